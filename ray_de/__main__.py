@@ -1,0 +1,3 @@
+from ray_de.cli.app import main
+
+main()

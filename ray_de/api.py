@@ -1,0 +1,137 @@
+"""``minimize`` and ``load``."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+from ray_de.core import checks, seeds
+from ray_de.engine.plan import Plan
+from ray_de.evaluation.objective import Objective
+from ray_de.recipes.catalogue import Algorithm
+from ray_de.result import Result
+from ray_de.runtime.backends import Backend
+from ray_de.runtime.run import Run
+from ray_de.settings import Islands, Tracking, Workers
+from ray_de.space import Space
+from ray_de.suites.problem import Problem
+from ray_de.tracking.progress import has_audience
+
+
+def minimize(
+    fun: Callable[..., Any],
+    space: Any = None,
+    *,
+    budget: int | None = None,
+    algorithm: str | Algorithm = "auto",
+    seed: int | None = None,
+    args: tuple[Any, ...] = (),
+    vectorized: bool = False,
+    x0: Any = None,
+    target: float | None = None,
+    max_time: float | None = None,
+    maximize: bool = False,
+    islands: int | Islands = 1,
+    workers: int | Workers = 0,
+    backend: str = "auto",
+    address: str | None = None,
+    run_dir: str | os.PathLike[str] | None = None,
+    record: str = "auto",
+    tracking: str | bool | Tracking | None = None,
+    on_error: str = "record",
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Minimise a function by differential evolution.
+
+    >>> result = minimize(lambda x: (x**2).sum(), [(-5, 5)] * 3, budget=3000, seed=1)
+    >>> result.nfev, bool(result.fun < 0.01)
+    (3000, True)
+
+    Args:
+        fun: The objective, called as ``fun(x, *args)``, or a ``problem(...)``.
+        space: A list of (low, high) or SciPy's Bounds, for which ``x`` is an array; or a dict of
+            (low, high), ``Real``, ``Integer`` and ``Choice``, for which ``x`` is a dict.
+        budget: Evaluations over all islands. By default 10,000 per variable.
+        algorithm: One of ``algorithms()``, or ``algorithm(name, **options)``.
+        seed: Settles the result, wherever it is computed. By default one is drawn and recorded.
+        args: Further arguments of ``fun``.
+        vectorized: ``fun`` takes n points, as an array of shape (n, dimension) or a dict of
+            arrays, and returns n values.
+        x0: One start point or several, which are dealt out among the islands.
+        target: Stop once a value is this good.
+        max_time: Stop after this many seconds of search.
+        maximize: Look for the largest value.
+        islands: How many populations, or ``Islands(...)``.
+        workers: How many evaluations run at once as Ray tasks, -1 for every CPU, or
+            ``Workers(...)``. With 0 they run where the islands are, which suits cheap objectives.
+        backend: "local", "ray", or "auto": Ray once there are islands, workers or an address.
+        address: A Ray cluster. By default a Ray that the caller has joined, else RAY_ADDRESS,
+            else an embedded one.
+        run_dir: A folder to store the run in.
+        record: "evaluations" keeps a row for each, "generations" only the history. "auto" keeps
+            them when there are workers, or a ``run_dir`` and an objective that is not built in.
+        tracking: An MLflow URI, True for the default store, or ``Tracking(...)``.
+        on_error: "record" lets a failed evaluation rank last; "raise" stops at the first.
+        callback: Gets the result so far after each epoch, or each generation if there is one
+            island. A true return value stops the run.
+        progress: Whether to show a bar. By default on a terminal or in a notebook.
+
+    Raises:
+        ValueError, TypeError: For a bad setting, before any evaluation.
+        Interrupted: On Ctrl-C or SIGTERM, with the result so far.
+    """
+    _check_callable("fun", fun)
+    if callback is not None:
+        _check_callable("callback", callback)
+    if not isinstance(args, tuple | list):
+        raise TypeError(f"args must be a tuple such as (data,), not {checks.describe(args)}")
+    workers = workers if isinstance(workers, Workers) else Workers(workers)
+    plan = Plan.checked(
+        _space_of(fun, space),
+        algorithm=algorithm,
+        islands=islands if isinstance(islands, Islands) else Islands(islands),
+        budget=budget,
+        seed=seed,
+        x0=x0,
+        target=target,
+        maximize=maximize,
+    )
+    if checks.one_of("record", record, ("auto", "evaluations", "generations")) == "auto":
+        worth_keeping = workers.n or (run_dir is not None and not isinstance(fun, Problem))
+        record = "evaluations" if worth_keeping else "generations"
+    vectorized = checks.flag("vectorized", vectorized)
+    return Run(
+        plan=plan,
+        objective=Objective(
+            fun, plan.space, tuple(args), vectorized, seeds.evaluation_key(plan.seed)
+        ),
+        backend=Backend.checked(backend, address, workers, plan.islands.n),
+        run_dir=None if run_dir is None else checks.path("run_dir", run_dir),
+        record=record == "evaluations",
+        strict=checks.one_of("on_error", on_error, ("record", "raise")) == "raise",
+        tracking=Tracking.parse(tracking),
+        progress=has_audience() if progress is None else checks.flag("progress", progress),
+        callback=callback,
+        max_time=None if max_time is None else checks.positive("max_time", max_time),
+    ).execute()
+
+
+def load(run_dir: str | os.PathLike[str]) -> Result:
+    """The result of a stored run: finished, stopped or still going."""
+    from ray_de.store.reader import read_result
+
+    return read_result(checks.path("run_dir", run_dir))
+
+
+def _check_callable(setting: str, value: object) -> None:
+    if not callable(value):
+        raise TypeError(f"{setting} must be a function, not {checks.describe(value)}")
+
+
+def _space_of(fun: object, space: Any) -> Space:
+    if not isinstance(fun, Problem):
+        return Space.parse(space)
+    parsed = fun.space if space is None else Space.parse(space)
+    if parsed.names or parsed.dim != fun.dim:
+        raise ValueError(f"space: {fun} takes a list of {fun.dim} ranges; or leave space out")
+    return parsed

@@ -1,0 +1,33 @@
+"""The commands, gathered."""
+
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ray_de.cli import run, views
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(run.run)
+app.command()(views.status)
+app.command("list")(views.list_names)
+app.command()(views.ui)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(version("ray-de"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Adaptive differential evolution on Ray."""
+
+
+def main() -> None:
+    app(prog_name="ray-de")

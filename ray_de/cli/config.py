@@ -1,0 +1,144 @@
+"""Run files: TOML tables that mirror the arguments of ``minimize``."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import tomllib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import ray_de
+from ray_de.core import checks
+from ray_de.evaluation.named_function import NamedFunction
+from ray_de.files import read_text
+from ray_de.settings import SQLITE
+from ray_de.variables import Choice, Integer, Real
+
+Tables = dict[str, dict[str, Any]]
+Settings = TypeVar("Settings")
+
+RUN_TABLES = ("objective", "space", "run", "algorithm", "islands", "workers", "tracking")
+_PROBLEM_KEYS = ("problem", "dim", "noise", "confine", "bias")
+_FUNCTION_KEYS = ("function", "args", "vectorized", "bounds", "dim")
+_ELSEWHERE = {"fun", "args", "vectorized", "callback", *RUN_TABLES}
+
+
+def read_tables(path: Path, known: Collection[str]) -> Tables:
+    with checks.about(str(path)):
+        tables = tomllib.loads(read_text(path))
+        for name, table in tables.items():
+            if not isinstance(table, dict):
+                raise ValueError(f"{name!r} must stand in a table, such as [{next(iter(known))}]")
+            checks.one_of("table", name, known)
+    return tables
+
+
+def anchor_paths(tables: Tables, folder: Path) -> None:
+    """Make the paths that a file holds relative to its folder."""
+    run, tracking = tables.get("run", {}), tables.get("tracking", {})
+    if isinstance(run.get("run_dir"), str):
+        run["run_dir"] = str(folder / Path(run["run_dir"]).expanduser())
+    if isinstance(uri := tracking.get("uri"), str) and uri.startswith(SQLITE):
+        tracking["uri"] = f"{SQLITE}{folder / uri.removeprefix(SQLITE)}"
+
+
+def arguments(tables: Tables, folder: Path) -> dict[str, Any]:
+    """The arguments of ``minimize``. A function's file is looked for in ``folder``."""
+    run_keys = [
+        key for key in inspect.signature(ray_de.minimize).parameters if key not in _ELSEWHERE
+    ]
+    with checks.about("[run]"):
+        given = dict(known_keys(tables.get("run", {}), run_keys))
+    given |= objective(tables.get("objective", {}), tables.get("space"), folder)
+    if "algorithm" in tables:
+        given["algorithm"] = algorithm(tables["algorithm"])
+    if "islands" in tables:
+        given["islands"] = islands(tables["islands"])
+    if "workers" in tables:
+        given["workers"] = built(ray_de.Workers, tables["workers"], "[workers]")
+    given["tracking"] = tracking(tables.get("tracking", {}))
+    return given
+
+
+def known_keys(table: Mapping[str, Any], keys: Collection[str]) -> Mapping[str, Any]:
+    for key in table:
+        checks.one_of("key", key, keys)
+    return table
+
+
+def built(kind: type[Settings], table: Mapping[str, Any], where: str) -> Settings:
+    fields = dataclasses.fields(kind)  # type: ignore[arg-type]
+    with checks.about(where):
+        known_keys(table, [field.name for field in fields])
+        for field in fields:
+            if field.default is dataclasses.MISSING and field.name not in table:
+                raise ValueError(f"{field.name} is missing")
+    return kind(**table)
+
+
+def algorithm(entry: Any) -> ray_de.Algorithm:
+    """From a name, or a table of a name and options."""
+    if isinstance(entry, dict):
+        return ray_de.algorithm(**{"name": "auto", **entry})
+    return ray_de.algorithm(entry)
+
+
+def islands(table: Mapping[str, Any]) -> ray_de.Islands:
+    if isinstance(table.get("algorithms"), list):
+        table = {**table, "algorithms": [algorithm(entry) for entry in table["algorithms"]]}
+    return built(ray_de.Islands, table, "[islands]")
+
+
+def tracking(table: Mapping[str, Any]) -> ray_de.Tracking | None:
+    settings = {key: value for key, value in table.items() if key != "enabled"}
+    chosen = built(ray_de.Tracking, settings, "[tracking]")
+    return chosen if checks.flag("[tracking] enabled", table.get("enabled", True)) else None
+
+
+def objective(
+    table: Mapping[str, Any], space: Mapping[str, Any] | None, folder: Path
+) -> dict[str, Any]:
+    with checks.about("[objective]"):
+        known_keys(table, {*_PROBLEM_KEYS, *_FUNCTION_KEYS})
+        if ("problem" in table) == ("function" in table):
+            raise ValueError('give either a problem, or a function such as "model.py:loss"')
+        known_keys(table, _PROBLEM_KEYS if "problem" in table else _FUNCTION_KEYS)
+    if "problem" in table:
+        if space is not None:
+            raise ValueError("[space]: a built-in problem has its own; leave this table out")
+        options = {key: value for key, value in table.items() if key != "problem"}
+        return {"fun": ray_de.problem(table["problem"], **options)}
+    return {
+        "space": _space(table, space),
+        "fun": NamedFunction(table["function"], folder),
+        **{key: table[key] for key in ("args", "vectorized") if key in table},
+    }
+
+
+def _space(objective: Mapping[str, Any], table: Mapping[str, Any] | None) -> Any:
+    if (table is None) == ("bounds" not in objective):
+        raise ValueError(
+            "a function needs either a [space] table of named variables, "
+            "or bounds in [objective] (--bounds LOW HIGH --dim N)"
+        )
+    if table is not None:
+        return {name: _variable(entry, f"[space] {name}") for name, entry in table.items()}
+    if "dim" in objective:
+        return [objective["bounds"]] * checks.whole("dim", objective["dim"], low=1)
+    return objective["bounds"]
+
+
+def _variable(entry: Any, where: str) -> Any:
+    if not isinstance(entry, dict):
+        return entry
+    with checks.about(where):
+        if "choices" in entry:
+            return Choice(**known_keys(entry, ["choices"]))
+        settings = dict(known_keys(entry, ["low", "high", "log", "integer", "choices"]))
+        if not {"low", "high"} <= settings.keys():
+            raise ValueError("give low and high, or choices")
+        return (Integer if checks.flag("integer", settings.pop("integer", False)) else Real)(
+            **settings
+        )

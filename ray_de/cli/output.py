@@ -1,0 +1,93 @@
+"""What commands print, and how they end."""
+
+import contextlib
+import os
+import shlex
+import shutil
+import sys
+import traceback
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, NoReturn, TextIO
+
+import typer
+
+from ray_de.files import to_json
+from ray_de.result import Result
+
+FAILED, BAD_INPUT = 1, 2
+MOST_COORDINATES = 10
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def fail(message: object, code: int) -> NoReturn:
+    print(f"Error: {message}", file=sys.stderr)
+    raise typer.Exit(code)
+
+
+@contextlib.contextmanager
+def bad_input() -> Iterator[None]:
+    """Errors in here are about what the user gave, and need no traceback."""
+    try:
+        yield
+    except OSError as error:
+        fail(f"{error.filename}: {error.strerror}" if error.filename else error, BAD_INPUT)
+    except (ValueError, TypeError) as error:
+        fail(error, BAD_INPUT)
+
+
+def print_users_traceback(error: BaseException) -> None:
+    """Without our own frames, which say nothing about the user's code."""
+    ours = str(Path(__file__).parents[1])
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [f for f in report.stack if not f.filename.startswith((ours, "<frozen"))]
+    print("".join(report.format()), end="", file=sys.stderr)
+
+
+def reserve_stdout() -> TextIO:
+    """Standard output for the caller alone: all else that prints there goes to standard error.
+
+    It is done by descriptor and for good, to hold for native code and for flushes at exit.
+    """
+    sys.stdout.flush()
+    reserved = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    return reserved
+
+
+def print_json(content: Mapping[str, Any], file: TextIO | None = None) -> None:
+    print(to_json(content), file=file, flush=True)
+
+
+def result_as_json(result: Result) -> dict[str, Any]:
+    return result.summary() | {"run_dir": result.run_dir and str(result.run_dir)}
+
+
+def print_result(result: Result, optimum: float | None) -> None:
+    print(result.message)
+    if result.x is not None:
+        above = "" if optimum is None else f"  ({result.fun - optimum:.6g} from the optimum)"
+        print(f"best value  {result.fun:.10g}{above}")
+        print(f"best point  {_point(result.x)}")
+    print(f"seed        {result.seed}")
+    if result.run_dir:
+        print(f"stored in   {short(result.run_dir)}")
+
+
+def short(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def command(*words: object) -> str:
+    """A command that the user can paste, whether or not our environment is on their PATH."""
+    script = Path(sys.executable).with_name("ray-de")
+    on_path = shutil.which("ray-de") == str(script) or not script.exists()
+    return shlex.join(["ray-de" if on_path else str(short(script)), *map(str, words)])
+
+
+def _point(x: Any) -> str:
+    if isinstance(x, dict):
+        return "\n            ".join(f"{name} = {value!r}" for name, value in x.items())
+    shown = ", ".join(f"{value:.6g}" for value in x[:MOST_COORDINATES])
+    return f"[{shown}]" if len(x) <= MOST_COORDINATES else f"[{shown}, ...] ({len(x)} in all)"

@@ -1,0 +1,152 @@
+"""``ray-de run``."""
+
+import contextlib
+import re
+import secrets
+import time
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+import ray_de
+from ray_de.cli import config, output
+from ray_de.cli.config import Tables
+from ray_de.cli.output import Json
+from ray_de.core.failure import is_from_objective
+from ray_de.evaluation.named_function import CannotLoad
+from ray_de.settings import SQLITE, Tracking
+
+
+def _in(panel: str, help_text: str, *names: str) -> Any:
+    return Option(*names, help=help_text, rich_help_panel=panel, show_default=False)
+
+
+def run(
+    file: Annotated[Path | None, typer.Argument(help="A TOML file. Flags override it.")] = None,
+    problem: Annotated[str | None, _in("Objective", "A name from `ray-de list problems`.")] = None,
+    function: Annotated[str | None, _in("Objective", "Your own, as model.py:loss.")] = None,
+    dim: Annotated[int | None, _in("Objective", "The number of variables.")] = None,
+    bounds: Annotated[
+        tuple[float, float] | None, _in("Objective", "LOW HIGH of each of a function's variables.")
+    ] = None,
+    maximize: Annotated[bool | None, _in("Objective", "Seek the largest.", "--maximize")] = None,
+    algorithm: Annotated[str | None, _in("Search", "A name from `ray-de list algorithms`.")] = None,
+    population: Annotated[int | None, _in("Search", "Members per island.")] = None,
+    option: Annotated[list[str] | None, _in("Search", "Of the algorithm, as F=0.7.")] = None,
+    budget: Annotated[float | None, _in("Search", "Evaluations over all islands.")] = None,
+    target: Annotated[float | None, _in("Search", "Stop at a value this good.")] = None,
+    max_time: Annotated[float | None, _in("Search", "Stop after this many seconds.")] = None,
+    seed: Annotated[int | None, _in("Search", "The same seed gives the same result.")] = None,
+    islands: Annotated[int | None, _in("Islands", "How many.")] = None,
+    algorithms: Annotated[str | None, _in("Islands", "Cycled over them: jade,gade.")] = None,
+    topology: Annotated[str | None, _in("Islands", "ring, full, grid, random or none.")] = None,
+    every: Annotated[int | None, _in("Islands", "Generations between migrations.")] = None,
+    migrants: Annotated[int | None, _in("Islands", "Members sent along each route.")] = None,
+    workers: Annotated[int | None, _in("Running", "Evaluations at once; -1: every CPU.")] = None,
+    backend: Annotated[str | None, _in("Running", "auto, local or ray.")] = None,
+    address: Annotated[str | None, _in("Running", "A Ray cluster's host:port.")] = None,
+    run_dir: Annotated[Path | None, _in("Results", "By default a new folder in runs/.")] = None,
+    record: Annotated[str | None, _in("Results", "auto, evaluations or generations.")] = None,
+    tracking: Annotated[str | None, _in("Results", "An MLflow URI.")] = None,
+    no_tracking: Annotated[bool, _in("Results", "Do not log to MLflow.", "--no-tracking")] = False,
+    as_json: Json = False,
+) -> None:
+    """Optimise a built-in problem or your own function."""
+    flags: Tables = {
+        "objective": {"problem": problem, "function": function, "dim": dim, "bounds": bounds},
+        "run": {
+            "budget": budget,
+            "target": target,
+            "max_time": max_time,
+            "seed": seed,
+            "maximize": maximize,
+            "backend": backend,
+            "address": address,
+            "run_dir": run_dir and str(run_dir),
+            "record": record,
+        },
+        "algorithm": {"name": algorithm, "population": population},
+        "islands": {
+            "n": islands,
+            "algorithms": algorithms and [name.strip() for name in algorithms.split(",")],
+            "topology": topology,
+            "every": every,
+            "migrants": migrants,
+        },
+        "workers": {"n": workers},
+        "tracking": {"uri": tracking, "enabled": False if no_tracking else tracking and True},
+    }
+    with output.bad_input():
+        if not (file or problem or function):
+            raise ValueError("give a TOML file, --problem or --function; see `ray-de run --help`")
+        flags["algorithm"] |= dict(map(_option, option or ()))
+        tables = config.read_tables(file, config.RUN_TABLES) if file else {}
+        folder = file.absolute().parent if file else Path.cwd()
+        config.anchor_paths(tables, folder)
+        config.anchor_paths(flags, Path.cwd())
+        _override(tables, flags)
+    name = file.stem if file else problem or str(function).rpartition(":")[2]
+    tables.setdefault("run", {}).setdefault("run_dir", str(new_run_dir(name)))
+    execute(tables, Path.cwd() if function else folder, as_json)
+
+
+def execute(tables: Tables, folder: Path, as_json: bool) -> None:
+    answer = output.reserve_stdout() if as_json else None
+    exit_code = 0
+    with output.bad_input():
+        try:
+            arguments = config.arguments(tables, folder)
+            result = ray_de.minimize(**arguments)
+        except ray_de.Interrupted as interrupted:
+            result, exit_code = interrupted.result, 128 + interrupted.signal
+        except CannotLoad as error:
+            output.print_users_traceback(error.__cause__ or error)
+            output.fail(error, output.BAD_INPUT)
+        except Exception as error:
+            if not is_from_objective(error):
+                raise
+            output.print_users_traceback(error)
+            raise typer.Exit(output.FAILED) from None
+    if as_json:
+        output.print_json(output.result_as_json(result), answer)
+    else:
+        output.print_result(result, getattr(arguments["fun"], "optimum", None))
+        print_ui_command(arguments["tracking"])
+    raise typer.Exit(exit_code or (output.FAILED if result.x is None else 0))
+
+
+def print_ui_command(tracking: Tracking | None) -> None:
+    if tracking is None:
+        return
+    uri = tracking.resolved_uri()
+    if uri.startswith("http"):
+        print(f"MLflow      {uri}")
+    elif uri == Tracking().resolved_uri():
+        print(f"MLflow      {output.command('ui')}")
+    elif uri.startswith(SQLITE):  # the URIs of other databases hold passwords
+        store = f"{SQLITE}{output.short(Path(uri.removeprefix(SQLITE)))}"
+        print(f"MLflow      {output.command('ui', '--tracking', store)}")
+
+
+def new_run_dir(name: str) -> Path:
+    slug = re.sub(r"[^\w.-]+", "-", name)[:100]
+    stem = Path("runs", f"{slug}-{time.strftime('%Y%m%d-%H%M%S')}").absolute()
+    return stem.with_name(f"{stem.name}-{secrets.token_hex(2)}")  # jobs may start together
+
+
+def _option(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise ValueError(f"--option must look like F=0.7, not {text!r}")
+    with contextlib.suppress(tomllib.TOMLDecodeError):
+        return name.strip(), tomllib.loads(f"value = {value}")["value"]
+    return name.strip(), value.strip()
+
+
+def _override(tables: Tables, flags: Tables) -> None:
+    for name, table in flags.items():
+        if given := {key: value for key, value in table.items() if value is not None}:
+            tables[name] = tables.get(name, {}) | given

@@ -1,0 +1,1 @@
+"""Controllers: the parts of a recipe that choose and adapt its parameters."""

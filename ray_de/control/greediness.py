@@ -1,0 +1,35 @@
+"""AGDE's adaptive greediness (Yu et al., 2014, section 3.2)."""
+
+from dataclasses import dataclass
+
+from ray_de.control.base import Controller, Stateless
+from ray_de.core.arrays import Columns, Ints
+from ray_de.core.population import Contests, Population
+from ray_de.core.stream import Stream
+
+
+def _draw(count: int, size: int, rng: Stream) -> Ints:
+    return (rng.uniforms(count) * size).astype(int) + 1
+
+
+@dataclass(frozen=True)
+class Greediness(Controller[Stateless]):
+    """Each member owns a t from 1 to the population size: kept on a win, redrawn on a loss."""
+
+    def traits(self, count: int, size: int, rng: Stream) -> Columns:
+        return {"t": _draw(count, size, rng)}
+
+    def propose(
+        self, state: Stateless, population: Population, targets: Ints, rng: Stream
+    ) -> Columns:
+        return {"t": population.traits["t"][targets]}
+
+    def observe(
+        self, state: Stateless, population: Population, contests: Contests, rng: Stream
+    ) -> Stateless:
+        losers = contests.targets[~contests.won]
+        population.traits["t"][losers] = _draw(len(losers), len(population), rng)
+        return state
+
+    def report(self, state: Stateless, population: Population) -> dict[str, float]:
+        return {"mean_t": population.mean_trait("t")}

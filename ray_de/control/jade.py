@@ -1,0 +1,61 @@
+"""JADE's adaptation of F and CR (Zhang and Sanderson, 2009)."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ray_de.control.base import Controller
+from ray_de.control.fixed import check_rates
+from ray_de.control.sampling import clipped_rates, positive_cauchy
+from ray_de.core import checks
+from ray_de.core.arrays import Columns, Ints
+from ray_de.core.population import Contests, Population
+from ray_de.core.stream import Stream
+
+SPREAD = 0.1
+
+
+class Means(NamedTuple):
+    mu_f: float
+    mu_cr: float
+
+
+@dataclass(frozen=True)
+class JadeControl(Controller[Means]):
+    """Draws F and CR around two means, which start at ``F`` and ``CR`` and follow the winners."""
+
+    learns_from_cr = True
+
+    F: float = 0.5
+    CR: float = 0.5
+    c: float = 0.1
+
+    def __post_init__(self) -> None:
+        check_rates(self.F, self.CR)
+        checks.number("c", self.c, 0, 1)
+
+    def start(self) -> Means:
+        return Means(float(self.F), float(self.CR))
+
+    def propose(self, state: Means, population: Population, targets: Ints, rng: Stream) -> Columns:
+        n = len(targets)
+        return {
+            "F": positive_cauchy(np.full(n, state.mu_f), SPREAD, rng.uniforms(n)),
+            "CR": clipped_rates(np.full(n, state.mu_cr), SPREAD, rng.standard_normal(n)),
+        }
+
+    def observe(
+        self, state: Means, population: Population, contests: Contests, rng: Stream
+    ) -> Means:
+        f, cr = contests.parameters["F"][contests.won], contests.parameters["CR"][contests.won]
+        if len(f) == 0:
+            return state
+        lehmer_mean = float((f * f).sum() / f.sum())
+        return Means(
+            mu_f=(1 - self.c) * state.mu_f + self.c * lehmer_mean,
+            mu_cr=(1 - self.c) * state.mu_cr + self.c * float(cr.sum()) / len(cr),
+        )
+
+    def report(self, state: Means, population: Population) -> dict[str, float]:
+        return state._asdict()

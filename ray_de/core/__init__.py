@@ -1,0 +1,1 @@
+"""The small types and rules that every other layer shares."""

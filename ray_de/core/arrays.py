@@ -1,0 +1,16 @@
+"""Names for the array types in use."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+Columns = dict[str, NDArray[Any]]
+"""Named arrays with one entry per trial or per member."""
+
+Ids = Ints | range
+"""The ids of a whole generation are a range, which costs nothing until it is looked at."""

@@ -1,0 +1,98 @@
+"""Checks of users' settings. Each error names the setting and says what would do."""
+
+import contextlib
+import difflib
+import math
+import numbers
+import os
+import reprlib
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+
+@contextlib.contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Say what the checks inside are about."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"{subject}: {error}") from None
+
+
+def describe(value: object) -> str:
+    """A short rendering of any value, for messages."""
+    if isinstance(value, np.ndarray):
+        return f"an array of shape {value.shape} and type {value.dtype}"
+    return "None" if value is None else f"{reprlib.repr(value)} ({type(value).__name__})"
+
+
+def is_real(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def number(setting: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """A finite number from ``low`` to ``high``, both included."""
+    if not is_real(value):
+        raise TypeError(f"{setting} must be a number, not {describe(value)}")
+    if not math.isfinite(value):
+        raise ValueError(f"{setting} must be finite, not {value}")
+    if value < low:
+        raise ValueError(f"{setting} must be at least {low:g}, not {value}")
+    if value > high:
+        raise ValueError(f"{setting} must be at most {high:g}, not {value}")
+    return float(value)
+
+
+def positive(setting: str, value: Any, high: float = math.inf) -> float:
+    if number(setting, value, high=high) <= 0:
+        raise ValueError(f"{setting} must be above 0, not {value}")
+    return float(value)
+
+
+def whole(setting: str, value: Any, low: float = -math.inf, high: float = math.inf) -> int:
+    """A whole number in a range. People write ``1e5``, so whole floats count."""
+    if not number(setting, value, low, high).is_integer():
+        raise ValueError(f"{setting} must be a whole number, not {value}")
+    return int(value)
+
+
+def flag(setting: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{setting} must be true or false, not {describe(value)}")
+    return bool(value)
+
+
+def text(setting: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{setting} must be text, not {describe(value)}")
+    if not value:
+        raise ValueError(f"{setting} must not be empty")
+    return value
+
+
+def path(setting: str, value: Any) -> Path:
+    """An absolute path, which holds even if the objective changes the working folder."""
+    given = os.fspath(value) if isinstance(value, os.PathLike) else value
+    return Path(text(setting, given)).expanduser().absolute()
+
+
+def one_of(setting: str, value: Any, known: Collection[str]) -> str:
+    if text(setting, value) not in known:
+        raise ValueError(unknown(setting, value, known))
+    return str(value)
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """The message for a name that is not known, with the nearest one that is."""
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.5)
+    message = f"unknown {kind} {name!r}."
+    if nearest:
+        message += f" Did you mean {by_lower_case[nearest[0]]!r}?"
+    if not nearest or len(by_lower_case) <= 30:
+        message += f" Choose from: {', '.join(by_lower_case.values())}."
+    return message

@@ -1,0 +1,91 @@
+"""Why an evaluation gave no value."""
+
+import contextlib
+import pickle
+import traceback
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import cloudpickle
+
+Status = Literal["error", "invalid", "crash"]
+
+_NEVER_WORKED = "The run has stopped: every point of its first population failed."
+_STRICT = 'The run has stopped, as on_error="raise" asks.'
+
+
+@dataclass(frozen=True)
+class PackedError:
+    """An exception on its way between processes, which may be unable to rebuild it."""
+
+    pickled: bytes
+    traceback: str
+
+    @classmethod
+    def of(cls, error: BaseException) -> "PackedError":
+        try:
+            pickled = cloudpickle.dumps(error)
+        except Exception:
+            pickled = b""
+        return cls(pickled, "".join(traceback.format_exception(error)))
+
+    def unpack(self, cause: str) -> BaseException:
+        error: BaseException = RuntimeError(cause)
+        with contextlib.suppress(Exception):
+            error = pickle.loads(self.pickled)
+        if "Traceback" in self.traceback:
+            error.add_note(f"\nIn the objective's process:\n{self.traceback.rstrip()}")
+        return error
+
+
+@dataclass(frozen=True)
+class Failure:
+    status: Status
+    cause: str
+    error: BaseException | PackedError
+    is_bug: bool  # it raised, or returned the wrong kind of thing
+
+    @classmethod
+    def raised(cls, error: BaseException) -> "Failure":
+        return cls("error", traceback.format_exception_only(error)[0].strip(), error, is_bug=True)
+
+    @classmethod
+    def wrong_kind(cls, cause: str) -> "Failure":
+        return cls("invalid", cause, TypeError(cause), is_bug=True)
+
+    @classmethod
+    def unusable(cls, value: float) -> "Failure":
+        cause = f"the objective returned {value}"
+        return cls("invalid", cause, ValueError(cause), is_bug=False)
+
+    @classmethod
+    def crashed(cls, cause: str) -> "Failure":
+        return cls("crash", cause, RuntimeError(cause), is_bug=False)
+
+    def exception(self) -> BaseException:
+        """What to raise: the objective's own exception, where it has one that can be had."""
+        return self.error.unpack(self.cause) if isinstance(self.error, PackedError) else self.error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        error = self.error if isinstance(self.error, PackedError) else PackedError.of(self.error)
+        return Failure, (self.status, self.cause, error, self.is_bug)
+
+
+class ObjectiveFailed(Exception):
+    """Carries a failure that ends the run up to where the user's own exception is raised."""
+
+    def __init__(self, failure: Failure, never_worked: bool) -> None:
+        super().__init__(failure, never_worked)
+        self.failure = failure
+        self.never_worked = never_worked
+
+    def users_exception(self) -> BaseException:
+        error = self.failure.exception()
+        if isinstance(error, SystemExit):  # raised as it is, it would end the caller in silence
+            error = RuntimeError(f"the objective called sys.exit({error.code!r})")
+        error.add_note(_NEVER_WORKED if self.never_worked else _STRICT)
+        return error
+
+
+def is_from_objective(error: BaseException) -> bool:
+    return not {_NEVER_WORKED, _STRICT}.isdisjoint(getattr(error, "__notes__", ()))

@@ -1,0 +1,18 @@
+"""Objectives whose noise belongs to the run."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from ray_de.core.arrays import Floats, Ids
+
+
+class SeededFunction(ABC):
+    """A batched objective that draws its noise from a run's key and each evaluation's id."""
+
+    @abstractmethod
+    def evaluate(self, x: Floats, key: int, ids: Ids) -> Floats:
+        """A value for each row of ``x``, which it leaves as it is."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Its name, and whatever else tells it from others."""

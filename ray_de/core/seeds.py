@@ -1,0 +1,30 @@
+"""Every random stream of a run follows from its one seed."""
+
+import secrets
+from enum import IntEnum
+
+from numpy.random import SFC64, Generator, SeedSequence
+
+from ray_de.core import checks
+
+
+class Purpose(IntEnum):
+    START = 0  # apart from SEARCH, so that algorithms share start populations
+    SEARCH = 1
+    ROUTES = 2
+    EMIGRANTS = 3
+    EVALUATIONS = 4
+
+
+def stream(seed: int, purpose: Purpose, *indices: int) -> Generator:
+    return Generator(SFC64(SeedSequence(seed, spawn_key=(purpose, *indices))))
+
+
+def evaluation_key(seed: int) -> int:
+    """With an evaluation's id, this settles its noise."""
+    return int(stream(seed, Purpose.EVALUATIONS).integers(2**63))
+
+
+def given_or_drawn(seed: int | None) -> int:
+    # 48 bits stay exact in readers that take every JSON number for a double.
+    return secrets.randbits(48) if seed is None else checks.whole("seed", seed, low=0)

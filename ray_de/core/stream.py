@@ -1,0 +1,68 @@
+"""An island's random stream."""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from ray_de.core.arrays import Floats, Ints
+from ray_de.core.kernels import inline, kernel
+
+
+@inline
+def splitmix(key: int, counter: int) -> np.uint64:
+    """Output number ``counter`` of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    bits = np.uint64(key) + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inline
+def unit_interval(bits: np.uint64) -> float:
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+@kernel
+def draw_uniforms(cursor: Ints, count: int) -> Floats:
+    key, start, numbers = cursor[0], cursor[1], np.empty(count)
+    for i in range(count):
+        numbers[i] = unit_interval(splitmix(key, start + i))
+    cursor[1] += count
+    return numbers
+
+
+@kernel
+def draw_halfwords(cursor: Ints, count: int) -> NDArray[np.uint16]:
+    key, start, words = cursor[0], cursor[1], np.empty(count // 4 + 1, np.uint64)
+    for i in range(len(words)):
+        words[i] = splitmix(key, start + i)
+    cursor[1] += len(words)
+    return words.view(np.uint16)[:count]
+
+
+class Stream(Generator):
+    """A NumPy generator with a second, counted sequence for the draws of every generation.
+
+    That sequence fills arrays four times as fast, and compiled code can go on with it from
+    ``cursor``: its key, and how many numbers are used.
+    """
+
+    def __init__(self, generator: Generator) -> None:
+        super().__init__(generator.bit_generator)
+        self.cursor = np.array([self.integers(2**63), 0])
+
+    def uniforms(self, count: int) -> Floats:
+        """In [0, 1)."""
+        return draw_uniforms(self.cursor, count)
+
+    def halfwords(self, count: int) -> NDArray[np.uint16]:
+        """Whole numbers below 65,536."""
+        return draw_halfwords(self.cursor, count)
+
+    def state(self) -> list[Any]:
+        return [self.bit_generator.state, self.cursor.copy()]
+
+    def restore(self, state: list[Any]) -> None:
+        self.bit_generator.state, self.cursor = state

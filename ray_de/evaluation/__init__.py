@@ -1,0 +1,1 @@
+"""Calling an objective safely, in this process or in a supervised one."""

@@ -1,0 +1,1 @@
+"""Migration: who sends to whom, who leaves, and who makes room."""

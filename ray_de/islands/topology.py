@@ -1,0 +1,54 @@
+"""Who sends to whom."""
+
+import math
+from collections.abc import Callable
+
+from numpy.random import Generator
+
+from ray_de.core.seeds import Purpose, stream
+from ray_de.settings import Islands
+
+Route = tuple[int, int]
+"""A source and a target."""
+
+
+def _ring(n: int, rng: Generator) -> list[Route]:
+    return [(i, (i + 1) % n) for i in range(n)]
+
+
+def _full(n: int, rng: Generator) -> list[Route]:
+    return [(i, j) for i in range(n) for j in range(n)]
+
+
+def _grid(n: int, rng: Generator) -> list[Route]:
+    """Four neighbours on the squarest torus that the islands fill."""
+    rows = max(r for r in range(1, math.isqrt(n) + 1) if n % r == 0)
+    width = n // rows
+    return [
+        (i, (i // width + down) % rows * width + (i + right) % width)
+        for i in range(n)
+        for down, right in ((0, 1), (0, -1), (1, 0), (-1, 0))
+    ]
+
+
+def _random(n: int, rng: Generator) -> list[Route]:
+    """A ring in a new order at each migration."""
+    order = rng.permutation(n).tolist()
+    return [(order[i], order[j]) for i, j in _ring(n, rng)]
+
+
+_TOPOLOGIES: dict[str, Callable[[int, Generator], list[Route]]] = {
+    "ring": _ring,
+    "full": _full,
+    "grid": _grid,
+    "random": _random,
+    "none": lambda n, rng: [],
+}
+
+
+def routes(islands: Islands, seed: int, generation: int) -> list[Route]:
+    """The routes in use at the migration after ``generation``, in order."""
+    rng = stream(seed, Purpose.ROUTES, generation)
+    possible = sorted({(i, j) for i, j in _TOPOLOGIES[islands.topology](islands.n, rng) if i != j})
+    draws = rng.random(len(possible))
+    return [route for route, draw in zip(possible, draws) if draw < islands.probability]

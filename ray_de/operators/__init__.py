@@ -1,0 +1,1 @@
+"""The stateless parts of a recipe, on whole-population arrays."""

@@ -1,0 +1,26 @@
+"""The archive of beaten parents (Zhang and Sanderson, 2009)."""
+
+import numpy as np
+
+from ray_de.core.arrays import Floats
+from ray_de.core.kernels import kernel
+from ray_de.core.stream import Stream
+
+
+@kernel
+def merge_and_evict(archive: Floats, beaten: Floats, uniform: Floats) -> Floats:
+    """Both in one array, less one row per number; the last row fills each gap."""
+    merged = np.concatenate((archive, beaten))
+    length = len(merged)
+    for draw in uniform:
+        gap = int(draw * length)
+        length -= 1
+        for j in range(merged.shape[1]):
+            merged[gap, j] = merged[length, j]
+    return merged[:length]
+
+
+def archived(archive: Floats, beaten: Floats, capacity: int, rng: Stream) -> Floats:
+    """The archive with ``beaten`` added and random entries dropped until it fits."""
+    excess = max(len(archive) + len(beaten) - capacity, 0)
+    return merge_and_evict(archive, beaten, rng.uniforms(excess))

@@ -1,0 +1,50 @@
+"""Figures. They are drawn without pyplot, so any thread may draw and no window opens."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from ray_de.core.arrays import Floats
+
+MOST_IN_LEGEND = 10
+
+
+def convergence(
+    history: Mapping[str, Floats], labels: Sequence[str], title: str, optimum: float | None
+) -> Figure:
+    """Each island's best against the run's evaluations; the error, if the optimum is known."""
+    figure = Figure(figsize=(7, 4), dpi=130, layout="constrained")
+    axes = figure.subplots()
+    best = history["best"] if optimum is None else np.maximum(history["best"] - optimum, 0)
+    for island, label in enumerate(labels):
+        rows = (history["island"] == island) & np.isfinite(best)
+        marker = "o" if rows.sum() == 1 else None
+        axes.plot(
+            history["nfev"][rows], best[rows], drawstyle="steps-post", marker=marker, label=label
+        )
+    scale_for(axes, best)
+    axes.set(
+        xlabel="evaluations", ylabel="best value" if optimum is None else "best value − optimum"
+    )
+    axes.set_title(title, parse_math=False)
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.grid(alpha=0.3)
+    if 1 < len(labels) <= MOST_IN_LEGEND:
+        axes.legend()
+    return figure
+
+
+def scale_for(axes: Axes, values: Floats) -> None:
+    """A log scale where values span decades, with room for an exact zero below them."""
+    values = values[np.isfinite(values)]
+    positive = values[values > 0]
+    if len(positive) == 0 or values.min() < 0 or positive.max() < 20 * positive.min():
+        return
+    if len(positive) == len(values):
+        axes.set_yscale("log")
+    else:
+        axes.set_yscale("symlog", linthresh=max(positive.min(), 1e-250 * positive.max()))
+        axes.set_ylim(bottom=0)

@@ -1,0 +1,1 @@
+"""Algorithms as recipes of parts, and their catalogue."""

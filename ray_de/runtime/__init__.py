@@ -1,0 +1,1 @@
+"""The coordinator and its local and Ray back ends."""

@@ -1,0 +1,79 @@
+"""Hosts as Ray actors."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import ray
+
+from ray_de.engine.plan import Plan
+from ray_de.engine.reports import Report
+from ray_de.evaluation.shipping import Parcel
+from ray_de.runtime.host import Host, Order, Reply
+from ray_de.runtime.remote import fetch, finished
+
+HALT_SECONDS = 2.0
+
+
+# No CPU is reserved: actors that held them all would starve the tasks, or each other.
+@ray.remote(num_cpus=0, scheduling_strategy="SPREAD")
+class IslandActor:
+    # Not __init__, whose errors would reach the driver only as the actor's death.
+    def open(
+        self, plan: Plan, indices: Iterable[int], parcel: Parcel | None, record: bool, strict: bool
+    ) -> None:
+        self._host = Host(plan, indices, parcel.open() if parcel else None, record, strict)
+
+    def obey(self, order: Order) -> list[Reply]:
+        return self._host.obey(order)
+
+    def halt(self) -> list[Report]:
+        return self._host.halt()
+
+
+class ActorHosts:
+    def __init__(self, count: int, spares: list[Any] | None) -> None:
+        """Actors come from ``spares`` if it has any, and go there afterwards."""
+        self._spares = spares
+        new = IslandActor.remote  # type: ignore[attr-defined]
+        self._actors: list[Any] = [spares.pop() if spares else new() for _ in range(count)]
+        self._busy: dict[ray.ObjectRef[Any], int] = {}
+        self._halted = False
+
+    def open(self, plan: Plan, parcel: Parcel | None, record: bool, strict: bool) -> None:
+        shared_plan, shared_parcel = ray.put(plan), ray.put(parcel)
+        opening = [
+            actor.open.remote(
+                shared_plan, range(host, plan.islands.n, len(self)), shared_parcel, record, strict
+            )
+            for host, actor in enumerate(self._actors)
+        ]
+        fetch(opening)
+
+    def __len__(self) -> int:
+        return len(self._actors)
+
+    def send(self, host: int, order: Order) -> None:
+        self._busy[self._actors[host].obey.remote(order)] = host
+
+    def receive(self, timeout: float | None) -> dict[int, list[Reply]]:
+        ready = finished(list(self._busy), timeout)
+        return dict(zip([self._busy.pop(call) for call in ready], fetch(ready)))
+
+    def halt(self) -> list[Report]:
+        halts = [actor.halt.remote() for actor in self._actors]
+        calls = [*self._busy, *halts]
+        # An actor deep in a slow evaluation is not waited for.
+        ready = set(ray.wait(calls, num_returns=len(calls), timeout=HALT_SECONDS)[0])
+        self._halted = len(ready) == len(calls)
+        orders = fetch([call for call in self._busy if call in ready])
+        last = fetch([call for call in halts if call in ready])
+        return [reply.report for replies in orders for reply in replies] + [
+            report for reports in last for report in reports
+        ]
+
+    def close(self) -> None:
+        if self._spares is not None and self._halted:
+            self._spares += self._actors
+        else:
+            for actor in self._actors:
+                ray.kill(actor)

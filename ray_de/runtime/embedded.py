@@ -1,0 +1,111 @@
+"""A private Ray for one machine: on loopback, behind a token, and sending nothing out."""
+
+import contextlib
+import logging
+import os
+import secrets
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping
+from typing import Any
+from unittest import mock
+
+import psutil
+import ray
+from ray._private import ray_constants
+from ray._private.node import Node
+from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
+
+NO_TELEMETRY = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "off"}
+
+
+@contextlib.contextmanager
+def environment(changes: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in changes}
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextlib.contextmanager
+def on_loopback() -> Iterator[None]:
+    """Keep Ray from looking for the machine's outside address, and from listening on it."""
+    # Ray copied this switch from the environment when it was imported.
+    before, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
+    try:
+        with environment({ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR: "0"}):
+            yield
+    finally:
+        ray_constants.ENABLE_RAY_CLUSTER = before
+
+
+def reread_credentials() -> None:
+    """Ray reads its authentication settings once per process, unless told to forget them."""
+    Config.initialize("")
+    AuthenticationTokenLoader.instance().reset_cache()
+
+
+class EmbeddedRay:
+    def __init__(self, cpus: int) -> None:
+        self.cpus = cpus
+        self.spare_actors: list[Any] = []  # a new one takes seconds to start
+        self._inherited = dict(os.environ)
+        token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+        with (
+            environment(NO_TELEMETRY | token),
+            on_loopback(),
+            # Even with the dashboard and usage statistics off, this process would start, and ask
+            # cloud metadata addresses where it is running.
+            mock.patch.object(Node, "start_api_server"),
+            mock.patch.object(Node, "start_monitor"),  # the autoscaler, which has nothing to scale
+        ):
+            reread_credentials()
+            ray.init("local", num_cpus=cpus, include_dashboard=False, logging_level=logging.ERROR)
+        self._sweeper = _start_sweeper()
+
+    def environment_changes(self) -> dict[str, str]:
+        """What the user has set since Ray's processes took their copy of the environment."""
+        return dict(os.environ.items() - self._inherited.items())
+
+    def stop(self) -> None:
+        ray.shutdown()
+        reread_credentials()
+        self.forget()
+
+    def forget(self) -> None:
+        """Let go of a Ray that has been shut down."""
+        if self._sweeper:
+            self._sweeper.communicate()
+
+
+_SWEEP = """
+import contextlib, signal, sys
+sys.stdin.read()
+for process in sys.argv[1:]:
+    with contextlib.suppress(ProcessLookupError):
+        signal.pidfd_send_signal(int(process), signal.SIGKILL)
+"""
+
+
+def _start_sweeper() -> subprocess.Popen[bytes] | None:
+    """A process that ends Ray's agents when ours ends. After a kill they would linger a minute."""
+    if sys.platform != "linux":
+        return None  # there Ray starts such a process itself
+    node: Any = ray._private.worker._global_node
+    handles = []  # unlike a process id, one of these cannot come to mean another process
+    for agent in psutil.Process(node.all_processes["raylet"][0].process.pid).children():
+        with contextlib.suppress(OSError, AttributeError):  # gone already, or an old kernel
+            handles.append(os.pidfd_open(agent.pid))
+    command = [sys.executable, "-ISc", _SWEEP, *map(str, handles)]
+    sweeper = subprocess.Popen(
+        command, stdin=subprocess.PIPE, pass_fds=handles, start_new_session=True
+    )
+    for handle in handles:
+        os.close(handle)
+    return sweeper

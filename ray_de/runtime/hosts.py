@@ -1,0 +1,39 @@
+"""The coordinator's handle on its hosts, and the local back end."""
+
+from typing import Protocol
+
+from ray_de.engine.reports import Report
+from ray_de.runtime.host import Host, Order, Reply
+
+
+class Hosts(Protocol):
+    """Island ``i`` lives on host ``i % len(hosts)``. A host has one order at a time."""
+
+    def __len__(self) -> int: ...
+
+    def send(self, host: int, order: Order) -> None: ...
+
+    def receive(self, timeout: float | None) -> dict[int, list[Reply]]:
+        """The replies of the hosts that have finished their order, waiting for one."""
+
+    def halt(self) -> list[Report]:
+        """End the open generations, and give every report that is not yet received."""
+
+
+class LocalHosts:
+    """One host in this process, which works while the coordinator waits for it."""
+
+    def __init__(self, host: Host) -> None:
+        self._host = host
+
+    def __len__(self) -> int:
+        return 1
+
+    def send(self, host: int, order: Order) -> None:
+        self._order = order
+
+    def receive(self, timeout: float | None) -> dict[int, list[Reply]]:
+        return {0: self._host.obey(self._order)}
+
+    def halt(self) -> list[Report]:
+        return self._host.halt()

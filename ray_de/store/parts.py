@@ -1,0 +1,50 @@
+"""A table that grows on disk and can be read at any moment."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ray_de.files import replacing
+
+PART_BYTES = 2_000_000
+
+
+def read_parts(folder: Path) -> list[pa.Table]:
+    return [pq.ParquetFile(path).read() for path in sorted(folder.glob("part-*.parquet"))]
+
+
+class PartWriter:
+    """Writes a folder of Parquet files.
+
+    The last file is replaced by a longer one at each flush until it is full. So readers never
+    see a row twice, and a slow run of many days does not leave a file per flush.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._number = 0
+        self._tail: list[pa.Table] = []
+        self._tail_bytes = 0
+        self._changed = False
+
+    def append(self, table: pa.Table) -> None:
+        self._tail.append(table)
+        self._tail_bytes += table.nbytes
+        self._changed = True
+        if self._tail_bytes >= PART_BYTES:
+            self.flush()
+            self._number, self._tail, self._tail_bytes = self._number + 1, [], 0
+
+    def flush(self) -> None:
+        if not self._changed:
+            return
+        self._tail = [pa.concat_tables(self._tail, promote_options="permissive").combine_chunks()]
+        self._folder.mkdir(exist_ok=True)
+        with replacing(self._folder / f"part-{self._number:06}.parquet") as file:
+            pq.write_table(self._tail[0], file, use_dictionary=False)
+        self._changed = False
+
+    def read(self) -> list[pa.Table]:
+        self.flush()
+        return read_parts(self._folder)

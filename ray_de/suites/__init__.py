@@ -1,0 +1,1 @@
+"""Benchmark problems, compiled and batched."""

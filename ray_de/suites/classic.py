@@ -1,0 +1,117 @@
+"""The 13 functions of Yao, Liu and Lin (1999)."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ray_de.core.arrays import Floats
+from ray_de.core.kernels import inline, kernel
+from ray_de.suites import blocks
+from ray_de.suites.blocks import Block
+from ray_de.suites.lanes import sine, sine_squared
+from ray_de.suites.noise import Noise
+from ray_de.suites.problem import Definition, Entry, Formula
+
+SCHWEFEL_MINIMUM = -418.9828872724337  # per coordinate
+DIMS = range(2, 100_001)
+
+
+@kernel
+def schwefel_2_22(z: Floats) -> Floats:
+    total, product = np.zeros(z.shape[1]), np.ones(z.shape[1])
+    for j in range(len(z)):
+        for p in range(len(total)):
+            total[p] += abs(z[j, p])
+            product[p] = product[p] * abs(z[j, p]) if z[j, p] != 0 else 0.0  # not inf times 0
+    return total + product
+
+
+def step(z: Floats) -> Floats:
+    return blocks.sphere(np.floor(z + 0.5))
+
+
+@kernel
+def quartic(z: Floats) -> Floats:
+    total = np.zeros(z.shape[1])
+    for j in range(len(z)):
+        for p in range(len(total)):
+            total[p] += (j + 1) * z[j, p] ** 4
+    return total
+
+
+@kernel
+def schwefel_2_26(z: Floats) -> Floats:
+    total = np.zeros(z.shape[1])
+    for j in range(len(z)):
+        for p in range(len(total)):
+            total[p] -= z[j, p] * sine(math.sqrt(abs(z[j, p])))
+    return total
+
+
+@inline
+def _wall(t: float, distance: float) -> float:
+    return 100 * max(abs(t) - distance, 0.0) ** 4
+
+
+@kernel
+def penalized_1(z: Floats) -> Floats:
+    y = (z + 1) / 4  # the paper's y, less 1
+    total, scale = np.zeros(z.shape[1]), math.pi / len(z)
+    for p in range(len(total)):
+        total[p] = scale * (10 * sine_squared(y[0, p]) + y[-1, p] ** 2) + _wall(z[-1, p], 10.0)
+    for j in range(len(z) - 1):
+        for p in range(len(total)):
+            ripple = 1 + 10 * sine_squared(y[j + 1, p])
+            total[p] += scale * y[j, p] ** 2 * ripple + _wall(z[j, p], 10.0)
+    return total
+
+
+@kernel
+def penalized_2(z: Floats) -> Floats:
+    total = np.zeros(z.shape[1])
+    for p in range(len(total)):
+        last = (z[-1, p] - 1) ** 2 * (1 + sine_squared(2 * z[-1, p]))
+        total[p] = 0.1 * (sine_squared(3 * z[0, p]) + last) + _wall(z[-1, p], 5.0)
+    for j in range(len(z) - 1):
+        for p in range(len(total)):
+            ripple = 1 + sine_squared(3 * z[j + 1, p])
+            total[p] += 0.1 * (z[j, p] - 1) ** 2 * ripple + _wall(z[j, p], 5.0)
+    return total
+
+
+def _noisy_quartic(z: Floats, noise: Noise | None) -> Floats:
+    return quartic(z) if noise is None else quartic(z) + noise.uniform()
+
+
+def _quiet(block: Block) -> Formula:
+    return lambda z, noise: block(z)
+
+
+# Title, formula, and the bound on either side of 0.
+_FUNCTIONS: dict[str, tuple[str, Formula, float]] = {
+    "sphere": ("Sphere", _quiet(blocks.sphere), 100.0),
+    "schwefel-2.22": ("Schwefel 2.22", _quiet(schwefel_2_22), 10.0),
+    "schwefel-1.2": ("Schwefel 1.2", _quiet(blocks.schwefel_1_2), 100.0),
+    "schwefel-2.21": ("Schwefel 2.21", _quiet(blocks.schwefel_2_21), 100.0),
+    "rosenbrock": ("Rosenbrock", _quiet(blocks.rosenbrock), 30.0),
+    "step": ("Step", _quiet(step), 100.0),
+    "quartic": ("Quartic with noise", _noisy_quartic, 1.28),
+    "schwefel-2.26": ("Schwefel 2.26", _quiet(schwefel_2_26), 500.0),
+    "rastrigin": ("Rastrigin", _quiet(blocks.rastrigin), 5.12),
+    "ackley": ("Ackley", _quiet(blocks.ackley), 32.0),
+    "griewank": ("Griewank", _quiet(blocks.griewank), 600.0),
+    "penalized-1": ("Penalised 1", _quiet(penalized_1), 50.0),
+    "penalized-2": ("Penalised 2", _quiet(penalized_2), 50.0),
+}
+
+
+def _define(name: str, dim: int) -> Definition:
+    _, formula, bound = _FUNCTIONS[name]
+    minimum = SCHWEFEL_MINIMUM * dim if name == "schwefel-2.26" else 0.0
+    return Definition(formula, -bound, bound, minimum=minimum)
+
+
+ENTRIES = {
+    name: Entry(title, partial(_define, name), DIMS) for name, (title, *_) in _FUNCTIONS.items()
+}

@@ -1,0 +1,102 @@
+"""A benchmark problem."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ray_de.core.arrays import Floats, Ids
+from ray_de.core.seeded import SeededFunction
+from ray_de.space import Space
+from ray_de.suites.lanes import to_lanes
+from ray_de.suites.noise import Noise
+from ray_de.variables import Real
+
+Formula = Callable[[Floats, Noise | None], Floats]
+"""From lanes, and the noise if it is on, to values without the bias."""
+
+
+class Definition(NamedTuple):
+    """A problem in some number of dimensions, as its suite defines it."""
+
+    formula: Formula
+    low: float
+    high: float
+    bias: float = 0.0
+    minimum: float = 0.0  # of the formula
+    bounded: bool = True
+
+
+class Entry(NamedTuple):
+    """A line of the catalogue."""
+
+    title: str
+    define: Callable[[int], Definition]
+    dims: range | tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem(SeededFunction):
+    """A compiled objective that knows its bounds and its optimum. Make one with ``problem``.
+
+    Call it with a point or with an array of points. Within ``minimize`` its noise follows from
+    the run's seed; a direct call draws afresh.
+    """
+
+    name: str
+    dim: int
+    noise: bool
+    confine: bool
+    bias: bool
+    _define: Callable[[int], Definition]
+
+    @cached_property
+    def _definition(self) -> Definition:
+        return self._define(self.dim)
+
+    @property
+    def bounds(self) -> list[tuple[float, float]]:
+        """The range of each variable; for a problem without bounds, where the search starts."""
+        return [(self._definition.low, self._definition.high)] * self.dim
+
+    @property
+    def optimum(self) -> float:
+        """The best value, with the noise off."""
+        return self._definition.minimum + self._offset
+
+    @cached_property
+    def space(self) -> Space:
+        variables = [Real(low, high) for low, high in self.bounds]
+        return Space(variables, confined=self._definition.bounded or self.confine)
+
+    def __call__(self, x: Any) -> Any:
+        points = np.array(x, dtype=float, order="C", ndmin=2)
+        if points.shape[1:] != (self.dim,):
+            raise ValueError(
+                f"{self.name} takes a point of {self.dim} numbers or an array of shape "
+                f"(n, {self.dim}), not shape {np.shape(x)}"
+            )
+        values = self.evaluate(points, secrets.randbits(63), np.arange(len(points)))
+        return values if np.ndim(x) == 2 else float(values[0])
+
+    def evaluate(self, x: Floats, key: int, ids: Ids) -> Floats:
+        to_lanes(x, z := np.empty(x.shape[::-1]))
+        values = self._definition.formula(z, Noise(key, ids) if self.noise else None)
+        return values + self._offset if self._offset else values
+
+    def describe(self) -> dict[str, Any]:
+        return {"name": self.name, "noise": self.noise, "optimum": self.optimum}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Without the definition: a worker builds its own, from kernels that it has cached.
+        return Problem, (self.name, self.dim, self.noise, self.confine, self.bias, self._define)
+
+    def __repr__(self) -> str:
+        return f"problem({self.name!r}, dim={self.dim})"
+
+    @cached_property
+    def _offset(self) -> float:
+        return self._definition.bias if self.bias else 0.0

@@ -1,0 +1,1 @@
+"""Views of a run as it goes: MLflow and the progress bar."""

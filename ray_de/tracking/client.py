@@ -1,0 +1,103 @@
+"""MLflow's client, with its limits and traps handled in one place."""
+
+import contextlib
+import logging
+import os
+import re
+import time
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ray_de.settings import SQLITE
+from ray_de.tracking.curves import Point
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METRICS_PER_BATCH, PARAMETERS_PER_BATCH = 1000, 100
+KEY_LENGTH, VALUE_LENGTH = 250, 6000
+
+
+def quiet_environment() -> dict[str, str]:
+    """The variables that keep MLflow from calling home, unless the user has set them."""
+    quiet = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
+    return {name: value for name, value in quiet.items() if name not in os.environ}
+
+
+def safe_keys(values: Mapping[str, Any]) -> dict[str, str]:
+    """As text, under distinct keys that MLflow takes. It reads keys as paths, too."""
+    safe: dict[str, str] = {}
+    for name, value in values.items():
+        stem = re.sub(r"[^\w.\- ]|^\.+", "_", str(name))[: KEY_LENGTH - 10] or "_"
+        key, copy = stem, 1
+        while key in safe:
+            key = f"{stem}_{(copy := copy + 1)}"
+        safe[key] = str(value).encode(errors="backslashreplace").decode()[:VALUE_LENGTH]
+    return safe
+
+
+class Client:
+    """Leaves the caller's own active run alone. ``on_progress`` hears of each finished call."""
+
+    def __init__(self, uri: str, on_progress: Callable[[], None]) -> None:
+        os.environ.update(quiet_environment())
+        import mlflow
+
+        logging.getLogger("mlflow.store.db.utils").setLevel(logging.WARNING)
+        self._uri, self._on_progress = uri, on_progress
+        on_progress()
+        self._client = mlflow.MlflowClient(uri)
+        on_progress()
+
+    def create_run(self, experiment: str, name: str, tags: Mapping[str, Any]) -> str:
+        run = self._client.create_run(self._experiment(experiment), None, safe_keys(tags), name)
+        self._on_progress()
+        return str(run.info.run_id)
+
+    def log_parameters(self, run: str, parameters: Mapping[str, Any]) -> None:
+        from mlflow.entities import Param
+
+        entries = [Param(*entry) for entry in safe_keys(parameters).items()]
+        for start in range(0, len(entries), PARAMETERS_PER_BATCH):
+            self._client.log_batch(run, params=entries[start : start + PARAMETERS_PER_BATCH])
+            self._on_progress()
+
+    def log_points(self, run: str, points: Iterable[Point]) -> None:
+        from mlflow.entities import Metric
+
+        now = int(time.time() * 1000)
+        metrics = [Metric(key, value, now, step) for key, value, step in points]
+        for start in range(0, len(metrics), METRICS_PER_BATCH):
+            self._client.log_batch(run, metrics=metrics[start : start + METRICS_PER_BATCH])
+            self._on_progress()
+
+    def log_text(self, run: str, name: str, text: str) -> None:
+        self._client.log_text(run, text, name)
+        self._on_progress()
+
+    def log_figure(self, run: str, name: str, figure: "Figure") -> None:
+        self._client.log_figure(run, figure, name)
+        self._on_progress()
+
+    def end_run(self, run: str, status: str, tags: Mapping[str, Any]) -> None:
+        for key, value in safe_keys(tags).items():
+            self._client.set_tag(run, key, value)
+        self._client.set_terminated(run, status)
+
+    def _experiment(self, name: str) -> str:
+        from mlflow.exceptions import MlflowException
+
+        if (found := self._client.get_experiment_by_name(name)) is None:
+            with contextlib.suppress(MlflowException):  # another run may just have made it
+                self._client.create_experiment(name, self._artifact_location())
+            found = self._client.get_experiment_by_name(name)
+        if found is None:
+            raise RuntimeError(f"the experiment {name!r} cannot be created")
+        return str(found.experiment_id)
+
+    def _artifact_location(self) -> str | None:
+        """Beside a SQLite store, and not wherever the first run happened to be started."""
+        if not self._uri.startswith(SQLITE):
+            return None
+        return Path(self._uri.removeprefix(SQLITE)).with_name("mlflow-artifacts").as_uri()

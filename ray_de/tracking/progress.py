@@ -1,0 +1,39 @@
+"""The progress bar."""
+
+import sys
+
+from ray_de.engine.ledger import Ledger
+from ray_de.result import Result
+
+
+def has_audience() -> bool:
+    """Whether there is a terminal or a notebook to draw in."""
+    return (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+
+
+class ProgressBar:
+    def __init__(self, total: int, unit: str = "evaluations") -> None:
+        from rich import progress
+        from rich.console import Console
+
+        self._bar = progress.Progress(
+            progress.BarColumn(bar_width=20),
+            progress.TextColumn(f"{{task.completed:,}}/{{task.total:,}} {unit}"),
+            progress.TimeRemainingColumn(compact=True, elapsed_when_finished=True),
+            progress.TextColumn("{task.description}"),
+            console=Console(stderr=True),
+            refresh_per_second=4,
+            redirect_stdout=sys.stdout is not None and sys.stdout.isatty(),
+        )
+        self._task = self._bar.add_task("starting", total=total)
+        self._bar.start()
+
+    def show(self, completed: int, note: str) -> None:
+        self._bar.update(self._task, completed=completed, description=note)
+
+    def update(self, result: Result, ledger: Ledger) -> None:
+        best = "" if result.x is None else f"best {result.fun:.6g}"
+        self.show(result.nfev, best + (f"  {result.n_failed:,} failed" if result.n_failed else ""))
+
+    def close(self) -> None:
+        self._bar.stop()

@@ -1,0 +1,132 @@
+"""The kinds of variable. Each maps its values to and from an interval that the search sees."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ray_de.core import checks
+from ray_de.core.arrays import Floats, Ints
+
+Scalar = str | int | float | bool | None
+
+LARGEST_REAL = 1e300  # leaves room for the sums of differences that mutation forms
+LARGEST_INTEGER = 2**53 - 1  # beyond this, doubles skip integers
+
+
+def _check_range(low: float, high: float, log: bool) -> None:
+    if low > high:
+        raise ValueError(f"low ({low}) is above high ({high}); swap them")
+    if checks.flag("log", log) and low <= 0:
+        raise ValueError(f"a log scale needs low above 0, not {low}")
+
+
+@dataclass(frozen=True)
+class Real:
+    """A real number from ``low`` to ``high``, both included; ``log`` searches its logarithm."""
+
+    low: float
+    high: float
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        for end in ("low", "high"):
+            value = checks.number(end, getattr(self, end), -LARGEST_REAL, LARGEST_REAL)
+            object.__setattr__(self, end, value)
+        _check_range(self.low, self.high, self.log)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self.encode(self.low), self.encode(self.high)
+
+    def encode(self, value: Any) -> float:
+        number = checks.number("the value", value, self.low, self.high)
+        return math.log(number) if self.log else number
+
+    def decode(self, coordinates: Floats) -> Floats:
+        if not self.log:
+            return coordinates.copy()
+        # NumPy's exp can round differently from one memory layout to another.
+        values = np.array([math.exp(c) for c in coordinates.tolist()]).clip(self.low, self.high)
+        for end, coordinate in zip((self.low, self.high), self.interval):
+            values[coordinates == coordinate] = end  # exp(log(100)) is not 100
+        return values
+
+
+@dataclass(frozen=True)
+class Integer:
+    """A whole number from ``low`` to ``high``, both included; ``log`` favours the small ones."""
+
+    low: int
+    high: int
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        for end in ("low", "high"):
+            value = checks.whole(end, getattr(self, end), -LARGEST_INTEGER, LARGEST_INTEGER)
+            object.__setattr__(self, end, value)
+        _check_range(self.low, self.high, self.log)
+
+    @property
+    def _unrounded(self) -> Real:
+        return Real(self.low - 0.5, self.high + 0.5, self.log)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self._unrounded.interval
+
+    def encode(self, value: Any) -> float:
+        return self._unrounded.encode(checks.whole("the value", value, self.low, self.high))
+
+    def decode(self, coordinates: Floats) -> Ints:
+        rounded = np.rint(self._unrounded.decode(coordinates))
+        return rounded.clip(self.low, self.high).astype(np.int64)
+
+
+@dataclass(frozen=True, init=False)
+class Choice:
+    """One of a list of texts, numbers, booleans or None."""
+
+    choices: Sequence[Scalar]
+
+    def __init__(self, choices: Iterable[Scalar]) -> None:
+        if isinstance(choices, str | set | frozenset) or not isinstance(choices, Iterable):
+            raise TypeError(f"choices must be a list, not {checks.describe(choices)}")
+        plain = tuple(c.item() if isinstance(c, np.generic) else c for c in choices)
+        if not plain:
+            raise ValueError("choices must not be empty")
+        for choice in plain:
+            if not isinstance(choice, Scalar):
+                raise TypeError(
+                    "a choice must be text, a number, a boolean or None, "
+                    f"not {checks.describe(choice)}; use names and look them up in the objective"
+                )
+            if isinstance(choice, float):
+                checks.number("a choice", choice)
+        if len({(type(choice), choice) for choice in plain}) < len(plain):
+            raise ValueError(f"choices must differ from each other: {list(plain)}")
+        object.__setattr__(self, "choices", plain)
+
+    @property
+    def _index(self) -> Integer:
+        return Integer(0, len(self.choices) - 1)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self._index.interval
+
+    def encode(self, value: Any) -> float:
+        equal = [i for i, choice in enumerate(self.choices) if choice == value]
+        if not equal:
+            raise ValueError(f"the value must be one of {list(self.choices)}, not {value!r}")
+        # True == 1 == 1.0, and all three may be on offer.
+        return min(equal, key=lambda i: type(self.choices[i]) is not type(value))
+
+    def decode(self, coordinates: Floats) -> NDArray[np.object_]:
+        return np.array(self.choices, dtype=object)[self._index.decode(coordinates)]
+
+
+Variable = Real | Integer | Choice

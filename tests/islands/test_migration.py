@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+import ray_de
+from ray_de.islands.migration import Migrant, emigrants, place_for, settle
+from tests.support import floats, ints, population, scores, seeded, sphere
+
+
+def migrant(x, value, **traits):
+    return Migrant(0, floats(x), scores(value), traits)
+
+
+def test_the_best_leave_with_their_traits_and_failures_stay():
+    members = population([10, 11, 12], [5, np.nan, 2], t=[1, 2, 3])
+    left = emigrants(members, 0, 3, None)
+    assert [(m.x.item(), m.traits["t"].item()) for m in left] == [(12, 3), (10, 1)]
+    assert {emigrants(members, 0, 1, seeded(n))[0].x.item() for n in range(20)} == {10, 12}
+
+
+@pytest.mark.parametrize(("x", "value", "row"), [(7, 8, 1), (7, 9, None), (12, 2, None)])
+def test_a_better_newcomer_replaces_the_worst(x, value, row):
+    members = population([10, 11, 12], [5, 9, 2])
+    assert place_for(migrant(x, value), members, "worst", seeded()) == row
+
+
+def test_random_replacement_spares_only_the_best():
+    members = population([10, 11, 12], [5, 2, 9])
+    assert {place_for(migrant(7, 99), members, "random", seeded(n)) for n in range(20)} == {0, 2}
+
+
+def test_a_migrant_keeps_its_traits_and_is_given_those_it_lacks():
+    members = population([10, 11], t=[1, 2], F=[0.3, 0.4])
+    settle(migrant(7, -1, t=ints(9)), members, 1, {"t": ints(5), "F": floats(0.5)})
+    assert (members.x[1, 0], members.traits["t"][1], members.traits["F"][1]) == (7, 9, 0.5)
+
+
+def test_the_log_shows_each_islands_best_moving_one_step_round_the_ring():
+    result = ray_de.minimize(
+        sphere,
+        [(-5, 5)] * 4,
+        algorithm=ray_de.algorithm("de", population=10),
+        islands=ray_de.Islands(3, every=5),
+        backend="local",
+        budget=3 * 10 * 16,
+        seed=1,
+    )
+    best = {(row["generation"], row["island"]): row["best"] for row in result.history.to_pylist()}
+    log = result.migrations.to_pylist()
+    assert [(m["generation"], m["source"], m["target"]) for m in log] == [
+        (generation, *route) for generation in (5, 10) for route in [(2, 0), (0, 1), (1, 2)]
+    ]
+    for move in log:
+        assert move["value"] == best[move["generation"], move["source"]]
+        assert best[move["generation"] + 1, move["target"]] <= move["value"]

@@ -1,0 +1,81 @@
+"""What every algorithm promises. Registering one enrols it."""
+
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import ray_de
+from ray_de.operators.mutation import MUTATIONS
+from ray_de.operators.repair import REPAIRS
+from ray_de.recipes.options import CONTROLS
+from tests.support import assert_same_run, sphere
+
+BOUNDS = [(-5, 5), (1, 2), (3, 3), (-100, 0)]
+BUDGET = 1537
+
+CASES = [(name, {}) for name in ray_de.algorithms()]
+CASES += [("de", {"mutation": name, "crossover": "exp"}) for name in MUTATIONS]
+CASES += [("de", {"repair": name}) for name in REPAIRS]
+CASES += [("agde", {"control": name}) for name in CONTROLS]
+CASES += [(name, {"strategy": f"s{n}"}) for name in ("jade", "rcr-jade") for n in range(1, 5)]
+
+
+@pytest.fixture(params=CASES, ids=lambda case: "-".join([case[0], *map(str, case[1].values())]))
+def algorithm(request):
+    name, options = request.param
+    return ray_de.algorithm(name, population=20, **options)
+
+
+def test_budget_is_exact_points_are_inside_and_the_best_is_kept(algorithm):
+    seen = []
+    result = ray_de.minimize(
+        lambda x: seen.append(x) or sphere(x), BOUNDS, algorithm=algorithm, budget=BUDGET, seed=1
+    )
+    seen, (low, high) = np.array(seen), np.array(BOUNDS).T
+    assert len(seen) == result.nfev == result.history["nfev"][-1].as_py() == BUDGET
+    assert ((low <= seen) & (seen <= high)).all()
+    assert result.fun == sphere(seen).min() == sphere(result.x)
+    assert result.fun < sphere(seen[:20]).min()
+
+
+def test_the_seed_settles_the_result(algorithm):
+    one, same, other = (
+        ray_de.minimize(sphere, BOUNDS, algorithm=algorithm, budget=300, seed=seed)
+        for seed in (1, 1, 2)
+    )
+    assert_same_run(one, same)
+    assert not one.history.equals(other.history)
+
+
+def test_a_restored_state_asks_the_same_points(algorithm):
+    live, restored = (ray_de.Optimizer(BOUNDS, algorithm, BUDGET, seed=7) for _ in range(2))
+    step = 0
+    while not live.done:
+        if (step := step + 1) % 7 == 0:
+            restored = ray_de.Optimizer.restore(json.loads(json.dumps(restored.state())))
+        batch = live.ask()[:13]  # parts of generations, so that some states lie inside one
+        assert_array_equal(restored.ask()[:13].x, batch.x)
+        live.tell(batch, sphere(batch.x))
+        restored.tell(batch, sphere(batch.x))
+    assert_same_run(live.result, restored.result)
+
+
+def test_failures_and_infinities_do_no_harm(algorithm):
+    def treacherous(x):
+        return np.nan if x[0] > 2 else np.inf if x[0] < -2 else sphere(x)
+
+    result = ray_de.minimize(treacherous, BOUNDS, algorithm=algorithm, budget=BUDGET, seed=3)
+    assert result.nfev == BUDGET
+    assert result.fun == sphere(result.x)
+    assert all(np.isfinite(column.to_numpy()[1:]).all() for column in result.history.columns)
+
+
+def test_it_runs_on_migrating_islands(algorithm):
+    islands = ray_de.Islands(3, every=2, algorithms=[algorithm, algorithm, "jde"])
+    result = ray_de.minimize(
+        sphere, BOUNDS, islands=islands, backend="local", budget=BUDGET, seed=1
+    )
+    assert result.nfev == BUDGET
+    assert any(result.migrations["accepted"].to_pylist())

@@ -1,0 +1,100 @@
+"""Whole programs, each with a Ray of its own."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.runtime.heads import ray_head
+from tests.support import descendants, finished, is_alive, running, script, wait_for
+
+# An outside address and a route that leads nowhere, so that Ray could find one if it looked.
+ISOLATED = """
+ip link set lo up
+ip link add outside type veth peer name nowhere
+ip address add 192.0.2.1/24 dev outside
+ip link set outside up
+ip link set nowhere up
+ip route add default dev outside
+exec "$@"
+"""
+
+
+def can_trace_in_isolation():
+    tools = all(map(shutil.which, ["unshare", "ip", "strace"]))
+    return (
+        tools and subprocess.run(["unshare", "--net", "true"], capture_output=True).returncode == 0
+    )
+
+
+@pytest.mark.skipif(not can_trace_in_isolation(), reason="needs root, iproute2 and strace")
+def test_with_ray_imported_first_nothing_listens_or_calls_outside():
+    source = """
+        import os, pathlib, ray, ray_de
+        before, home = dict(os.environ), pathlib.Path.home()
+        at_home = lambda x: float(pathlib.Path.home() == home)
+        result = ray_de.minimize(at_home, [(0, 1)], budget=2, workers=1, tracking=True)
+        assert result.fun == 1
+        assert not {"HOME", "RAY_AUTH_TOKEN"} & dict(os.environ.items() - before.items()).keys()
+    """
+    trace = ["strace", "-f", "--seccomp-bpf", "-o", "trace", "-e", "trace=bind,connect,sendto"]
+    finished(["unshare", "--net", "sh", "-ec", ISOLATED, "sh", *trace, *script(source)])
+    calls = Path("trace").read_text()
+    addresses = set(re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"(.*?)"', calls))
+    assert addresses
+    assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+    assert "htons(53)" not in calls
+
+
+@pytest.mark.parametrize("ending", ["exit", "kill"])
+def test_it_wants_a_token_and_leaves_no_process(ending):
+    source = """
+        import ray_de
+        ray_de.minimize(lambda x: x[0], [(0, 1)], budget=4, workers=2)
+        import ray
+        print(ray.get_runtime_context().gcs_address, flush=True)
+        input()
+    """
+    with running(script(source), stdin=subprocess.PIPE, stdout=subprocess.PIPE) as driver:
+        address = driver.stdout.readline().strip()
+        family = descendants(driver.pid)
+        assert any("ray_de.evaluation.child" in p.cmdline() for p in family if is_alive(p))
+        if ending == "exit":
+            stranger = f"import ray; ray._raylet.GcsClient(address={address!r}).get_all_job_info()"
+            assert "Authentication" in finished(script(stranger, "stranger.py"), expect=1).stderr
+            driver.communicate("\n")
+        else:
+            driver.kill()
+        wait_for(lambda: not any(map(is_alive, family)), 30)
+
+
+def test_an_address_after_an_embedded_run_and_then_the_callers_own_ray():
+    source = """
+        import json, os, sys, ray_de
+
+        def cluster_used(**settings):
+            ray_de.minimize(lambda x: x[0], [(0, 1)], budget=2, backend="ray", **settings)
+            import ray
+            return ray.get_runtime_context().gcs_address
+
+        address, token = json.loads(sys.argv[1])
+        assert cluster_used() != address
+        os.environ.update(token)
+        assert cluster_used(address=address) == address
+
+        import ray
+        ray.shutdown()
+        ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
+        ray.init(address=address)
+        kept = ray.put("still here")
+        assert cluster_used() == address
+        assert ray.get(kept) == "still here"
+    """
+    with ray_head() as head:
+        finished(
+            [*script(source), json.dumps(head)], env=os.environ | {"RAY_USAGE_STATS_ENABLED": "0"}
+        )

@@ -1,0 +1,135 @@
+"""What tests in several folders share."""
+
+import contextlib
+import socket
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from ray_de.core import ordering
+from ray_de.core.population import Contests, Population
+from ray_de.core.stream import Stream
+
+ROOT = Path(__file__).parents[1]
+
+
+def sphere(x):
+    return (x**2).sum(axis=-1)
+
+
+def floats(*rows):
+    return np.array(rows, dtype=float)
+
+
+def ints(*values):
+    return np.array(values, dtype=np.int64)
+
+
+def scores(*values):
+    return ordering.score(floats(*values), 1.0)[0]
+
+
+def population(x, values=None, archive=(), **traits):
+    x = np.array(x, dtype=float).reshape(len(x), -1)
+    values = range(len(x)) if values is None else values
+    archive = np.array(archive, dtype=float).reshape(-1, x.shape[1])
+    return Population(x, scores(*values), {k: np.array(v) for k, v in traits.items()}, archive)
+
+
+def contests(won, gain=None, target_cost=None, **parameters):
+    won = np.array(won, dtype=bool)
+    return Contests(
+        np.arange(len(won)),
+        {name: np.array(values) for name, values in parameters.items()},
+        won,
+        np.array(won if gain is None else gain, dtype=float),
+        np.ones(len(won)) if target_cost is None else np.array(target_cost, dtype=float),
+    )
+
+
+def seeded(seed=0):
+    return Stream(np.random.default_rng(seed))
+
+
+class Scripted(Stream):
+    """Hands out the given uniform numbers, so that a part's answer can be worked by hand."""
+
+    def __init__(self, *numbers):
+        super().__init__(np.random.default_rng(0))
+        self.left = list(numbers)
+
+    def uniforms(self, count):
+        taken, self.left = self.left[:count], self.left[count:]
+        assert len(taken) == count
+        return floats(*taken)
+
+    def halfwords(self, count):
+        return (self.uniforms(count) * 65536).astype(np.uint16)
+
+
+def assert_same_run(a, b):
+    """Equal to the bit, timings aside."""
+    np.testing.assert_equal(a.summary(), b.summary())
+    assert a.history.equals(b.history)
+    assert a.migrations.equals(b.migrations)
+    assert a.evaluations.drop_columns("seconds").equals(b.evaluations.drop_columns("seconds"))
+
+
+def script(source, name="script.py"):
+    """The command that runs ``source`` from a file in the working folder."""
+    Path(name).write_text(textwrap.dedent(source))
+    return [sys.executable, name]
+
+
+def finished(command, expect=0, **options):
+    process = subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+    assert process.returncode == expect, process.stdout + process.stderr
+    return process
+
+
+def cli(*words):
+    return [sys.executable, "-m", "ray_de", *map(str, words)]
+
+
+@contextlib.contextmanager
+def running(command, **options):
+    """A process that is ended afterwards, with its descendants."""
+    with subprocess.Popen(command, text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            family = descendants(process.pid) if process.poll() is None else []
+            process.kill()
+            for member in family:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    member.kill()
+
+
+def descendants(pid):
+    return psutil.Process(pid).children(recursive=True)
+
+
+def is_alive(process):
+    try:
+        process = psutil.Process(process) if isinstance(process, int) else process
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]

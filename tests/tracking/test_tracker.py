@@ -1,0 +1,93 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ray_de
+from tests.support import sphere
+
+
+@pytest.fixture(scope="module")
+def uri(tmp_path_factory):
+    return f"sqlite:///{tmp_path_factory.mktemp('mlflow')}/mlflow.db"
+
+
+@pytest.fixture
+def tracking(uri, request):
+    return ray_de.Tracking(uri, experiment=request.node.name, tags={"team": "a"})
+
+
+def logged(tracking):
+    from mlflow import MlflowClient
+
+    client = MlflowClient(tracking.uri)
+    (run,) = client.search_runs([client.get_experiment_by_name(tracking.experiment).experiment_id])
+    return client, run
+
+
+def test_settings_curves_and_artifacts(tracking):
+    result = ray_de.minimize(
+        ray_de.problem("cec2005/f9", 10),
+        islands=ray_de.Islands(3, algorithms=["jade", "gade", "agde"]),
+        backend="local",
+        budget=90_000,
+        seed=1,
+        tracking=tracking,
+    )
+    client, run = logged(tracking)
+    assert run.info.status == "FINISHED"
+    assert run.data.tags["team"] == "a"
+    expected = {"budget": "90000", "objective": "cec2005/f9", "algorithm_1.learning_period": "20"}
+    assert expected.items() <= run.data.params.items()
+    assert run.data.metrics["best"] == result.fun
+
+    history = {row["nfev"]: row for row in result.history.to_pylist()}
+    for key in ["0/mu_cr", "0/mu_f", "1/cr_m", "2/mean_t", "2/diversity", "1/best"]:
+        curve = client.get_metric_history(run.info.run_id, f"island_{key}")
+        assert 100 < len(curve) < 400
+        assert all(point.value == history[point.step][key[2:]] for point in curve)
+        last = max(nfev for nfev, row in history.items() if row["island"] == int(key[0]))
+        assert max(point.step for point in curve) == last
+    for point in client.get_metric_history(run.info.run_id, "best"):
+        assert point.value == min(row["best"] for n, row in history.items() if n <= point.step)
+
+    artifacts = Path(client.download_artifacts(run.info.run_id, ""))
+    assert json.loads((artifacts / "best.json").read_text())["x"] == result.x.tolist()
+    assert (artifacts / "convergence.png").read_bytes().startswith(b"\x89PNG")
+
+
+def stop_with(error):
+    def callback(result):
+        raise error
+
+    return callback
+
+
+@pytest.mark.parametrize(
+    ("settings", "error", "status"),
+    [
+        ({"fun": lambda x: 1 / 0}, ZeroDivisionError, "FAILED"),
+        ({"fun": sphere, "callback": stop_with(OSError)}, OSError, "FAILED"),
+        ({"fun": sphere, "callback": stop_with(KeyboardInterrupt)}, ray_de.Interrupted, "KILLED"),
+    ],
+)
+def test_the_final_status_is_true(tracking, settings, error, status):
+    with pytest.raises(error):
+        ray_de.minimize(space=[(0, 1)], budget=500, tracking=tracking, **settings)
+    assert logged(tracking)[1].info.status == status
+
+
+def test_awkward_names_and_values_are_safe(tracking):
+    space = {name: (0, 1) for name in ("a[0]", "a(0)", "x=1", "../up", "é" * 300, "$\\bad{$", "a/")}
+    ray_de.minimize(lambda p: np.inf, space, budget=200, tracking=tracking)
+    _, run = logged(tracking)
+    assert run.info.status == "FINISHED"
+    assert sum(key.startswith("space.") for key in run.data.params) == len(space)
+    assert "best" not in run.data.metrics
+
+
+def test_a_store_that_cannot_be_opened_costs_one_warning(caplog):
+    result = ray_de.minimize(sphere, [(0, 1)], budget=500, tracking="nonsense://store")
+    assert result.success
+    assert sum("MLflow tracking" in message for message in caplog.messages) == 1
