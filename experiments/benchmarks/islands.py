@@ -4,14 +4,13 @@ import time
 
 import ray_de
 
-CASES = [("cec2005/f21", 20, 5_000_000), ("classic/rastrigin", 1000, 20_000_000)]
-CASES += [("classic/rastrigin", 20, 10_000_000)]
+PROBLEM, BUDGET = "cec2005/f21", 3_000_000
 
 
-def seconds(name: str, every: int, budget: int, backend: str) -> float:
+def seconds(every: int, budget: int, backend: str) -> float:
     start = time.perf_counter()
     ray_de.minimize(
-        ray_de.problem(name, 30),
+        ray_de.problem(PROBLEM, 30),
         algorithm="agde",
         islands=ray_de.Islands(2, every=every),
         backend=backend,
@@ -23,15 +22,12 @@ def seconds(name: str, every: int, budget: int, backend: str) -> float:
 
 
 def main() -> None:
-    print("| problem | migration every | one process, s | two actors, s | ratio |")
-    print("|---|---|---|---|---|")
-    for name, every, budget in CASES:
-        for backend in ("local", "ray"):  # starts Ray and its actors, and loads the kernels
-            seconds(name, every, 1000, backend)
-        alone, shared = (seconds(name, every, budget, backend) for backend in ("local", "ray"))
-        print(
-            f"| {name} | {every} | {alone:.1f} | {shared:.1f} | {alone / shared:.2f}× |", flush=True
-        )
+    for backend in ("local", "ray"):  # starts Ray and its actors, and loads the kernels
+        seconds(20, 1000, backend)
+    print("| migration every | one process, s | two actors, s | ratio |\n|---|---|---|---|")
+    for every in (100, 20):
+        alone, shared = (seconds(every, BUDGET, backend) for backend in ("local", "ray"))
+        print(f"| {every} | {alone:.1f} | {shared:.1f} | {alone / shared:.2f}× |", flush=True)
 
 
 if __name__ == "__main__":

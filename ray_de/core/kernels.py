@@ -1,13 +1,28 @@
 """How kernels are compiled."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Numba's own, except that loading a kernel does not first load the whole compiler.
+
+    That takes a second, in every actor and worker.
+    """
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, target_context)
 
 
 def kernel(function: Function) -> Function:
@@ -18,7 +33,10 @@ def kernel(function: Function) -> Function:
     Those that run every generation fill arrays that they are given: handing a new array back
     to Python costs about as much as their work.
     """
-    return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    dispatcher = numba.njit(error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError):  # nowhere to write: compile in each process
+        dispatcher._cache = _QuickCache(function)
+    return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:

@@ -1,5 +1,6 @@
 """Crossover: which coordinates a trial takes from its mutant."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -53,13 +54,12 @@ def exponential(
     count, dim = mutants.shape
     for i in range(count):
         start = int(uniform[2 * i] * dim)
-        length, chance = 1, cr[i]
-        while length < dim and uniform[2 * i + 1] < chance:
-            length += 1
-            chance *= cr[i]
-        for step in range(start + length, start + dim):
-            j = step if step < dim else step - dim
-            mutants[i, j] = x[targets[i], j]
+        draw, target = uniform[2 * i + 1], targets[i]
+        more = math.log(draw) / math.log(cr[i]) if 0 < draw < cr[i] < 1 else dim * (draw < cr[i])
+        length = int(min(1 + more, dim))
+        for j in range(dim):
+            new, old = mutants[i, j], x[target, j]
+            mutants[i, j] = new if (j - start if j >= start else j - start + dim) < length else old
         shares[i] = length / dim
 
 

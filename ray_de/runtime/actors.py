@@ -1,5 +1,6 @@
 """Hosts as Ray actors."""
 
+import pickle
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,13 +10,14 @@ from ray_de.engine.plan import Plan
 from ray_de.engine.reports import Report
 from ray_de.evaluation.shipping import Parcel
 from ray_de.runtime.host import Host, Order, Reply
-from ray_de.runtime.remote import fetch, finished
+from ray_de.runtime.remote import fetch
 
+GATHER_SECONDS = 0.05
 HALT_SECONDS = 2.0
 
 
 # No CPU is reserved: actors that held them all would starve the tasks, or each other.
-@ray.remote(num_cpus=0, scheduling_strategy="SPREAD")
+@ray.remote(num_cpus=0, scheduling_strategy="SPREAD", enable_task_events=False)
 class IslandActor:
     # Not __init__, whose errors would reach the driver only as the actor's death.
     def open(
@@ -23,8 +25,9 @@ class IslandActor:
     ) -> None:
         self._host = Host(plan, indices, parcel.open() if parcel else None, record, strict)
 
-    def obey(self, order: Order) -> list[Reply]:
-        return self._host.obey(order)
+    def obey(self, order: bytes) -> bytes:
+        # Ray's own serialiser takes milliseconds over so many small arrays.
+        return pickle.dumps(self._host.obey(pickle.loads(order)))
 
     def halt(self) -> list[Report]:
         return self._host.halt()
@@ -53,11 +56,13 @@ class ActorHosts:
         return len(self._actors)
 
     def send(self, host: int, order: Order) -> None:
-        self._busy[self._actors[host].obey.remote(order)] = host
+        self._busy[self._actors[host].obey.remote(pickle.dumps(order))] = host
 
-    def receive(self, timeout: float | None) -> dict[int, list[Reply]]:
-        ready = finished(list(self._busy), timeout)
-        return dict(zip([self._busy.pop(call) for call in ready], fetch(ready)))
+    def receive(self) -> dict[int, list[Reply]]:
+        # Hosts tend to finish together, and one answered early only takes its CPU from the rest.
+        calls = list(self._busy)
+        ready = ray.wait(calls, num_returns=len(calls), timeout=GATHER_SECONDS)[0]
+        return dict(zip([self._busy.pop(call) for call in ready], map(pickle.loads, fetch(ready))))
 
     def halt(self) -> list[Report]:
         halts = [actor.halt.remote() for actor in self._actors]
@@ -65,7 +70,7 @@ class ActorHosts:
         # An actor deep in a slow evaluation is not waited for.
         ready = set(ray.wait(calls, num_returns=len(calls), timeout=HALT_SECONDS)[0])
         self._halted = len(ready) == len(calls)
-        orders = fetch([call for call in self._busy if call in ready])
+        orders = map(pickle.loads, fetch([call for call in self._busy if call in ready]))
         last = fetch([call for call in halts if call in ready])
         return [reply.report for replies in orders for reply in replies] + [
             report for reports in last for report in reports

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Arrivals = dict[int, list[Migrant]]
-SLICE_SECONDS = 0.25  # how long the coordinator goes without news
+SLICE_SECONDS = 0.5  # how long the coordinator goes without news
 
 
 class Driver(Protocol):
@@ -51,7 +51,7 @@ class InPlace:
             seconds = min(SLICE_SECONDS, deadline - monotonic())
             for host in idle:
                 hosts.send(host, Order(until, seconds, arriving.pop(host, {})))
-            received = hosts.receive(SLICE_SECONDS)
+            received = hosts.receive()
             for host, replies in received.items():
                 if all(reply.emigrants is not None for reply in replies):
                     unfinished.remove(host)
@@ -104,7 +104,7 @@ class FanOut:
             self._hosts.send(host, order)
         received: dict[int, list[Reply]] = {}
         while len(received) < len(orders):
-            received |= self._hosts.receive(None)
+            received |= self._hosts.receive()
         replies = [reply for host in sorted(received) for reply in received[host]]
         for report, _, request in replies:
             if request is not None:

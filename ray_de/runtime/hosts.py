@@ -13,8 +13,8 @@ class Hosts(Protocol):
 
     def send(self, host: int, order: Order) -> None: ...
 
-    def receive(self, timeout: float | None) -> dict[int, list[Reply]]:
-        """The replies of the hosts that have finished their order, waiting for one."""
+    def receive(self) -> dict[int, list[Reply]]:
+        """The replies of the hosts that have finished their order, after a short wait."""
 
     def halt(self) -> list[Report]:
         """End the open generations, and give every report that is not yet received."""
@@ -32,7 +32,7 @@ class LocalHosts:
     def send(self, host: int, order: Order) -> None:
         self._order = order
 
-    def receive(self, timeout: float | None) -> dict[int, list[Reply]]:
+    def receive(self) -> dict[int, list[Reply]]:
         return {0: self._host.obey(self._order)}
 
     def halt(self) -> list[Report]:
