@@ -1,3 +1,4 @@
+from . import parts as parts
 from .api import load as load
 from .api import minimize as minimize
 from .optimizer import Batch as Batch
@@ -7,6 +8,7 @@ from .recipes.catalogue import algorithm as algorithm
 from .recipes.catalogue import algorithms as algorithms
 from .result import Interrupted as Interrupted
 from .result import Result as Result
+from .settings import Diagnostics as Diagnostics
 from .settings import Islands as Islands
 from .settings import Tracking as Tracking
 from .settings import Workers as Workers

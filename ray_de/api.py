@@ -11,7 +11,7 @@ from ray_de.recipes.catalogue import Algorithm
 from ray_de.result import Result
 from ray_de.runtime.backends import Backend
 from ray_de.runtime.run import Run
-from ray_de.settings import Islands, Tracking, Workers
+from ray_de.settings import Diagnostics, Islands, Tracking, Workers
 from ray_de.space import Space
 from ray_de.suites.problem import Problem
 from ray_de.tracking.progress import has_audience
@@ -40,6 +40,7 @@ def minimize(
     on_error: str = "record",
     callback: Callable[[Result], Any] | None = None,
     progress: bool | None = None,
+    diagnostics: Diagnostics | None = None,
 ) -> Result:
     """Minimise a function by differential evolution.
 
@@ -75,6 +76,7 @@ def minimize(
         callback: Gets the result so far after each epoch, or each generation if there is one
             island. A true return value stops the run.
         progress: Whether to show a bar. By default on a terminal or in a notebook.
+        diagnostics: ``Diagnostics(...)``, for a measure of clustering or copies of populations.
 
     Raises:
         ValueError, TypeError: For a bad setting, before any evaluation.
@@ -95,6 +97,7 @@ def minimize(
         x0=x0,
         target=target,
         maximize=maximize,
+        diagnostics=diagnostics,
     )
     if checks.one_of("record", record, ("auto", "evaluations", "generations")) == "auto":
         worth_keeping = workers.n or (run_dir is not None and not isinstance(fun, Problem))

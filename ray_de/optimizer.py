@@ -124,13 +124,16 @@ class Optimizer:
         return state
 
     @classmethod
-    def restore(cls, state: Mapping[str, Any]) -> "Optimizer":
-        """An optimiser that goes on exactly as the one whose ``state`` this is."""
+    def restore(cls, state: Mapping[str, Any], algorithm: Algorithm | None = None) -> "Optimizer":
+        """An optimiser that goes on exactly as the one whose ``state`` this is.
+
+        A state holds no code, so an ``algorithm`` with parts of your own must be given again.
+        """
         if (found := state.get("format")) != STATE_FORMAT:
             raise ValueError(f"this release reads states of format {STATE_FORMAT}, not {found}")
         stored = unpack(dict(state))
         optimizer = cls.__new__(cls)
-        optimizer._begin(Plan.from_json(stored["plan"]))
+        optimizer._begin(Plan.from_json(stored["plan"], (algorithm,) if algorithm else ()))
         optimizer._island.restore(stored["island"])
         optimizer._ledger.restore(stored["ledger"])
         optimizer._ledger.history.restore(stored["history"])

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 Stop = Literal["budget", "target", "time", "callback", "interrupted", "error"]
-TABLES = ("history", "evaluations", "migrations")
+TABLES = ("history", "evaluations", "migrations", "snapshots")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,11 @@ class Result:
     def migrations(self) -> "pa.Table":
         """A row per migrant."""
         return self._load_table("migrations")
+
+    @cached_property
+    def snapshots(self) -> "pa.Table":
+        """A row per member, in the generations that ``Diagnostics`` asked for."""
+        return self._load_table("snapshots")
 
     def summary(self) -> dict[str, Any]:
         """The point and the figures, as plain Python values."""

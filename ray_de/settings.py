@@ -8,7 +8,7 @@ from typing import Any
 
 from ray_de.core import checks
 
-TOPOLOGIES = ("ring", "full", "grid", "random", "none")
+TOPOLOGIES = ("ring", "full", "grid", "random", "none", "families")
 SQLITE = "sqlite:///"
 
 
@@ -18,13 +18,16 @@ class Islands:
 
     Attributes:
         n: How many. They share the budget equally.
-        topology: Who sends to whom: "ring", "full", "grid", "random" or "none".
+        topology: Who sends to whom: "ring", "full", "grid", "random", "none" or "families".
         every: Generations from one migration to the next.
         migrants: Members sent along each route.
         emigrants: Who is copied: "best" or "random".
         replace: Who makes room: "worst" (if the migrant is better), or "random" (never the best).
         probability: The chance that a route is used at a migration.
         algorithms: Names or ``algorithm(...)`` objects, cycled over the islands.
+        exploiters: Of "families": how many islands, the last ones, shrink in isolation and send
+            to the ring of the others. By default two in five.
+        observation: Of "families": the generations before the exploiters first send.
     """
 
     n: int
@@ -35,6 +38,8 @@ class Islands:
     replace: str = "worst"
     probability: float = 1.0
     algorithms: Sequence[Any] | None = None
+    exploiters: int | None = None
+    observation: int = 100
 
     def __post_init__(self) -> None:
         with checks.about("islands"):
@@ -45,6 +50,15 @@ class Islands:
             checks.one_of("replace", self.replace, ("worst", "random"))
             chance = checks.number("probability", self.probability, 0, 1)
             object.__setattr__(self, "probability", chance)
+            checks.whole("observation", self.observation, low=0)
+            if self.topology == "families":
+                checks.whole("n", self.n, low=2)
+                given = max(1, 2 * self.n // 5) if self.exploiters is None else self.exploiters
+                object.__setattr__(
+                    self, "exploiters", checks.whole("exploiters", given, 1, self.n - 1)
+                )
+            elif self.exploiters is not None:
+                raise ValueError('exploiters needs topology="families"')
             if self.algorithms is not None:
                 if not isinstance(self.algorithms, list | tuple) or not self.algorithms:
                     raise TypeError('algorithms must be a list such as ["jade", "gade"]')
@@ -63,6 +77,23 @@ class Workers:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n", checks.whole("workers", self.n, low=-1))
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Further views of the populations. They do not change the search.
+
+    Attributes:
+        hopkins: Add the Pro DE paper's measure of clustering to the history.
+        snapshots: Keep every member each so many generations, in ``result.snapshots``.
+    """
+
+    hopkins: bool = False
+    snapshots: int = 0
+
+    def __post_init__(self) -> None:
+        checks.flag("hopkins", self.hopkins)
+        object.__setattr__(self, "snapshots", checks.whole("snapshots", self.snapshots, low=0))
 
 
 @dataclass(frozen=True)

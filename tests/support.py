@@ -68,6 +68,9 @@ class Scripted(Stream):
         assert len(taken) == count
         return floats(*taken)
 
+    def below(self, limit, count):
+        return (self.uniforms(count) * limit).astype(int)
+
     def halfwords(self, count):
         return (self.uniforms(count) * 65536).astype(np.uint16)
 

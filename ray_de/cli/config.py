@@ -19,8 +19,17 @@ from ray_de.variables import Choice, Integer, Real
 Tables = dict[str, dict[str, Any]]
 Settings = TypeVar("Settings")
 
-RUN_TABLES = ("objective", "space", "run", "algorithm", "islands", "workers", "tracking")
-_PROBLEM_KEYS = ("problem", "dim", "noise", "confine", "bias")
+RUN_TABLES = (
+    "objective",
+    "space",
+    "run",
+    "algorithm",
+    "islands",
+    "workers",
+    "tracking",
+    "diagnostics",
+)
+_PROBLEM_KEYS = ("problem", "dim", "noise", "confine", "bias", "instance", "data")
 _FUNCTION_KEYS = ("function", "args", "vectorized", "bounds", "dim")
 _ELSEWHERE = {"fun", "args", "vectorized", "callback", *RUN_TABLES}
 
@@ -56,8 +65,9 @@ def arguments(tables: Tables, folder: Path) -> dict[str, Any]:
         given["algorithm"] = algorithm(tables["algorithm"])
     if "islands" in tables:
         given["islands"] = islands(tables["islands"])
-    if "workers" in tables:
-        given["workers"] = built(ray_de.Workers, tables["workers"], "[workers]")
+    for name, kind in (("workers", ray_de.Workers), ("diagnostics", ray_de.Diagnostics)):
+        if name in tables:
+            given[name] = built(kind, tables[name], f"[{name}]")
     given["tracking"] = tracking(tables.get("tracking", {}))
     return given
 

@@ -12,6 +12,7 @@ from typing import Annotated, Any, NoReturn, TextIO
 
 import typer
 
+from ray_de.core.extras import MissingExtra
 from ray_de.files import to_json
 from ray_de.result import Result
 
@@ -33,7 +34,7 @@ def bad_input() -> Iterator[None]:
         yield
     except OSError as error:
         fail(f"{error.filename}: {error.strerror}" if error.filename else error, BAD_INPUT)
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, MissingExtra) as error:
         fail(error, BAD_INPUT)
 
 

@@ -42,7 +42,9 @@ def run(
     seed: Annotated[int | None, _in("Search", "The same seed gives the same result.")] = None,
     islands: Annotated[int | None, _in("Islands", "How many.")] = None,
     algorithms: Annotated[str | None, _in("Islands", "Cycled over them: jade,gade.")] = None,
-    topology: Annotated[str | None, _in("Islands", "ring, full, grid, random or none.")] = None,
+    topology: Annotated[
+        str | None, _in("Islands", "ring, full, grid, random, none, families.")
+    ] = None,
     every: Annotated[int | None, _in("Islands", "Generations between migrations.")] = None,
     migrants: Annotated[int | None, _in("Islands", "Members sent along each route.")] = None,
     workers: Annotated[int | None, _in("Running", "Evaluations at once; -1: every CPU.")] = None,

@@ -69,14 +69,14 @@ class GadeControl(Controller[LearningPeriod]):
         checks.positive("d1", self.d1, 1)
         checks.positive("d2", self.d2, 1)
 
-    def start(self) -> LearningPeriod:
+    def start(self, rng: Stream) -> LearningPeriod:
         return _new_period(self.F, self.CR)
 
     def propose(
         self, state: LearningPeriod, population: Population, targets: Ints, rng: Stream
     ) -> Columns:
         n = len(targets)
-        f_choice, cr_choice = (rng.uniforms(2 * n) * len(STEPS)).astype(int).reshape(2, n)
+        f_choice, cr_choice = rng.below(len(STEPS), n), rng.below(len(STEPS), n)
         centres = self._cr_candidates(state)[cr_choice]
         return {
             "F": self._f_candidates(state)[f_choice],

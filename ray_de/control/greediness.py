@@ -8,16 +8,12 @@ from ray_de.core.population import Contests, Population
 from ray_de.core.stream import Stream
 
 
-def _draw(count: int, size: int, rng: Stream) -> Ints:
-    return (rng.uniforms(count) * size).astype(int) + 1
-
-
 @dataclass(frozen=True)
 class Greediness(Controller[Stateless]):
     """Each member owns a t from 1 to the population size: kept on a win, redrawn on a loss."""
 
     def traits(self, count: int, size: int, rng: Stream) -> Columns:
-        return {"t": _draw(count, size, rng)}
+        return {"t": 1 + rng.below(size, count)}
 
     def propose(
         self, state: Stateless, population: Population, targets: Ints, rng: Stream
@@ -28,7 +24,7 @@ class Greediness(Controller[Stateless]):
         self, state: Stateless, population: Population, contests: Contests, rng: Stream
     ) -> Stateless:
         losers = contests.targets[~contests.won]
-        population.traits["t"][losers] = _draw(len(losers), len(population), rng)
+        population.traits["t"][losers] = 1 + rng.below(len(population), len(losers))
         return state
 
     def report(self, state: Stateless, population: Population) -> dict[str, float]:

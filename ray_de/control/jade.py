@@ -1,5 +1,6 @@
 """JADE's adaptation of F and CR (Zhang and Sanderson, 2009)."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ray_de.control.base import Controller
 from ray_de.control.fixed import check_rates
-from ray_de.control.sampling import clipped_rates, positive_cauchy
+from ray_de.control.sampling import around, winning_rates
 from ray_de.core import checks
 from ray_de.core.arrays import Columns, Ints
 from ray_de.core.population import Contests, Population
@@ -35,26 +36,20 @@ class JadeControl(Controller[Means]):
         check_rates(self.F, self.CR)
         checks.number("c", self.c, 0, 1)
 
-    def start(self) -> Means:
+    def start(self, rng: Stream) -> Means:
         return Means(float(self.F), float(self.CR))
 
     def propose(self, state: Means, population: Population, targets: Ints, rng: Stream) -> Columns:
-        n = len(targets)
-        return {
-            "F": positive_cauchy(np.full(n, state.mu_f), SPREAD, rng.uniforms(n)),
-            "CR": clipped_rates(np.full(n, state.mu_cr), SPREAD, rng.standard_normal(n)),
-        }
+        return around(np.array(state).reshape(2, 1), SPREAD, len(targets), rng)
 
     def observe(
         self, state: Means, population: Population, contests: Contests, rng: Stream
     ) -> Means:
-        f, cr = contests.parameters["F"][contests.won], contests.parameters["CR"][contests.won]
-        if len(f) == 0:
+        f, cr, _ = winning_rates(contests, weighted=False)
+        if math.isnan(f):
             return state
-        lehmer_mean = float((f * f).sum() / f.sum())
         return Means(
-            mu_f=(1 - self.c) * state.mu_f + self.c * lehmer_mean,
-            mu_cr=(1 - self.c) * state.mu_cr + self.c * float(cr.sum()) / len(cr),
+            (1 - self.c) * state.mu_f + self.c * f, (1 - self.c) * state.mu_cr + self.c * cr
         )
 
     def report(self, state: Means, population: Population) -> dict[str, float]:

@@ -1,25 +1,26 @@
-"""The distributions that adaptive controllers draw F and CR from."""
+"""The distributions that adaptive controllers draw from, and the means that they learn."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from ray_de.core.arrays import Floats
-from ray_de.core.kernels import kernel
+from ray_de.core.arrays import Bools, Columns, Floats, Ints
+from ray_de.core.kernels import inline, kernel
+from ray_de.core.population import Contests
+from ray_de.core.stream import Stream, draw_normal, draw_uniform
 
 
-@kernel
-def positive_cauchy(centres: Floats, scale: float, uniform: Floats) -> Floats:
+@inline
+def positive_cauchy(centre: float, scale: float, uniform: float) -> float:
     """Cauchy, as if redrawn while not above 0, then capped at 1.
 
     Inverting only the positive part of the distribution does in one draw what redrawing does.
     """
-    drawn = np.empty(len(uniform))
-    for i, centre in enumerate(centres):
-        angle_of_zero = math.atan(-centre / scale)
-        angle = math.pi / 2 + uniform[i] * (angle_of_zero - math.pi / 2)
-        drawn[i] = min(centre + scale * math.tan(angle), 1.0)
-    return drawn
+    angle_of_zero = math.atan(-centre / scale)
+    return min(
+        centre + scale * math.tan(math.pi / 2 + uniform * (angle_of_zero - math.pi / 2)), 1.0
+    )
 
 
 @kernel
@@ -29,3 +30,63 @@ def clipped_rates(centres: Floats, scale: float, deviates: Floats) -> Floats:
     for i, centre in enumerate(centres):
         drawn[i] = min(max(centre + scale * deviates[i], 0.0), 1.0)
     return drawn
+
+
+@kernel
+def _fill_around(memory: Floats, spread: float, cursor: Ints, f: Floats, cr: Floats) -> None:
+    for i in range(len(f)):
+        slot = int(draw_uniform(cursor) * memory.shape[1])
+        f[i] = positive_cauchy(memory[0, slot], spread, draw_uniform(cursor))
+        centre = memory[1, slot]
+        cr[i] = 0.0 if centre < 0 else min(max(centre + spread * draw_normal(cursor), 0.0), 1.0)
+
+
+def around(memory: Floats, spread: float, count: int, rng: Stream) -> Columns:
+    """F (Cauchy) and CR (normal) around a random column of ``memory``, which has a row for each.
+
+    A negative centre of CR stands for exactly 0.
+    """
+    f, cr = np.empty(count), np.empty(count)
+    _fill_around(memory, spread, rng.cursor, f, cr)
+    return {"F": f, "CR": cr}
+
+
+def redrawn_until_inside(centres: Floats, scale: float, draw: Callable[[int], Floats]) -> Floats:
+    """Standard deviates from ``draw``, moved to their centres, until all are in (0, 1]."""
+    drawn, outside = np.empty(len(centres)), np.arange(len(centres))
+    while len(outside):
+        drawn[outside] = centres[outside] + scale * draw(len(outside))
+        outside = np.flatnonzero((drawn <= 0) | (drawn > 1))
+    return drawn
+
+
+@kernel
+def winners_means(values: Floats, won: Bools, gain: Floats, weighted: bool) -> tuple[float, float]:
+    """The arithmetic and Lehmer means of the winners' values; NaN without a winner.
+
+    Weights are the gains, if asked for and if any could be measured. All zeros give 0.
+    """
+    largest = 0.0
+    for i in range(len(gain)):
+        largest = max(largest, gain[i] * weighted)
+    weights, total, squares = 0.0, 0.0, 0.0
+    for i, value in enumerate(values):
+        weight = won[i] * (gain[i] / largest if largest > 0 else 1.0)
+        weights += weight
+        total += weight * value
+        squares += weight * value * value
+    return total / weights, (squares / total if total > 0 else total / weights)
+
+
+@kernel
+def _both(
+    f: Floats, cr: Floats, won: Bools, gain: Floats, weighted: bool
+) -> tuple[float, float, float]:
+    mean_cr, lehmer_cr = winners_means(cr, won, gain, weighted)
+    return winners_means(f, won, gain, weighted)[1], mean_cr, lehmer_cr
+
+
+def winning_rates(contests: Contests, weighted: bool) -> tuple[float, float, float]:
+    """Of the winners: Lehmer's mean of F, and the arithmetic and Lehmer means of CR."""
+    _, parameters, won, gain, _ = contests
+    return _both(parameters["F"], parameters["CR"], won, gain, weighted)

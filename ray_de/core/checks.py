@@ -8,9 +8,11 @@ import os
 import reprlib
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+
+Kind = TypeVar("Kind")
 
 
 @contextlib.contextmanager
@@ -64,6 +66,12 @@ def flag(setting: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{setting} must be true or false, not {describe(value)}")
     return bool(value)
+
+
+def instance(setting: str, value: Any, kind: type[Kind]) -> Kind:
+    if not isinstance(value, kind):
+        raise TypeError(f"{setting} must be a {kind.__name__}(...), not {describe(value)}")
+    return value
 
 
 def text(setting: str, value: Any) -> str:

@@ -28,7 +28,7 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk.
 
-    Kernels draw no random numbers: they are handed them, so they can be checked by hand.
+    Kernels are handed their random numbers, or a stream's cursor, so they can be checked by hand.
     Fast-math stays off, as reordered sums would make a point's value depend on its batch.
     Those that run every generation fill arrays that they are given: handing a new array back
     to Python costs about as much as their work.

@@ -73,6 +73,27 @@ def best_row_before(scores: Floats, bar: Floats) -> int:
     return best if precedes(scores, best, bar, 0) else -1
 
 
+@kernel
+def _merge_sort(scores: Floats, rows: Ints) -> None:
+    count = len(rows)
+    spare = np.arange(count)
+    width = 1
+    for i in range(count):
+        rows[i] = i
+    while width < count:
+        for start in range(0, count, 2 * width):
+            middle, end = min(start + width, count), min(start + 2 * width, count)
+            a, b = start, middle
+            for i in range(start, end):
+                take_b = a == middle or (b < end and precedes(scores, spare[b], scores, spare[a]))
+                rows[i] = spare[b] if take_b else spare[a]
+                a, b = a + (not take_b), b + take_b
+        for i in range(count):
+            spare[i] = rows[i]
+        width *= 2
+
+
 def ranking(scores: Floats) -> Ints:
     """Row numbers from best to worst; equals keep their order."""
-    return np.lexsort((scores[:, COST], scores[:, VIOLATION]))
+    _merge_sort(scores, rows := np.empty(len(scores), np.int64))
+    return rows

@@ -1,7 +1,7 @@
 """A population, the trials made from it, and how they fared."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ray_de.core import ordering
 from ray_de.core.arrays import Bools, Columns, Floats, Ints
+from ray_de.core.box import Box
 from ray_de.core.kernels import kernel
 
 
@@ -23,18 +24,37 @@ def take_rows(columns: Columns, rows: Ints | slice) -> Columns:
 
 @dataclass(slots=True)
 class Population:
-    """A row per member in ``x``, ``scores`` and each of ``traits``.
+    """What the parts of a recipe see of an island.
 
-    Traits are a member's own state, such as jDE's F and CR, and go wherever it goes.
+    Attributes:
+        x: A row per member.
+        scores: A row per member, in the terms of ``ordering``.
+        traits: Each member's own state, such as jDE's F and CR, which goes wherever it goes.
+        archive: Beaten parents.
+        box: The variables' ranges. The search may leave them if the problem has no bounds.
+        generation: The one under way; the start population is generation 0.
+        progress: The share of the island's budget that is spent, from 0 to 1.
+        planned_size: The size that the recipe's schedule asks for now.
+        memory: Arrays that operators keep from one generation to the next.
     """
 
     x: Floats
     scores: Floats
     traits: Columns
     archive: Floats
+    box: Box
+    generation: int = 0
+    progress: float = 0.0
+    planned_size: int = 0
+    memory: Columns = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.x)
+
+    @property
+    def costs(self) -> Floats:
+        """The members' values, negated when maximising; infinite for a failure."""
+        return self.scores[:, ordering.COST]
 
     def ranking(self) -> Ints:
         """Row numbers from the best member to the worst."""
@@ -43,19 +63,26 @@ class Population:
     def mean_trait(self, name: str) -> float:
         return mean(self.traits[name])
 
+    def keep(self, rows: Ints) -> None:
+        self.x, self.scores = self.x[rows], self.scores[rows]
+        self.traits = take_rows(self.traits, rows)
+
 
 class Trials(NamedTuple):
     """Points to evaluate, each with the member it challenges and the parameters that made it.
 
-    Start points challenge their own empty place and have no parameters.
+    Start points challenge their own empty place. They and detours have no parameters.
     """
 
     x: Floats
     targets: Ints
     parameters: Columns
+    detour: int | None = None  # the controller that asked for them in place of a generation
 
     def take(self, rows: Ints | slice) -> "Trials":
-        return Trials(self.x[rows], self.targets[rows], take_rows(self.parameters, rows))
+        return Trials(
+            self.x[rows], self.targets[rows], take_rows(self.parameters, rows), self.detour
+        )
 
 
 class Contests(NamedTuple):

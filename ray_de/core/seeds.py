@@ -14,6 +14,7 @@ class Purpose(IntEnum):
     ROUTES = 2
     EMIGRANTS = 3
     EVALUATIONS = 4
+    DIAGNOSTICS = 5
 
 
 def stream(seed: int, purpose: Purpose, *indices: int) -> Generator:

@@ -1,5 +1,6 @@
 """An island's random stream."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -25,11 +26,17 @@ def unit_interval(bits: np.uint64) -> float:
 
 
 @kernel
-def draw_uniforms(cursor: Ints, count: int) -> Floats:
-    key, start, numbers = cursor[0], cursor[1], np.empty(count)
-    for i in range(count):
+def _fill_uniforms(cursor: Ints, numbers: Floats) -> None:
+    key, start = cursor[0], cursor[1]
+    for i in range(len(numbers)):
         numbers[i] = unit_interval(splitmix(key, start + i))
-    cursor[1] += count
+    cursor[1] += len(numbers)
+
+
+@kernel
+def draw_uniforms(cursor: Ints, count: int) -> Floats:
+    numbers = np.empty(count)
+    _fill_uniforms(cursor, numbers)
     return numbers
 
 
@@ -40,6 +47,26 @@ def draw_halfwords(cursor: Ints, count: int) -> NDArray[np.uint16]:
         words[i] = splitmix(key, start + i)
     cursor[1] += len(words)
     return words.view(np.uint16)[:count]
+
+
+@inline
+def draw_uniform(cursor: Ints) -> float:
+    """For kernels that draw as they go."""
+    cursor[1] += 1
+    return unit_interval(splitmix(cursor[0], cursor[1] - 1))
+
+
+@inline
+def draw_normal(cursor: Ints) -> float:
+    """By Box and Muller's method."""
+    radius = math.sqrt(-2 * math.log(1 - draw_uniform(cursor)))
+    return radius * math.cos(2 * math.pi * draw_uniform(cursor))
+
+
+@kernel
+def _fill_below(cursor: Ints, limit: int, numbers: Ints) -> None:
+    for i in range(len(numbers)):
+        numbers[i] = int(draw_uniform(cursor) * limit)
 
 
 class Stream(Generator):
@@ -55,7 +82,13 @@ class Stream(Generator):
 
     def uniforms(self, count: int) -> Floats:
         """In [0, 1)."""
-        return draw_uniforms(self.cursor, count)
+        _fill_uniforms(self.cursor, numbers := np.empty(count))
+        return numbers
+
+    def below(self, limit: int, count: int) -> Ints:
+        """Whole numbers from 0 to ``limit`` - 1."""
+        _fill_below(self.cursor, limit, numbers := np.empty(count, np.int64))
+        return numbers
 
     def halfwords(self, count: int) -> NDArray[np.uint16]:
         """Whole numbers below 65,536."""

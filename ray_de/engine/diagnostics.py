@@ -3,8 +3,10 @@
 import math
 
 import numpy as np
+from numpy.random import Generator
 
 from ray_de.core.arrays import Floats
+from ray_de.core.box import Box
 from ray_de.core.kernels import kernel
 
 
@@ -29,3 +31,38 @@ def diversity(x: Floats, low: Floats, high: Floats) -> float:
         variance += squares[j] / size - (total[j] / size) ** 2
         free += scale[j] > 0
     return math.sqrt(max(variance, 0.0) / max(free, 1))
+
+
+def hopkins(x: Floats, box: Box, rng: Generator) -> float:
+    """Pro DE's H-measure, as a mean of 100 samples: 0.5 for a random cloud, 1 for clusters."""
+    samples, m = 100, max(2, len(x) // 10)
+    members = x[rng.random((samples, len(x))).argsort(axis=1)[:, :m]]
+    probes = box.sample(samples * m, rng).reshape(members.shape)
+    return float(np.mean([hopkins_sample(a, b) for a, b in zip(members, probes)]))
+
+
+@kernel
+def hopkins_sample(members: Floats, probes: Floats) -> float:
+    """Each probe's distance to its nearest member, against that member's to its own nearest."""
+    m, dim = members.shape
+    outer, inner = np.empty(m), np.empty(m)
+    for j in range(m):
+        nearest, outer[j] = _nearest(members, probes[j], -1)
+        _, inner[j] = _nearest(members, members[nearest], nearest)
+    scale = max(outer.max(), inner.max())  # so that powers as high as the dimension stay finite
+    if scale == 0:
+        return 1.0
+    spread = ((outer / scale) ** dim).sum()
+    return float(spread / (spread + ((inner / scale) ** dim).sum()))
+
+
+@kernel
+def _nearest(members: Floats, point: Floats, but: int) -> tuple[int, float]:
+    nearest, least = 0, np.inf
+    for i in range(len(members)):
+        squared = 0.0
+        for j in range(len(point)):
+            squared += (members[i, j] - point[j]) ** 2
+        if i != but and squared < least:
+            nearest, least = i, squared
+    return nearest, math.sqrt(least)

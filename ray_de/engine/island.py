@@ -12,13 +12,15 @@ from ray_de.core.population import Trials
 from ray_de.core.seeds import Purpose, stream
 from ray_de.core.stream import Stream
 from ray_de.engine import sprint
-from ray_de.engine.diagnostics import diversity
+from ray_de.engine.diagnostics import diversity, hopkins
 from ray_de.engine.plan import Plan
-from ray_de.engine.reports import Best, Evaluated, News, Report, Row
+from ray_de.engine.reports import Best, Evaluated, News, Report, Row, Snapshot
 from ray_de.engine.search import Search
 from ray_de.engine.sprint import Evaluate
 from ray_de.islands import migration
 from ray_de.islands.migration import Migrant
+from ray_de.recipes.guards import guarded
+from ray_de.settings import Diagnostics
 
 _MOST_UNREPORTED_CELLS = 250_000
 
@@ -32,14 +34,16 @@ class Island:
     def __init__(self, plan: Plan, index: int, record: bool = False, strict: bool = False) -> None:
         """With ``record`` it reports every evaluation; with ``strict`` any failure is fatal."""
         self.plan, self.index, self._record, self._strict = plan, index, record, strict
+        algorithm = plan.algorithm_of(index)
         self._search = Search(
-            plan.algorithm_of(index).recipe,
-            plan.space.search_box,
+            guarded(algorithm.recipe) if algorithm.has_own_parts else algorithm.recipe,
+            plan.space,
             plan.start_of(index),
             Stream(stream(plan.seed, Purpose.SEARCH, index)),
         )
         self._share = plan.share_of(index)
-        self._sprints = sprint.supports(self._search.recipe) and not record and not strict
+        watched = record or strict or plan.diagnostics != Diagnostics()
+        self._sprints = sprint.supports(self._search.recipe) and not watched
         self.generation = 0
         self._nfev = 0  # in closed generations
         self._n_failed = 0
@@ -131,14 +135,18 @@ class Island:
         islands, shuffle = self.plan.islands, None
         if islands.emigrants == "random":
             shuffle = stream(self.plan.seed, Purpose.EMIGRANTS, self.index, generation)
-        return migration.emigrants(self._search.population, self.index, islands.migrants, shuffle)
+        population, parameters = self._search.population, self._search.report()
+        return migration.emigrants(population, self.index, islands.migrants, shuffle, parameters)
 
     def welcome(self, migrant: Migrant) -> None:
         search, population = self._search, self._search.population
         row = migration.place_for(migrant, population, self.plan.islands.replace, search.rng)
         if row is not None:
             migration.settle(migrant, population, row, search.new_traits(1, len(population)))
-            self._best = self._best.challenged_by(migrant.x[None], migrant.score)
+            search.recipe.selection.admit(population, migrant.x[None], migrant.score)
+            if (best := self._best.challenged_by(migrant.x[None], migrant.score)) is not self._best:
+                self._best = best
+                search.adopt(migrant.parameters)
         self._news.migrations.append(
             {
                 "generation": self.generation - 1,
@@ -212,7 +220,7 @@ class Island:
         if answers.failures:
             self._judge_failures(answers)
         search.tell(trials, scores)
-        search.close_generation()
+        search.close_generation((self._nfev + len(scores)) / self._share)
         self._best = self._best.challenged_by(trials.x, scores)
         if self._record:
             self._news.evaluations.append(Evaluated(self.index, self.generation, trials.x, answers))
@@ -221,8 +229,21 @@ class Island:
             "best": self.plan.sign * self._best.cost,
             "diversity": diversity(search.population.x, *self.plan.space.start_box),
         }
+        self._diagnose(row)
         self._count_generation(len(scores), row | search.report())
         self._trials, self._answers = None, None
+
+    def _diagnose(self, row: Row) -> None:
+        wanted, population = self.plan.diagnostics, self._search.population
+        if wanted.hopkins:
+            rng = stream(self.plan.seed, Purpose.DIAGNOSTICS, self.index, self.generation)
+            row["hopkins"] = hopkins(population.x, population.box, rng)
+        if wanted.snapshots and self.generation % wanted.snapshots == 0:
+            valued = np.isfinite(population.scores[:, ordering.VIOLATION])
+            values = np.where(valued, self.plan.sign * population.costs, np.nan)
+            snapshot = Snapshot(self.index, self.generation, population.x.copy(), values)
+            self._news.snapshots.append(snapshot)
+            self._news.cells += population.x.size
 
     def _count_generation(self, nfev: int, row: Row) -> None:
         # The ledger turns this nfev into the run's running total.

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Mapping
 from functools import partial
 from operator import itemgetter
 from pathlib import Path
@@ -29,12 +30,15 @@ _REASONS: dict[Stop | None, str] = {
 
 class Ledger:
     def __init__(
-        self, plan: Plan, evaluations: tables.TableSink | None = None, run_dir: Path | None = None
+        self,
+        plan: Plan,
+        sinks: Mapping[str, tables.TableSink] | None = None,
+        run_dir: Path | None = None,
     ) -> None:
         self.plan, self._run_dir = plan, run_dir
         self.history = tables.NumberTable(tables.HISTORY)
         self.migrations = tables.NumberTable(tables.MIGRATIONS)
-        self._evaluations = tables.MemorySink() if evaluations is None else evaluations
+        self._sinks = sinks or {name: tables.MemorySink() for name in tables.POINT_TABLES}
         self.reports: dict[int, Report] = {}  # each island's latest
         self._unnumbered: list[Row] = []
         self._numbered_nfev = 0
@@ -47,8 +51,9 @@ class Ledger:
             self._number_history(final=False)
         if moves := [row for report in reports for row in report.news.migrations]:
             self.migrations.extend(moves)
-        if batches := [batch for report in reports for batch in report.news.evaluations]:
-            self._evaluations.append(tables.evaluations_table(batches, self.plan.space))
+        for name, as_table in tables.POINT_TABLES.items():
+            if batches := [batch for report in reports for batch in getattr(report.news, name)]:
+                self._sinks[name].append(as_table(batches, self.plan.space))
 
     def result(self, stop: Stop | None = None) -> Result:
         """The run so far. Its tables end where the run stands now."""
@@ -109,5 +114,5 @@ class Ledger:
             return self.history.to_arrow(stop=history_rows)
         if name == "migrations":
             return tables.in_order(name, [self.migrations.to_arrow(stop=migration_rows)])
-        no_rows = tables.evaluations_table([], self.plan.space)
-        return tables.in_order(name, [no_rows, *self._evaluations.read()])
+        no_rows = tables.POINT_TABLES[name]([], self.plan.space)
+        return tables.in_order(name, [no_rows, *self._sinks[name].read()])

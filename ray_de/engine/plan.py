@@ -8,8 +8,9 @@ import numpy as np
 
 from ray_de.core import checks, seeds
 from ray_de.core.arrays import Floats
+from ray_de.operators.schedules import Constant
 from ray_de.recipes.catalogue import Algorithm, algorithm, as_algorithm
-from ray_de.settings import Islands
+from ray_de.settings import Diagnostics, Islands
 from ray_de.space import Space
 
 BUDGET_PER_DIMENSION = 10_000
@@ -25,6 +26,7 @@ class Plan:
     x0: Floats  # rows of the search's box
     target: float | None
     maximize: bool
+    diagnostics: Diagnostics
 
     @classmethod
     def checked(
@@ -38,6 +40,7 @@ class Plan:
         x0: Any,
         target: float | None,
         maximize: bool,
+        diagnostics: Diagnostics | None = None,
     ) -> "Plan":
         if islands.algorithms and algorithm != "auto":
             raise ValueError("give either algorithm or the islands' algorithms, not both")
@@ -54,6 +57,7 @@ class Plan:
             x0=start,
             target=None if target is None else checks.number("target", target),
             maximize=checks.flag("maximize", maximize),
+            diagnostics=checks.instance("diagnostics", diagnostics or Diagnostics(), Diagnostics),
         )
         plan._check_sizes()
         return plan
@@ -64,17 +68,25 @@ class Plan:
         return -1.0 if self.maximize else 1.0
 
     def algorithm_of(self, island: int) -> Algorithm:
-        return self.algorithms[island % len(self.algorithms)]
+        chosen = self.algorithms[island % len(self.algorithms)]
+        exploits = island >= self.islands.n - (self.islands.exploiters or 0)
+        if exploits and chosen.recipe.shrink == Constant():
+            return algorithm(chosen.name, **{**chosen.options, "shrink": "halving"})
+        return chosen
+
+    def size_of(self, island: int) -> int:
+        """The island's population at the start."""
+        return self.algorithm_of(island).recipe.initial_size(self.space.dim, self.share_of(island))
 
     def share_of(self, island: int) -> int:
         """The island's part of the budget; the first islands take the remainder."""
         return len(range(island, self.budget, self.islands.n))
 
     def start_of(self, island: int) -> Floats:
-        """Uniform start points, of which the first give way to the island's part of ``x0``."""
-        size = self.algorithm_of(island).recipe.population
+        """Random start points, of which the first give way to the island's part of ``x0``."""
+        box, latin = self.space.start_box, self.algorithm_of(island).recipe.start == "latin"
         rng = seeds.stream(self.seed, seeds.Purpose.START, island)
-        start = self.space.start_box.sample(size, rng)
+        start = (box.latin_sample if latin else box.sample)(self.size_of(island), rng)
         given = self.x0[island :: self.islands.n]
         start[: len(given)] = given
         return start
@@ -83,21 +95,27 @@ class Plan:
         islands = {key: value for key, value in vars(self.islands).items() if key != "algorithms"}
         return {
             "space": self.space.to_json(),
-            "algorithms": [{"name": a.name, **a.settings} for a in self.algorithms],
+            "algorithms": [
+                {"name": a.name, "options": a.plain_options, "settings": a.settings}
+                for a in self.algorithms
+            ],
             "islands": islands,
             "budget": self.budget,
             "seed": self.seed,
             "x0": self.x0.tolist(),
             "target": self.target,
             "maximize": self.maximize,
+            "diagnostics": vars(self.diagnostics),
         }
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Plan":
+    def from_json(cls, stored: dict[str, Any], algorithms: tuple[Algorithm, ...] = ()) -> "Plan":
         space = Space.from_json(stored["space"])
         parsed = {
             "space": space,
-            "algorithms": tuple(algorithm(**entry) for entry in stored["algorithms"]),
+            "algorithms": algorithms
+            or tuple(algorithm(a["name"], **a["options"]) for a in stored["algorithms"]),
+            "diagnostics": Diagnostics(**stored["diagnostics"]),
             "islands": Islands(**stored["islands"]),
             "x0": np.array(stored["x0"], float).reshape(-1, space.dim),
         }
@@ -110,7 +128,7 @@ class Plan:
                 f"not {self.islands.n}"
             )
         for island in range(self.islands.n):
-            size = self.algorithm_of(island).recipe.population
+            size = self.size_of(island)
             if len(self.x0[island :: self.islands.n]) > size:
                 raise ValueError(
                     f"x0: {len(self.x0)} points do not fit a population of {size}; "

@@ -35,6 +35,13 @@ class Evaluated(NamedTuple):
     answers: Answers
 
 
+class Snapshot(NamedTuple):
+    island: int
+    generation: int
+    x: Floats
+    values: Floats
+
+
 @dataclass
 class News:
     """Rows of the run's tables, since the last report."""
@@ -42,7 +49,8 @@ class News:
     history: list[Row] = field(default_factory=list)
     migrations: list[Row] = field(default_factory=list)
     evaluations: list[Evaluated] = field(default_factory=list)
-    cells: int = 0  # coordinates in ``evaluations``
+    snapshots: list[Snapshot] = field(default_factory=list)
+    cells: int = 0  # coordinates in the last two
 
 
 class Report(NamedTuple):

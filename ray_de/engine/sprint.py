@@ -23,7 +23,8 @@ from ray_de.engine.reports import Best, Row
 from ray_de.engine.search import Search
 from ray_de.operators import crossover, repair, selection
 from ray_de.operators.mutation import MUTATIONS, combine
-from ray_de.operators.parents import distinct_members
+from ray_de.operators.parents import Uniform, distinct_members
+from ray_de.operators.schedules import Constant
 from ray_de.recipes.recipe import Recipe
 
 Evaluate = Callable[[Floats, Ids], Floats]
@@ -36,7 +37,9 @@ def supports(recipe: Recipe) -> bool:
         and type(recipe.crossover) in (crossover.Binomial, crossover.Exponential)
         and type(recipe.repair) in (repair.Redraw, repair.Clip)
         and type(recipe.selection) is selection.OneToOne
-        and not recipe.archive
+        and recipe.parents == Uniform()
+        and recipe.shrink == Constant()
+        and not (recipe.archive or recipe.extras)
     )
 
 
@@ -58,7 +61,7 @@ def _breed(
         sometimes_redrawn(rates[1], targets, tau_cr, 0.0, draw_uniforms(cursor, size), cr)
     drawn = np.empty((3, size), np.int64)
     distinct_members(targets, size, 0, draw_uniforms(cursor, 3 * size), drawn)
-    combine(x, x, drawn[0], drawn[0], drawn[1:], f, trials)
+    combine(x, x, drawn[0], drawn[0], drawn[1:], f, f, trials)
     if binomial:
         draws = draw_halfwords(cursor, size * (dim + 2))
         crossover.binomial(trials, x, targets, cr, draws, shares)
@@ -95,7 +98,7 @@ def _settle(
         for j in range(len(best)):
             best[j] = trial_scores[row, j] if j < 2 else trials[row, j - 2]
     selection.one_to_one(
-        x, scores, trials, trial_scores, targets, ties, won, unused, unused, np.empty_like(x)
+        x, scores, trials, trial_scores, targets, ties, True, won, unused, unused, np.empty_like(x)
     )
     for k in range(2):
         selection.inherit(rates[k], rates[k + 2], targets, won)
@@ -112,6 +115,7 @@ def run(
     """
     recipe, population, control = search.recipe, search.population, search.recipe.control
     assert isinstance(control, Fixed | JdeControl)
+    assert isinstance(recipe.selection, selection.OneToOne)
     assert best.x is not None
     x, scores, size = population.x, population.scores, len(population)
     adapts = isinstance(control, JdeControl)
@@ -146,4 +150,5 @@ def run(
             break
     if adapts:
         population.traits["F"], population.traits["CR"] = rates[:2]
+    population.generation += len(rows)
     return Best(champion[2:], champion[None, :2].copy()), n_failed, rows

@@ -3,13 +3,13 @@
 import contextlib
 import json
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from ray_de.core.arrays import Floats
-from ray_de.engine.reports import Evaluated, Row
+from ray_de.engine.reports import Evaluated, Row, Snapshot
 from ray_de.space import Space
 from ray_de.variables import Choice, Variable
 
@@ -19,7 +19,16 @@ if TYPE_CHECKING:
 HISTORY = ("island", "generation", "nfev", "best", "diversity")
 MIGRATIONS = ("generation", "source", "target", "value", "accepted")
 _EVALUATIONS = ("id", "island", "generation", "value", "status", "cause", "attempts", "seconds")
-_INTEGERS = {"island", "generation", "nfev", "archive_size", "source", "target"}
+_INTEGERS = {
+    "island",
+    "generation",
+    "nfev",
+    "archive_size",
+    "population",
+    "phase",
+    "source",
+    "target",
+}
 
 
 class NumberTable:
@@ -73,31 +82,50 @@ class MemorySink(list["pa.Table"]):
 def evaluations_table(batches: Sequence[Evaluated], space: Space) -> "pa.Table":
     import pyarrow as pa
 
-    def joined(parts: Iterable[Any], empty: Any) -> Any:
-        return np.concatenate([empty, *parts])
-
-    no_ints, no_floats = np.empty(0, np.int64), np.empty(0)
-    ids = joined((batch.answers.ids for batch in batches), no_ints)
-    x = joined((batch.x for batch in batches), np.empty((0, space.dim)))
-    sizes = [len(batch.x) for batch in batches]
+    ids = _joined((batch.answers.ids for batch in batches), np.int64)
+    values = _joined((batch.answers.values for batch in batches), float)
+    seconds = (np.broadcast_to(batch.answers.seconds, len(batch.x)) for batch in batches)
     known = {id_: failure for batch in batches for id_, failure in batch.answers.failures.items()}
     failures = [known.get(id_) for id_ in ids.tolist()]
-    failed = np.array([failure is not None for failure in failures], bool)
     return pa.table(
         {
             "id": ids,
-            "island": np.repeat(np.array([batch.island for batch in batches], np.int64), sizes),
-            "generation": np.repeat(np.array([b.generation for b in batches], np.int64), sizes),
-            **_point_columns(x, space),
-            "value": pa.array(joined((b.answers.values for b in batches), no_floats), mask=failed),
+            **_located(batches, space),
+            "value": pa.array(values, mask=np.array([f is not None for f in failures], bool)),
             "status": pa.array([f.status if f else "ok" for f in failures], pa.string()),
             "cause": pa.array([f and _encodable(f.cause) for f in failures], pa.string()),
             "attempts": np.ones(len(ids), np.int64),
-            "seconds": joined(
-                (np.broadcast_to(b.answers.seconds, len(b.x)) for b in batches), no_floats
-            ),
+            "seconds": _joined(seconds, float),
         }
     )
+
+
+def snapshots_table(snapshots: Sequence[Snapshot], space: Space) -> "pa.Table":
+    import pyarrow as pa
+
+    values = _joined((snapshot.values for snapshot in snapshots), float)
+    return pa.table(_located(snapshots, space) | {"value": pa.array(values, mask=np.isnan(values))})
+
+
+POINT_TABLES: dict[str, Callable[[Any, Space], "pa.Table"]] = {
+    "evaluations": evaluations_table,
+    "snapshots": snapshots_table,
+}
+
+
+def _joined(parts: Iterable[Any], kind: Any) -> Any:
+    return np.concatenate([np.empty(0, kind), *parts])
+
+
+def _located(batches: Sequence[Evaluated | Snapshot], space: Space) -> dict[str, Any]:
+    """The columns that say where each point is: island, generation and coordinates."""
+    sizes = [len(batch.x) for batch in batches]
+    x = _joined((batch.x.ravel() for batch in batches), float).reshape(-1, space.dim)
+    return {
+        "island": np.array([batch.island for batch in batches], np.int64).repeat(sizes),
+        "generation": np.array([batch.generation for batch in batches], np.int64).repeat(sizes),
+        **_point_columns(x, space),
+    }
 
 
 def in_order(name: str, parts: Sequence["pa.Table"]) -> "pa.Table":

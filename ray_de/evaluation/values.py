@@ -9,6 +9,8 @@ import numpy as np
 from ray_de.core import checks
 from ray_de.core.arrays import Floats
 
+_FLOAT = np.dtype(float)
+
 
 def one_value(returned: Any) -> float:
     """One real number, or anything array-like that holds exactly one."""
@@ -24,6 +26,8 @@ def one_value(returned: Any) -> float:
 
 def many_values(returned: Any, count: int) -> Floats:
     """``count`` real numbers in a row or a column, as a new array."""
+    if type(returned) is np.ndarray and returned.shape == (count,) and returned.dtype is _FLOAT:
+        return returned.copy()
     try:
         array = np.asanyarray(returned)
     except Exception:  # any object can turn up here, with any way of refusing

@@ -17,10 +17,15 @@ class Migrant(NamedTuple):
     x: Floats
     score: Floats  # one row
     traits: Columns  # one entry each
+    parameters: dict[str, float]  # its island's, as in the history
 
 
 def emigrants(
-    population: Population, source: int, count: int, shuffle: Generator | None
+    population: Population,
+    source: int,
+    count: int,
+    shuffle: Generator | None,
+    parameters: dict[str, float],
 ) -> list[Migrant]:
     """The best members, or with ``shuffle`` random ones. Those without a value stay."""
     rows = population.ranking() if shuffle is None else shuffle.permutation(len(population))
@@ -31,6 +36,7 @@ def emigrants(
             population.x[row].copy(),
             population.scores[[row]],
             {name: trait[[row]] for name, trait in population.traits.items()},
+            parameters,
         )
         for row in valued[:count]
     ]

@@ -37,6 +37,13 @@ def _random(n: int, rng: Generator) -> list[Route]:
     return [(order[i], order[j]) for i, j in _ring(n, rng)]
 
 
+def _families(islands: Islands, generation: int, rng: Generator) -> list[Route]:
+    """Explorers on a ring; each exploiter feeds a random one (Weber, Neri and Tirronen, 2009)."""
+    explorers = islands.n - (islands.exploiters or 0)
+    feeders = range(explorers, islands.n) if generation >= islands.observation else ()
+    return _ring(explorers, rng) + [(i, int(rng.integers(explorers))) for i in feeders]
+
+
 _TOPOLOGIES: dict[str, Callable[[int, Generator], list[Route]]] = {
     "ring": _ring,
     "full": _full,
@@ -49,6 +56,10 @@ _TOPOLOGIES: dict[str, Callable[[int, Generator], list[Route]]] = {
 def routes(islands: Islands, seed: int, generation: int) -> list[Route]:
     """The routes in use at the migration after ``generation``, in order."""
     rng = stream(seed, Purpose.ROUTES, generation)
-    possible = sorted({(i, j) for i, j in _TOPOLOGIES[islands.topology](islands.n, rng) if i != j})
+    if islands.topology == "families":
+        edges = _families(islands, generation, rng)
+    else:
+        edges = _TOPOLOGIES[islands.topology](islands.n, rng)
+    possible = sorted({(i, j) for i, j in edges if i != j})
     draws = rng.random(len(possible))
     return [route for route, draw in zip(possible, draws) if draw < islands.probability]

@@ -22,5 +22,7 @@ def merge_and_evict(archive: Floats, beaten: Floats, uniform: Floats) -> Floats:
 
 def archived(archive: Floats, beaten: Floats, capacity: int, rng: Stream) -> Floats:
     """The archive with ``beaten`` added and random entries dropped until it fits."""
+    if len(beaten) == 0 and len(archive) <= capacity:
+        return archive
     excess = max(len(archive) + len(beaten) - capacity, 0)
     return merge_and_evict(archive, beaten, rng.uniforms(excess))

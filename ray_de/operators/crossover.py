@@ -7,19 +7,27 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_de.core.arrays import Floats, Ints
+from ray_de.core import checks
+from ray_de.core.arrays import Columns, Floats, Ints
 from ray_de.core.kernels import kernel
 from ray_de.core.population import Population
-from ray_de.core.stream import Stream
+from ray_de.core.stream import Stream, draw_uniform
+from ray_de.operators.leaders import BetterHalf
 
 # Binomial crossover uses most of a run's random numbers. Sixteen bits each are a quarter of the
 # cost of doubles, and resolve CR to 0.00002.
 DRAW_RANGE = 2**16
+PERTURBATION_SCALE = 0.1 / 200  # of a range: RDEx has 0.1 in a box 200 wide
 
 
 class Crossover(Protocol):
     def __call__(
-        self, mutants: Floats, population: Population, targets: Ints, cr: Floats, rng: Stream
+        self,
+        mutants: Floats,
+        population: Population,
+        targets: Ints,
+        parameters: Columns,
+        rng: Stream,
     ) -> Floats:
         """Turn the mutants into trials in place; return the share of each that was kept."""
 
@@ -63,16 +71,40 @@ def exponential(
         shares[i] = length / dim
 
 
+@kernel
+def perturb(
+    trials: Floats, x: Floats, targets: Ints, chance: float, low: Floats, high: Floats, cursor: Ints
+) -> None:
+    for i, target in enumerate(targets):
+        if draw_uniform(cursor) < chance:
+            for j in range(len(low)):
+                if trials[i, j] == x[target, j]:
+                    cauchy = math.tan(math.pi * (draw_uniform(cursor) - 0.5))
+                    trials[i, j] += PERTURBATION_SCALE * (high[j] - low[j]) * cauchy
+
+
+def rates(parameters: Columns) -> Floats:
+    """Each trial's CR, or 1 where the mutation has asked to be taken whole."""
+    if "whole" not in parameters:
+        return parameters["CR"]
+    return np.where(parameters["whole"], 1.0, parameters["CR"])
+
+
 @dataclass(frozen=True)
 class Binomial:
     """Each coordinate with probability CR, and one for certain."""
 
     def __call__(
-        self, mutants: Floats, population: Population, targets: Ints, cr: Floats, rng: Stream
+        self,
+        mutants: Floats,
+        population: Population,
+        targets: Ints,
+        parameters: Columns,
+        rng: Stream,
     ) -> Floats:
         count, dim = mutants.shape
-        draws = rng.halfwords(count * (dim + 2))
-        binomial(mutants, population.x, targets, cr, draws, shares := np.empty(count))
+        draws, shares = rng.halfwords(count * (dim + 2)), np.empty(count)
+        binomial(mutants, population.x, targets, rates(parameters), draws, shares)
         return shares
 
 
@@ -81,11 +113,81 @@ class Exponential:
     """A cyclic stretch of coordinates that goes on with probability CR."""
 
     def __call__(
-        self, mutants: Floats, population: Population, targets: Ints, cr: Floats, rng: Stream
+        self,
+        mutants: Floats,
+        population: Population,
+        targets: Ints,
+        parameters: Columns,
+        rng: Stream,
     ) -> Floats:
         uniform, shares = rng.uniforms(2 * len(mutants)), np.empty(len(mutants))
-        exponential(mutants, population.x, targets, cr, uniform, shares)
+        exponential(mutants, population.x, targets, rates(parameters), uniform, shares)
         return shares
 
 
-CROSSOVERS: dict[str, Crossover] = {"bin": Binomial(), "exp": Exponential()}
+@dataclass(frozen=True)
+class Either:
+    """Binomial or exponential, as the controller chooses or else by chance (EPSDE)."""
+
+    def __call__(
+        self,
+        mutants: Floats,
+        population: Population,
+        targets: Ints,
+        parameters: Columns,
+        rng: Stream,
+    ) -> Floats:
+        chosen = parameters.get("exponential")
+        chosen = rng.uniforms(len(targets)) < 0.5 if chosen is None else chosen.astype(bool)
+        other = mutants.copy()
+        shares = Binomial()(mutants, population, targets, parameters, rng)
+        other_shares = Exponential()(other, population, targets, parameters, rng)
+        mutants[chosen] = other[chosen]
+        return np.where(chosen, other_shares, shares)
+
+
+@dataclass(frozen=True)
+class WithPBest:
+    """Binomial, with one of the best members in the target's place (Islam et al., 2012)."""
+
+    def __call__(
+        self,
+        mutants: Floats,
+        population: Population,
+        targets: Ints,
+        parameters: Columns,
+        rng: Stream,
+    ) -> Floats:
+        partners = BetterHalf()(population, targets, parameters, rng)
+        return Binomial()(mutants, population, partners, parameters, rng)
+
+
+@dataclass(frozen=True)
+class Perturbed:
+    """Binomial. By chance, what a trial keeps of its target gets Cauchy noise (RDEx)."""
+
+    perturbation: float = 0.4
+
+    def __post_init__(self) -> None:
+        checks.number("perturbation", self.perturbation, 0, 1)
+
+    def __call__(
+        self,
+        mutants: Floats,
+        population: Population,
+        targets: Ints,
+        parameters: Columns,
+        rng: Stream,
+    ) -> Floats:
+        shares = Binomial()(mutants, population, targets, parameters, rng)
+        perturb(mutants, population.x, targets, self.perturbation, *population.box, rng.cursor)
+        return shares
+
+
+CROSSOVERS: dict[str, Crossover] = {
+    "bin": Binomial(),
+    "exp": Exponential(),
+    "either": Either(),
+    "pbest": WithPBest(),
+    "perturbed": Perturbed(),
+}

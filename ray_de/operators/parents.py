@@ -5,10 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
+from ray_de.core import checks
 from ray_de.core.arrays import Floats, Ints
 from ray_de.core.kernels import kernel
 from ray_de.core.population import Population
-from ray_de.core.stream import Stream
+from ray_de.core.stream import Stream, draw_uniform
 
 
 class Parents(Protocol):
@@ -45,6 +46,49 @@ def distinct_members(targets: Ints, size: int, archived: int, uniform: Floats, d
 class Uniform:
     def __call__(self, population: Population, targets: Ints, count: int, rng: Stream) -> Ints:
         drawn = np.empty((count, len(targets)), np.int64)
-        uniform = rng.uniforms(drawn.size)
-        distinct_members(targets, len(population.x), len(population.archive), uniform, drawn)
+        if count:
+            uniform = rng.uniforms(drawn.size)
+            distinct_members(targets, len(population.x), len(population.archive), uniform, drawn)
         return drawn
+
+
+@dataclass(frozen=True)
+class Regions:
+    """The base from the best share ``alpha``, each difference from the middle region less the
+    last, which halve the rest (Kumar and Pant, 2012). Archived points join the last.
+    """
+
+    alpha: float = 0.2
+
+    def __post_init__(self) -> None:
+        if checks.positive("alpha", self.alpha) >= 1:
+            raise ValueError(f"alpha is a fraction below 1, such as 0.2, not {self.alpha}")
+
+    def __call__(self, population: Population, targets: Ints, count: int, rng: Stream) -> Ints:
+        size, pairs = len(population), count // 2
+        # Each region can spare the target, however small the population has become.
+        first = min(max(int(self.alpha * size + 0.5), 2), size - 2 * (pairs + 1))
+        edges = np.array([0, first, first + (size - first) // 2, size])
+        drawn = np.empty((count, len(targets)), np.int64)
+        _from_regions(
+            population.ranking(), edges, len(population.archive), targets, rng.cursor, drawn
+        )
+        return drawn
+
+
+@kernel
+def _from_regions(
+    ranking: Ints, edges: Ints, archived: int, targets: Ints, cursor: Ints, drawn: Ints
+) -> None:
+    count = len(drawn)
+    for i, target in enumerate(targets):
+        for k in range(count):
+            region = 0 if k == 0 else 2 - k % 2
+            width = edges[region + 1] - edges[region] + (archived if k == count - 1 else 0)
+            taken = True
+            while taken:
+                rank = edges[region] + int(draw_uniform(cursor) * width)
+                drawn[k, i] = ranking[rank] if rank < len(ranking) else rank
+                taken = drawn[k, i] == target
+                for earlier in range(k):
+                    taken |= drawn[k, i] == drawn[earlier, i]

@@ -58,6 +58,19 @@ def reflect(trials: Floats, low: Floats, high: Floats) -> None:
             trials[i, j] = min(max(2 * inside - trials[i, j], low[j]), high[j])
 
 
+@kernel
+def bounce(trials: Floats, low: Floats, high: Floats, uniform: Floats) -> None:
+    """``uniform`` has one number per coordinate that is outside."""
+    used = 0
+    for i in range(len(trials)):
+        for j in range(len(low)):
+            bound = min(max(trials[i, j], low[j]), high[j])
+            if bound != trials[i, j]:
+                mirrored = min(max(2 * bound - trials[i, j], low[j]), high[j])
+                trials[i, j] = min(max(bound + uniform[used] * (mirrored - bound), low[j]), high[j])
+                used += 1
+
+
 @dataclass(frozen=True)
 class Clip:
     """On the bound."""
@@ -91,9 +104,19 @@ class Reflect:
         reflect(trials, box.low, box.high)
 
 
+@dataclass(frozen=True)
+class Bounce:
+    """Anywhere between the bound and the reflection (ARRDE)."""
+
+    def __call__(self, trials: Floats, x: Floats, targets: Ints, box: Box, rng: Stream) -> None:
+        if outside := count_outside(trials, box.low, box.high):
+            bounce(trials, box.low, box.high, rng.uniforms(outside))
+
+
 REPAIRS: dict[str, Repair] = {
     "clip": Clip(),
     "redraw": Redraw(),
     "midpoint": Midpoint(),
     "reflect": Reflect(),
+    "bounce": Bounce(),
 }

@@ -3,10 +3,11 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from ray_de.core import checks
-from ray_de.recipes.options import configured, options_of
+from ray_de.recipes.options import NAMED_PARTS, configured, options_of, plain
 from ray_de.recipes.recipe import Recipe
 from ray_de.recipes.variants import VARIANTS
 
@@ -22,7 +23,19 @@ class Algorithm:
     @property
     def settings(self) -> dict[str, Any]:
         """Every option in force, given or not."""
-        return {**self.options, **options_of(self.recipe)}
+        return self.plain_options | options_of(self.recipe)
+
+    @property
+    def plain_options(self) -> dict[str, Any]:
+        """The options that were given, with a user's own parts by their names."""
+        return {option: plain(option, value) for option, value in self.options.items()}
+
+    @property
+    def has_own_parts(self) -> bool:
+        return any(not isinstance(self.options.get(option, ""), str) for option in NAMED_PARTS)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(algorithm, **self.options), (self.name,)
 
 
 def algorithm(name: str, **options: Any) -> Algorithm:

@@ -6,7 +6,6 @@ from typing import Any
 
 import ray
 
-from ray_de.engine.plan import Plan
 from ray_de.engine.reports import Report
 from ray_de.evaluation.shipping import Parcel
 from ray_de.runtime.host import Host, Order, Reply
@@ -16,14 +15,18 @@ GATHER_SECONDS = 0.05
 HALT_SECONDS = 2.0
 
 
-# No CPU is reserved: actors that held them all would starve the tasks, or each other.
-@ray.remote(num_cpus=0, scheduling_strategy="SPREAD", enable_task_events=False)
+_OPTIONS: dict[str, Any] = {
+    "num_cpus": 0,  # actors that held every CPU would starve the tasks, or each other
+    "scheduling_strategy": "SPREAD",
+    "enable_task_events": False,
+}
+
+
+@ray.remote(**_OPTIONS)
 class IslandActor:
     # Not __init__, whose errors would reach the driver only as the actor's death.
-    def open(
-        self, plan: Plan, indices: Iterable[int], parcel: Parcel | None, record: bool, strict: bool
-    ) -> None:
-        self._host = Host(plan, indices, parcel.open() if parcel else None, record, strict)
+    def open(self, parcel: Parcel, indices: Iterable[int]) -> None:
+        self._host = Host(parcel.open(), indices)
 
     def obey(self, order: bytes) -> bytes:
         # Ray's own serialiser takes milliseconds over so many small arrays.
@@ -42,15 +45,14 @@ class ActorHosts:
         self._busy: dict[ray.ObjectRef[Any], int] = {}
         self._halted = False
 
-    def open(self, plan: Plan, parcel: Parcel | None, record: bool, strict: bool) -> None:
-        shared_plan, shared_parcel = ray.put(plan), ray.put(parcel)
-        opening = [
-            actor.open.remote(
-                shared_plan, range(host, plan.islands.n, len(self)), shared_parcel, record, strict
-            )
-            for host, actor in enumerate(self._actors)
-        ]
-        fetch(opening)
+    def open(self, setup: Parcel, islands: int) -> None:
+        shared, count = ray.put(setup), len(self)
+        fetch(
+            [
+                actor.open.remote(shared, range(i, islands, count))
+                for i, actor in enumerate(self._actors)
+            ]
+        )
 
     def __len__(self) -> int:
         return len(self._actors)

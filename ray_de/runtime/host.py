@@ -29,19 +29,17 @@ class Reply(NamedTuple):
     request: Request | None = None  # a new generation's points, for the workers
 
 
-class Host:
-    """With an objective it evaluates in place; without one it passes the points on."""
+class Setup(NamedTuple):
+    plan: Plan
+    objective: Objective | None  # with one, hosts evaluate in place; without, they pass points on
+    record: bool
+    strict: bool
 
-    def __init__(
-        self,
-        plan: Plan,
-        indices: Iterable[int],
-        objective: Objective | None,
-        record: bool,
-        strict: bool,
-    ) -> None:
-        self._islands = {index: Island(plan, index, record, strict) for index in indices}
-        self._objective, self._strict = objective, strict
+
+class Host:
+    def __init__(self, setup: Setup, indices: Iterable[int]) -> None:
+        plan, self._objective, record, self._strict = setup
+        self._islands = {index: Island(plan, index, record, self._strict) for index in indices}
         self._migrates = plan.islands.n > 1
 
     def obey(self, order: Order) -> list[Reply]:

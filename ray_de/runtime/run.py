@@ -14,6 +14,7 @@ from ray_de.evaluation.objective import Objective
 from ray_de.result import Result
 from ray_de.runtime.backends import Backend
 from ray_de.runtime.coordinator import Coordinator, Observer
+from ray_de.runtime.host import Setup
 from ray_de.settings import Tracking
 from ray_de.tracking.progress import ProgressBar
 from ray_de.tracking.tracker import Tracker
@@ -55,7 +56,7 @@ class Run:
         if self.progress:
             bar = views.enter_context(contextlib.closing(ProgressBar(self.plan.budget)))
             observers.append(bar)
-        start = self.backend.start(self.plan, self.objective, self.record, self.strict)
+        start = self.backend.start(Setup(self.plan, self.objective, self.record, self.strict))
         driver = stack.enter_context(start)
         if self.tracking:
             tracker = Tracker(self.tracking, self.plan, self._settings())
@@ -68,7 +69,7 @@ class Run:
         from ray_de.store.writer import RunWriter
 
         writer = RunWriter(self.run_dir)
-        ledger = Ledger(self.plan, writer.parts["evaluations"], self.run_dir)
+        ledger = Ledger(self.plan, writer.parts, self.run_dir)
         writer.open(self._settings(), ledger)
         stack.callback(writer.close)
 

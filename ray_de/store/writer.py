@@ -41,7 +41,8 @@ class RunWriter:
         if (self.path / layout.MANIFEST).exists():
             self.close()
             raise ValueError(f"run_dir: {self.path} already holds a run; name a new folder")
-        self.parts["evaluations"].append(tables.evaluations_table([], ledger.plan.space))
+        for name, as_table in tables.POINT_TABLES.items():
+            self.parts[name].append(as_table([], ledger.plan.space))
         self.update(ledger.result(), ledger)
         header = {"format": layout.FORMAT, "version": version("ray-de"), "created": _now()}
         layout.write_json(self.path / layout.MANIFEST, header | settings)

@@ -152,3 +152,8 @@ def stepped(z: Floats, centre: Floats) -> Floats:
             t = z[j, p]
             steps[j, p] = t if abs(t - centre[j]) < 0.5 else nearest_half(t)
     return steps
+
+
+def from_one(block: Block) -> Block:
+    """For a block whose minimum is at (1, ..., 1): the same with its minimum at 0."""
+    return lambda z: block(z + 1)

@@ -38,11 +38,6 @@ def _single(block: Block, strength: float = 0.0) -> Build:
     return build
 
 
-def _from_one(block: Block) -> Block:
-    """For blocks whose minimum is at (1, ..., 1)."""
-    return lambda z: block(z + 1)
-
-
 def _schwefel_2_6(function: int, dim: int) -> Formula:
     origin, matrix = data(function, dim)["origin"].copy(), data(function, dim)["matrix"].T.copy()
     origin[: math.ceil(dim / 4)] = -100
@@ -139,14 +134,20 @@ _FUNCTIONS: list[tuple[str, Build, float, float, float]] = [
     ("Rotated elliptic", _single(blocks.elliptic), -450, -100, 100),
     ("Schwefel 1.2 with noise", _single(blocks.schwefel_1_2, 0.4), -450, -100, 100),
     ("Schwefel 2.6, optimum on the bounds", _schwefel_2_6, -310, -100, 100),
-    ("Rosenbrock", _single(_from_one(blocks.rosenbrock)), 390, -100, 100),
+    ("Rosenbrock", _single(blocks.from_one(blocks.rosenbrock)), 390, -100, 100),
     ("Rotated Griewank, no bounds", _single(blocks.griewank), -180, 0, 600),
     ("Rotated Ackley, optimum on the bounds", _single(blocks.ackley), -140, -32, 32),
     ("Rastrigin", _single(blocks.rastrigin), -330, -5, 5),
     ("Rotated Rastrigin", _single(blocks.rastrigin), -330, -5, 5),
     ("Rotated Weierstrass", _single(blocks.weierstrass), 90, -0.5, 0.5),
     ("Schwefel 2.13", _schwefel_2_13, -460, -math.pi, math.pi),
-    ("Griewank of Rosenbrock", _single(_from_one(blocks.griewank_of_rosenbrock)), -130, -3, 1),
+    (
+        "Griewank of Rosenbrock",
+        _single(blocks.from_one(blocks.griewank_of_rosenbrock)),
+        -130,
+        -3,
+        1,
+    ),
     ("Rotated expanded Scaffer F6", _single(blocks.expanded_scaffer), -300, -100, 100),
     ("Hybrid 1", _hybrid(_FIRST), 120, -5, 5),
     ("Rotated hybrid 1", _hybrid(_FIRST), 120, -5, 5),

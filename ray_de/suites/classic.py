@@ -1,4 +1,4 @@
-"""The 13 functions of Yao, Liu and Lin (1999)."""
+"""The 13 scalable functions of Yao, Liu and Lin (1999), and Shekel's foxholes."""
 
 import math
 from functools import partial
@@ -8,10 +8,9 @@ import numpy as np
 from ray_de.core.arrays import Floats
 from ray_de.core.kernels import inline, kernel
 from ray_de.suites import blocks
-from ray_de.suites.blocks import Block
 from ray_de.suites.lanes import sine, sine_squared
 from ray_de.suites.noise import Noise
-from ray_de.suites.problem import Definition, Entry, Formula
+from ray_de.suites.problem import Definition, Entry, Formula, quiet
 
 SCHWEFEL_MINIMUM = -418.9828872724337  # per coordinate
 DIMS = range(2, 100_001)
@@ -80,29 +79,39 @@ def penalized_2(z: Floats) -> Floats:
     return total
 
 
+@kernel
+def foxholes(z: Floats) -> Floats:
+    total = np.full(z.shape[1], 1 / 500)
+    for hole in range(25):
+        a, b = 16.0 * (hole % 5 - 2), 16.0 * (hole // 5 - 2)
+        for p in range(len(total)):
+            total[p] += 1 / (hole + 1 + (z[0, p] - a) ** 6 + (z[1, p] - b) ** 6)
+    return 1 / total
+
+
+def _define_foxholes(dim: int) -> Definition:
+    return Definition(quiet(foxholes), -65.536, 65.536, minimum=0.99800383779445)
+
+
 def _noisy_quartic(z: Floats, noise: Noise | None) -> Floats:
     return quartic(z) if noise is None else quartic(z) + noise.uniform()
 
 
-def _quiet(block: Block) -> Formula:
-    return lambda z, noise: block(z)
-
-
 # Title, formula, and the bound on either side of 0.
 _FUNCTIONS: dict[str, tuple[str, Formula, float]] = {
-    "sphere": ("Sphere", _quiet(blocks.sphere), 100.0),
-    "schwefel-2.22": ("Schwefel 2.22", _quiet(schwefel_2_22), 10.0),
-    "schwefel-1.2": ("Schwefel 1.2", _quiet(blocks.schwefel_1_2), 100.0),
-    "schwefel-2.21": ("Schwefel 2.21", _quiet(blocks.schwefel_2_21), 100.0),
-    "rosenbrock": ("Rosenbrock", _quiet(blocks.rosenbrock), 30.0),
-    "step": ("Step", _quiet(step), 100.0),
+    "sphere": ("Sphere", quiet(blocks.sphere), 100.0),
+    "schwefel-2.22": ("Schwefel 2.22", quiet(schwefel_2_22), 10.0),
+    "schwefel-1.2": ("Schwefel 1.2", quiet(blocks.schwefel_1_2), 100.0),
+    "schwefel-2.21": ("Schwefel 2.21", quiet(blocks.schwefel_2_21), 100.0),
+    "rosenbrock": ("Rosenbrock", quiet(blocks.rosenbrock), 30.0),
+    "step": ("Step", quiet(step), 100.0),
     "quartic": ("Quartic with noise", _noisy_quartic, 1.28),
-    "schwefel-2.26": ("Schwefel 2.26", _quiet(schwefel_2_26), 500.0),
-    "rastrigin": ("Rastrigin", _quiet(blocks.rastrigin), 5.12),
-    "ackley": ("Ackley", _quiet(blocks.ackley), 32.0),
-    "griewank": ("Griewank", _quiet(blocks.griewank), 600.0),
-    "penalized-1": ("Penalised 1", _quiet(penalized_1), 50.0),
-    "penalized-2": ("Penalised 2", _quiet(penalized_2), 50.0),
+    "schwefel-2.26": ("Schwefel 2.26", quiet(schwefel_2_26), 500.0),
+    "rastrigin": ("Rastrigin", quiet(blocks.rastrigin), 5.12),
+    "ackley": ("Ackley", quiet(blocks.ackley), 32.0),
+    "griewank": ("Griewank", quiet(blocks.griewank), 600.0),
+    "penalized-1": ("Penalised 1", quiet(penalized_1), 50.0),
+    "penalized-2": ("Penalised 2", quiet(penalized_2), 50.0),
 }
 
 
@@ -115,3 +124,4 @@ def _define(name: str, dim: int) -> Definition:
 ENTRIES = {
     name: Entry(title, partial(_define, name), DIMS) for name, (title, *_) in _FUNCTIONS.items()
 }
+ENTRIES["foxholes"] = Entry("Shekel's foxholes", _define_foxholes, (2,))

@@ -20,7 +20,8 @@ _SINE = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for
 @inline
 def half_turn_sine(r: float) -> float:
     """sin(pi r) for |r| <= 1/2. Unlike the C library's sine, it vectorises."""
-    square, total = r * r, _SINE[0]
+    square = r * r
+    total: float = _SINE[0]
     for coefficient in _SINE[1:]:
         total = multiply_add(total, square, coefficient)
     return total * r

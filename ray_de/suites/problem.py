@@ -1,7 +1,7 @@
 """A benchmark problem."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -23,19 +23,24 @@ class Definition(NamedTuple):
     """A problem in some number of dimensions, as its suite defines it."""
 
     formula: Formula
-    low: float
-    high: float
+    low: float | Sequence[float]
+    high: float | Sequence[float]
     bias: float = 0.0
-    minimum: float = 0.0  # of the formula
+    minimum: float | None = 0.0  # of the formula, where it is known
     bounded: bool = True
+
+
+def quiet(block: Callable[[Floats], Floats]) -> Formula:
+    return lambda z, noise: block(z)
 
 
 class Entry(NamedTuple):
     """A line of the catalogue."""
 
     title: str
-    define: Callable[[int], Definition]
+    define: Callable[..., Definition]  # from the dimension and the options
     dims: range | tuple[int, ...]
+    options: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,21 +56,24 @@ class Problem(SeededFunction):
     noise: bool
     confine: bool
     bias: bool
-    _define: Callable[[int], Definition]
+    options: dict[str, Any]
+    _define: Callable[..., Definition]
 
     @cached_property
     def _definition(self) -> Definition:
-        return self._define(self.dim)
+        return self._define(self.dim, **self.options)
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
         """The range of each variable; for a problem without bounds, where the search starts."""
-        return [(self._definition.low, self._definition.high)] * self.dim
+        low, high = (np.broadcast_to(end, self.dim).tolist() for end in self._definition[1:3])
+        return list(zip(low, high))
 
     @property
-    def optimum(self) -> float:
-        """The best value, with the noise off."""
-        return self._definition.minimum + self._offset
+    def optimum(self) -> float | None:
+        """The best value with the noise off, if it is known."""
+        minimum = self._definition.minimum
+        return None if minimum is None else minimum + self._offset
 
     @cached_property
     def space(self) -> Space:
@@ -88,11 +96,19 @@ class Problem(SeededFunction):
         return values + self._offset if self._offset else values
 
     def describe(self) -> dict[str, Any]:
-        return {"name": self.name, "noise": self.noise, "optimum": self.optimum}
+        return {"name": self.name, "noise": self.noise, "optimum": self.optimum, **self.options}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Without the definition: a worker builds its own, from kernels that it has cached.
-        return Problem, (self.name, self.dim, self.noise, self.confine, self.bias, self._define)
+        return Problem, (
+            self.name,
+            self.dim,
+            self.noise,
+            self.confine,
+            self.bias,
+            self.options,
+            self._define,
+        )
 
     def __repr__(self) -> str:
         return f"problem({self.name!r}, dim={self.dim})"

@@ -93,7 +93,10 @@ def _parameters(settings: Mapping[str, Any]) -> dict[str, Any]:
     }
     groups = {"islands": plan["islands"]} if plan["islands"]["n"] > 1 else {}
     for number, algorithm in enumerate(algorithms):
-        groups["algorithm" if len(algorithms) == 1 else f"algorithm_{number}"] = algorithm
+        groups["algorithm" if len(algorithms) == 1 else f"algorithm_{number}"] = {
+            "name": algorithm["name"],
+            **algorithm["settings"],
+        }
     groups["space"] = {
         name: json.dumps(variable, ensure_ascii=False)
         for name, variable in zip(plan["space"]["names"] or (), plan["space"]["variables"])

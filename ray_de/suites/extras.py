@@ -1,0 +1,42 @@
+"""Suites that other packages compute: BBOB by ``ioh``, CEC 2017 and 2022 by ``minionpy``."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ray_de.core import checks
+from ray_de.core.extras import need
+from ray_de.suites.problem import Definition, Entry
+
+
+def _wrapped(function: Callable[[Any], Any], bound: float, optimum: float) -> Definition:
+    """The packages add their constant themselves, so it stays in."""
+    return Definition(
+        lambda z, noise: np.array(function(z.T.tolist()), float), -bound, bound, minimum=optimum
+    )
+
+
+def _bbob(number: int, dim: int, instance: int = 1) -> Definition:
+    function = need("ioh", "BBOB").get_problem(number, checks.whole("instance", instance, 1), dim)
+    return _wrapped(function, 5.0, function.optimum.y)
+
+
+def _cec(year: int, number: int, dim: int) -> Definition:
+    function = getattr(need("minionpy", f"CEC {year}"), f"CEC{year}Functions")(number, dim)
+    return _wrapped(function, 100.0, float(function.f_opt))
+
+
+BBOB = {
+    f"f{n}": Entry("BBOB, with ioh", partial(_bbob, n), range(2, 1001), ("instance",))
+    for n in range(1, 25)
+}
+CEC2017 = {
+    f"f{n}": Entry("CEC 2017, with minionpy", partial(_cec, 2017, n), (10, 30, 50, 100))
+    for n in range(1, 31)
+}
+CEC2022 = {
+    f"f{n}": Entry("CEC 2022, with minionpy", partial(_cec, 2022, n), (10, 20))
+    for n in range(1, 13)
+}
