@@ -10,8 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from scipy import stats
 
 from ray_de.core import ordering
+from ray_de.core.box import Box
 from ray_de.core.population import Contests, Population
 from ray_de.core.stream import Stream
 
@@ -34,11 +36,13 @@ def scores(*values):
     return ordering.score(floats(*values), 1.0)[0]
 
 
-def population(x, values=None, archive=(), **traits):
+def population(x, values=None, archive=(), progress=0.0, **traits):
     x = np.array(x, dtype=float).reshape(len(x), -1)
     values = range(len(x)) if values is None else values
     archive = np.array(archive, dtype=float).reshape(-1, x.shape[1])
-    return Population(x, scores(*values), {k: np.array(v) for k, v in traits.items()}, archive)
+    traits = {name: np.array(trait) for name, trait in traits.items()}
+    box = Box(np.zeros(x.shape[1]), np.full(x.shape[1], 100.0))
+    return Population(x, scores(*values), traits, archive, box, 1, progress, len(x))
 
 
 def contests(won, gain=None, target_cost=None, **parameters):
@@ -50,6 +54,14 @@ def contests(won, gain=None, target_cost=None, **parameters):
         np.array(won if gain is None else gain, dtype=float),
         np.ones(len(won)) if target_cost is None else np.array(target_cost, dtype=float),
     )
+
+
+def assert_frequencies(drawn, weights):
+    """Whole numbers from 0 up occur in proportion to ``weights``."""
+    counts, weights = np.bincount(np.ravel(drawn), minlength=len(weights)), np.array(weights, float)
+    assert not counts[weights == 0].any()
+    expected = counts.sum() * weights[weights > 0] / weights.sum()
+    assert stats.chisquare(counts[weights > 0], expected).pvalue > 0.001
 
 
 def seeded(seed=0):

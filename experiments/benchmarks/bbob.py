@@ -19,10 +19,10 @@ TWINS = {"l-shade": "LSHADE", "jso": "jSO", "l-srtde": "LSRTDE", "rdex": "RDEX",
 
 Batched = Callable[[Any], Any]
 Solver = Callable[[str, Batched, int, int, float | None], tuple[float, int]]
-"""From a name, an objective, its dimension, a seed and a target: the best value and the evaluations."""
+"""From a name, an objective, its dimension, a seed and a target: the best and the evaluations."""
 
 
-def ours(name: str, fun: Batched, dim: int, seed: int, target: float | None) -> tuple[float, int]:
+def ours(name: Any, fun: Batched, dim: int, seed: int, target: float | None) -> tuple[float, int]:
     settings: dict[str, Any] = {
         "budget": BUDGET_PER_DIM * dim,
         "vectorized": True,
@@ -51,7 +51,7 @@ def evaluations(solver: Solver, name: str, dim: int) -> int:
     return solver(name, rastrigin, dim, 1, None)[1]
 
 
-def share_of_targets(solver: Solver, name: str) -> float:
+def share_of_targets(solver: Solver, name: Any) -> float:
     reached = []
     for seed, (function, instance) in enumerate(
         itertools.product(ray_de.problems("bbob"), (1, 2, 3))
@@ -75,6 +75,8 @@ def main() -> None:
     for name in TWINS:
         mine, theirs = (share_of_targets(solver, name) for solver in (ours, minion))
         print(f"| `{name}` | {mine:.1f} | {theirs:.1f} |", flush=True)
+    as_minion = ray_de.algorithm("rdex", gate="written", perturbation_scale=0.01)
+    print(f"| `rdex` as Minion reads it | {share_of_targets(ours, as_minion):.1f} | |")
 
 
 if __name__ == "__main__":

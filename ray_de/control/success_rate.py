@@ -78,7 +78,19 @@ class SuccessRateControl(Controller[Memories]):
 
 @dataclass(frozen=True)
 class RdexControl(SuccessRateControl):
-    """Late in the run, a share of the trials is *ordered*; it follows their share of the gains."""
+    """Late in the run, a share of the trials is *ordered*; it follows their share of the gains.
+
+    Attributes:
+        gate: The authors' program divides that share by the part of the budget that is left, but
+            in integer arithmetic, where it does nothing. "executed" follows what it does;
+            "written" what it says, as Minion does, which makes nearly every late trial ordered.
+    """
+
+    gate: str = "executed"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.one_of("gate", self.gate, ("executed", "written"))
 
     def propose(
         self, state: Memories, population: Population, targets: Ints, rng: Stream
@@ -86,7 +98,8 @@ class RdexControl(SuccessRateControl):
         parameters, n = super().propose(state, population, targets, rng), len(targets)
         parameters["ordered"] = ordered = np.zeros(n, bool)
         if population.progress >= ORDERED_FROM:
-            np.less(rng.uniforms(n), state.ordered_share, out=ordered)
+            left = 1 - population.progress if self.gate == "written" else 1
+            np.less(rng.uniforms(n) * left, state.ordered_share, out=ordered)
             centres = np.concatenate((state.centres, ((0.9,), (0.9,))), axis=1)
             for name, values in around(centres, 0.1, n, rng).items():
                 np.copyto(parameters[name], values, where=ordered)

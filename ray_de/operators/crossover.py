@@ -17,7 +17,6 @@ from ray_de.operators.leaders import BetterHalf
 # Binomial crossover uses most of a run's random numbers. Sixteen bits each are a quarter of the
 # cost of doubles, and resolve CR to 0.00002.
 DRAW_RANGE = 2**16
-PERTURBATION_SCALE = 0.1 / 200  # of a range: RDEx has 0.1 in a box 200 wide
 
 
 class Crossover(Protocol):
@@ -73,14 +72,14 @@ def exponential(
 
 @kernel
 def perturb(
-    trials: Floats, x: Floats, targets: Ints, chance: float, low: Floats, high: Floats, cursor: Ints
+    trials: Floats, x: Floats, targets: Ints, chance: float, scales: Floats, cursor: Ints
 ) -> None:
     for i, target in enumerate(targets):
         if draw_uniform(cursor) < chance:
-            for j in range(len(low)):
+            for j in range(len(scales)):
                 if trials[i, j] == x[target, j]:
                     cauchy = math.tan(math.pi * (draw_uniform(cursor) - 0.5))
-                    trials[i, j] += PERTURBATION_SCALE * (high[j] - low[j]) * cauchy
+                    trials[i, j] += scales[j] * cauchy
 
 
 def rates(parameters: Columns) -> Floats:
@@ -167,9 +166,11 @@ class Perturbed:
     """Binomial. By chance, what a trial keeps of its target gets Cauchy noise (RDEx)."""
 
     perturbation: float = 0.4
+    perturbation_scale: float = 0.0005  # of a range: the authors have 0.1 in a box 200 wide
 
     def __post_init__(self) -> None:
         checks.number("perturbation", self.perturbation, 0, 1)
+        checks.positive("perturbation_scale", self.perturbation_scale, 1)
 
     def __call__(
         self,
@@ -180,7 +181,8 @@ class Perturbed:
         rng: Stream,
     ) -> Floats:
         shares = Binomial()(mutants, population, targets, parameters, rng)
-        perturb(mutants, population.x, targets, self.perturbation, *population.box, rng.cursor)
+        scales = self.perturbation_scale * (population.box.high - population.box.low)
+        perturb(mutants, population.x, targets, self.perturbation, scales, rng.cursor)
         return shares
 
 

@@ -65,6 +65,20 @@ class LooseRand2(Mutation):
 
 
 @dataclass(frozen=True)
+class LooseCurrentToRand(Mutation):
+    """CoDE's, whose program draws these parents with replacement.
+
+    It matters: when the difference vanishes the step only contracts, and it often wins.
+    """
+
+    def __call__(
+        self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
+    ) -> Floats:
+        parents = rng.below(len(population), 3 * len(targets)).reshape(3, -1)
+        return _CURRENT_TO_RAND(population, targets, parents, parameters, rng)
+
+
+@dataclass(frozen=True)
 class ScatteredCurrentToRand(Mutation):
     """The conference EPSDE's: a pull of up to 1 + F, drawn per coordinate, and no crossover."""
 
@@ -93,4 +107,4 @@ EPSDE_JOURNAL = Ensemble(
 EPSDE_CONFERENCE = Ensemble(
     (Differential("current", BetterHalf(), 1), ScatteredCurrentToRand()), all_at_once=False
 )
-CODE = Ensemble((MUTATIONS["rand/1"], LooseRand2(), _CURRENT_TO_RAND), all_at_once=True)
+CODE = Ensemble((MUTATIONS["rand/1"], LooseRand2(), LooseCurrentToRand()), all_at_once=True)

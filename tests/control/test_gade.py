@@ -20,7 +20,7 @@ def test_the_best_mean_improvement_wins_at_the_end_of_the_period():
     first = contests(
         [1, 1, 1], [3, 3, 4], f_choice=[SAME, SAME, HIGHER], cr_choice=[LOWER, HIGHER, HIGHER]
     )
-    state = control.observe(control.start(), None, first, None)
+    state = control.observe(control.start(None), None, first, None)
     assert (state.f, state.cr_m) == (0.5, 0.5)
     second = contests([1, 0], [1, 0], f_choice=[LOWER, SAME], cr_choice=[SAME, HIGHER])
     state = control.observe(state, None, second, None)
@@ -32,18 +32,18 @@ def test_the_best_mean_improvement_wins_at_the_end_of_the_period():
 def test_without_progress_nothing_moves():
     control = GadeControl(learning_period=1)
     losses = contests([0, 0], f_choice=[LOWER, HIGHER], cr_choice=[LOWER, HIGHER])
-    assert control.observe(control.start(), None, losses, None)[:2] == (0.5, 0.5)
+    assert control.observe(control.start(None), None, losses, None)[:2] == (0.5, 0.5)
 
 
 def test_candidates_stay_in_their_ranges():
     control = GadeControl(F=0.01, CR=1, learning_period=1)
     outwards = contests([1], f_choice=[LOWER], cr_choice=[HIGHER])
-    assert control.observe(control.start(), None, outwards, None)[:2] == (0.01, 1)
+    assert control.observe(control.start(None), None, outwards, None)[:2] == (0.01, 1)
 
 
 def test_each_candidate_gets_a_third_of_the_trials():
     control = GadeControl(d2=0.2)
-    drawn = control.propose(control.start(), None, np.zeros(9000, int), seeded())
+    drawn = control.propose(control.start(None), None, np.zeros(9000, int), seeded())
     values, counts = np.unique(drawn["F"], return_counts=True)
     assert_allclose(values, [0.49, 0.5, 0.51])
     assert stats.chisquare(counts).pvalue > 0.001

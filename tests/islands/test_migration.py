@@ -7,14 +7,14 @@ from tests.support import floats, ints, population, scores, seeded, sphere
 
 
 def migrant(x, value, **traits):
-    return Migrant(0, floats(x), scores(value), traits)
+    return Migrant(0, floats(x), scores(value), traits, {})
 
 
 def test_the_best_leave_with_their_traits_and_failures_stay():
     members = population([10, 11, 12], [5, np.nan, 2], t=[1, 2, 3])
-    left = emigrants(members, 0, 3, None)
+    left = emigrants(members, 0, 3, None, {})
     assert [(m.x.item(), m.traits["t"].item()) for m in left] == [(12, 3), (10, 1)]
-    assert {emigrants(members, 0, 1, seeded(n))[0].x.item() for n in range(20)} == {10, 12}
+    assert {emigrants(members, 0, 1, seeded(n), {})[0].x.item() for n in range(20)} == {10, 12}
 
 
 @pytest.mark.parametrize(("x", "value", "row"), [(7, 8, 1), (7, 9, None), (12, 2, None)])
@@ -52,3 +52,37 @@ def test_the_log_shows_each_islands_best_moving_one_step_round_the_ring():
     for move in log:
         assert move["value"] == best[move["generation"], move["source"]]
         assert best[move["generation"] + 1, move["target"]] <= move["value"]
+
+
+def test_a_migrant_that_beats_the_island_brings_its_scale_factor():
+    inherit = ray_de.algorithm("de", control="inherit", population=10)
+    islands = ray_de.Islands(4, every=3, replace="random", probability=0.5)
+    settings = {"islands": islands, "backend": "local", "budget": 6000, "seed": 1}
+    result = ray_de.minimize(sphere, [(-5, 5)] * 10, algorithm=inherit, **settings)
+    rows = {(row["generation"], row["island"]): row for row in result.history.to_pylist()}
+    inherited = {
+        (m["generation"], m["target"]): rows[m["generation"], m["source"]]["f"]
+        for m in result.migrations.to_pylist()
+        if m["value"] < rows[m["generation"], m["target"]]["best"]
+    }
+    assert len(inherited) > 10
+    for (generation, island), row in rows.items():
+        following = rows.get((generation + 1, island), row)["f"]
+        if (generation, island) in inherited:
+            assert abs(following - inherited[generation, island]) < 0.4  # four deviations
+        else:
+            assert following == row["f"]
+
+
+def test_exploiters_halve_in_isolation_and_feed_the_explorers():
+    islands = ray_de.Islands(5, "families", every=5, observation=20)
+    settings = {"islands": islands, "backend": "local", "budget": 8000, "seed": 1}
+    small = ray_de.algorithm("de", population=40)
+    result = ray_de.minimize(sphere, [(-5, 5)] * 4, algorithm=small, **settings)
+    sizes = {(row["island"], row["population"]) for row in result.history.to_pylist()}
+    assert sizes == {(i, None) for i in range(3)} | {
+        (i, n) for i in (3, 4) for n in (40, 20, 10, 5)
+    }
+    log = result.migrations.to_pylist()
+    assert {m["target"] for m in log} == {0, 1, 2}
+    assert min(m["generation"] for m in log if m["source"] >= 3) == 20

@@ -15,6 +15,7 @@ from tests.support import Scripted, floats, ints, seeded
         ("clip", [0, 5, 10, 10]),
         ("redraw", [2.5, 5, 5, 7.5]),
         ("midpoint", [1, 5, 9, 8]),
+        ("bounce", [0.75, 5, 8, 2.5]),
         ("reflect", [3, 5, 6, 0]),  # 20 - 25 is outside again, and is clipped
     ],
 )

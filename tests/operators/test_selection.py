@@ -39,3 +39,9 @@ def test_the_archive_drops_random_entries_until_it_fits():
     kept = archived(floats([1], [2], [3]), floats([4], [5]), 3, Scripted(0.3, 0.0))
     assert sorted(kept[:, 0]) == [3, 4, 5]
     assert len(archived(floats([1]), floats([2]), 3, Scripted())) == 2
+
+
+def test_shade_lets_a_tie_in_but_learns_nothing_from_it():
+    members, trials = population([0], [5]), Trials(floats([10]), ints(0), {})
+    contests, beaten = OneToOne(learn_from_ties=False)(members, trials, scores(5))
+    assert (members.x.item(), contests.won.item(), len(beaten)) == (10, False, 0)

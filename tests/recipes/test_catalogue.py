@@ -45,6 +45,12 @@ def test_options_reach_the_part_that_has_them():
         ("de", {"F": "big"}, "F must be a number"),
         ("de", {"population": 10.5}, "whole number"),
         ("de", {"repair_cr": True}, "learns from"),
+        ("jade", {"parents": "regions"}, "random base"),
+        ("mrl-de", {"alpha": 20}, "fraction"),
+        ("l-srtde", {"parents": "proximity"}, "its own parents"),
+        ("l-srtde", {"control": "jde", "repair_cr": False}, "one-to-one"),
+        ("tde", {"archive": True}, "no use for an archive"),
+        ("de", {"mutation": len}, "instance of Mutation"),
         ("jade", {"strategy": "s5"}, "s1, s2, s3, s4"),
     ],
 )
@@ -68,3 +74,40 @@ def test_de_needs_the_evaluations_that_kumar_and_pant_report():
     problem = ray_de.problem("classic/sphere", 30)
     runs = [ray_de.minimize(problem, algorithm="de", target=1e-8, seed=seed) for seed in range(3)]
     assert np.mean([run.nfev for run in runs]) == pytest.approx(103_530, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("name", "size"),
+    # jSO: 25 sqrt(10) ln 10. ARRDE: 10 (2 + 5.756 * 2^1.609).
+    [
+        ("l-shade", 180),
+        ("jso", 182),
+        ("l-srtde", 200),
+        ("rdex", 180),
+        ("arrde", 195),
+        ("degl", 100),
+    ],
+)
+def test_populations_at_ten_dimensions(name, size):
+    assert len(ray_de.Optimizer([(0, 1)] * 10, name).ask()) == size
+
+
+@pytest.mark.parametrize("name", ray_de.algorithms())
+def test_defaults_work_in_one_dimension_and_on_a_plateau(name):
+    assert ray_de.minimize(sphere, [(-1, 2)], algorithm=name, budget=1500, seed=1).fun < 1e-3
+    assert ray_de.minimize(lambda x: 0, [(0, 1)] * 2, algorithm=name, budget=500, seed=1).fun == 0
+
+
+def test_a_shrinking_population_follows_its_line_on_every_island():
+    settings = {
+        "islands": ray_de.Islands(2, every=3),
+        "backend": "local",
+        "budget": 2000,
+        "seed": 1,
+    }
+    result = ray_de.minimize(sphere, [(-1, 1)] * 2, algorithm="l-shade", **settings)
+    for island in (0, 1):
+        rows = [row for row in result.history.to_pylist() if row["island"] == island]
+        spent = np.cumsum([36] + [row["population"] for row in rows[:-1]]).clip(max=1000)
+        assert [row["population"] for row in rows] == np.floor(36.5 - 32 * spent / 1000).tolist()
+        assert all(row["archive_size"] <= 2.6 * row["population"] + 0.5 for row in rows)

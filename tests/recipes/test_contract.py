@@ -1,6 +1,7 @@
 """What every algorithm promises. Registering one enrols it."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pytest
@@ -9,23 +10,48 @@ from numpy.testing import assert_array_equal
 import ray_de
 from ray_de.operators.mutation import MUTATIONS
 from ray_de.operators.repair import REPAIRS
-from ray_de.recipes.options import CONTROLS
+from ray_de.recipes.options import CONTROLS, PARENTS
 from tests.support import assert_same_run, sphere
 
 BOUNDS = [(-5, 5), (1, 2), (3, 3), (-100, 0)]
-BUDGET = 1537
+BUDGET = 337
+
+
+def is_new(name, options):
+    """Whether the options are accepted, and change the algorithm."""
+    try:
+        return ray_de.algorithm(name, **options).settings != ray_de.algorithm(name).settings
+    except ValueError:
+        return False
+
 
 CASES = [(name, {}) for name in ray_de.algorithms()]
 CASES += [("de", {"mutation": name, "crossover": "exp"}) for name in MUTATIONS]
 CASES += [("de", {"repair": name}) for name in REPAIRS]
-CASES += [("agde", {"control": name}) for name in CONTROLS]
+CASES += [("sade", {"shrink": name}) for name in ("linear", "halving", "refining")]
 CASES += [(name, {"strategy": f"s{n}"}) for name in ("jade", "rcr-jade") for n in range(1, 5)]
+CASES += [("pro-de", {"distance": name, "refresh": 3}) for name in ("mahalanobis", "p-norm")]
+CASES += [("pro-de", {"weights": name, "shrink": "linear"}) for name in ("inverse", "printed")]
+CASES += [("pro-de", {"mutation": name}) for name in MUTATIONS]
+CASES += [("degl", {"parents": "proximity", "local": "parents"})]
+CASES += [("epsde", {"version": "conference"}), ("de", {"control": "sade", "learning_period": 3})]
+CASES += [
+    ("de", {"control": control, "mutation": mutation})
+    for control in CONTROLS
+    for mutation in ("rand/1", "atbest/1", "atbest/2", "current-to-atbest/1")
+]
+CASES += [
+    (name, options)
+    for name in ray_de.algorithms()[1:]
+    for parents, repair_cr in product(PARENTS, (False, True))
+    if is_new(name, options := {"parents": parents, "repair_cr": repair_cr})
+]
 
 
 @pytest.fixture(params=CASES, ids=lambda case: "-".join([case[0], *map(str, case[1].values())]))
 def algorithm(request):
     name, options = request.param
-    return ray_de.algorithm(name, population=20, **options)
+    return ray_de.algorithm(name, population=12, **options)
 
 
 def test_budget_is_exact_points_are_inside_and_the_best_is_kept(algorithm):
@@ -37,12 +63,12 @@ def test_budget_is_exact_points_are_inside_and_the_best_is_kept(algorithm):
     assert len(seen) == result.nfev == result.history["nfev"][-1].as_py() == BUDGET
     assert ((low <= seen) & (seen <= high)).all()
     assert result.fun == sphere(seen).min() == sphere(result.x)
-    assert result.fun < sphere(seen[:20]).min()
+    assert result.fun < sphere(seen[:12]).min()
 
 
 def test_the_seed_settles_the_result(algorithm):
     one, same, other = (
-        ray_de.minimize(sphere, BOUNDS, algorithm=algorithm, budget=300, seed=seed)
+        ray_de.minimize(sphere, BOUNDS, algorithm=algorithm, budget=100, seed=seed)
         for seed in (1, 1, 2)
     )
     assert_same_run(one, same)
@@ -53,10 +79,10 @@ def test_a_restored_state_asks_the_same_points(algorithm):
     live, restored = (ray_de.Optimizer(BOUNDS, algorithm, BUDGET, seed=7) for _ in range(2))
     step = 0
     while not live.done:
-        if (step := step + 1) % 7 == 0:
+        if (step := step + 1) % 9 == 0:
             restored = ray_de.Optimizer.restore(json.loads(json.dumps(restored.state())))
-        batch = live.ask()[:13]  # parts of generations, so that some states lie inside one
-        assert_array_equal(restored.ask()[:13].x, batch.x)
+        batch = live.ask()[:8]  # parts of generations, so that some states lie inside one
+        assert_array_equal(restored.ask()[:8].x, batch.x)
         live.tell(batch, sphere(batch.x))
         restored.tell(batch, sphere(batch.x))
     assert_same_run(live.result, restored.result)

@@ -45,10 +45,13 @@ def test_values_agree_with_the_organisers(function):
     assert_agree(function, ours(numbers[:500].reshape(10, 50)), numbers[500:])
 
 
-@pytest.mark.parametrize("name", ray_de.problems("cec2005") + ray_de.problems("classic"))
+@pytest.mark.parametrize(
+    "name",
+    [*ray_de.problems("cec2005"), *ray_de.problems("classic"), *ray_de.problems("real"), "bbob/f8"],
+)
 def test_a_value_depends_on_neither_its_batch_nor_its_process(name):
-    problem = ray_de.problem(name, 10)
-    x, ids = np.random.default_rng(0).uniform(*problem.bounds[0], (37, 10)), np.arange(37)
+    problem = ray_de.problem(name)
+    x, ids = problem.space.start_box.sample(37, np.random.default_rng(0)), np.arange(37)
     copy = pickle.loads(pickle.dumps(problem))
     alone = [copy.evaluate(x[[i]], 5, ids[[i]]).item() for i in ids]
     assert problem.evaluate(x, 5, ids).tolist() == alone
@@ -79,6 +82,16 @@ def test_the_search_leaves_the_start_box_unless_confined(function):
     assert ray_de.Optimizer(free, seed=1).ask().x.min() >= low
     assert ray_de.minimize(free, budget=5000, seed=1).x.min() < low
     assert ray_de.minimize(confined, budget=5000, seed=1).x.min() >= low
+
+
+@pytest.mark.parametrize("function", [1, 2, 4, 5, 6, 9, 12, 13, 15])
+def test_those_without_a_matrix_exist_in_100_dimensions(function):
+    ours = ray_de.problem(f"cec2005/f{function}", 100, noise=False)
+    x = np.random.default_rng(0).uniform(*ours.bounds[0], 100)
+    with patch("random.gauss", return_value=0.0):
+        assert_agree(
+            function, ours(x), getattr(cec2005, f"F{function}")(100).objective_function(list(x))
+        )
 
 
 def test_without_the_bias_tiny_errors_survive():

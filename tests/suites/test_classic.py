@@ -23,10 +23,10 @@ CHECKS = {
 }
 
 
-@pytest.mark.parametrize("name", ray_de.problems("classic"))
+@pytest.mark.parametrize("name", CHECKS)
 def test_bounds_minimum_and_check_value(name):
-    bound, minimiser, value = CHECKS[name.removeprefix("classic/")]
-    problem, i = ray_de.problem(name, 30, noise=False), np.arange(1, 31)
+    bound, minimiser, value = CHECKS[name]
+    problem, i = ray_de.problem(f"classic/{name}", 30, noise=False), np.arange(1, 31)
     assert problem.bounds == [(-bound, bound)] * 30
     assert problem((-1.0) ** i * bound * i / 37) == pytest.approx(value, rel=1e-11)
     assert problem(np.full(30, minimiser)) == pytest.approx(problem.optimum, rel=1e-14, abs=1e-30)
@@ -46,3 +46,10 @@ def test_the_quartics_noise_is_one_uniform_draw():
 def test_a_point_of_the_wrong_size_is_refused():
     with pytest.raises(ValueError, match="5 numbers"):
         ray_de.problem("classic/sphere", 5)([1, 2])
+
+
+def test_foxholes():
+    foxholes = ray_de.problem("classic/foxholes")
+    points = [[-32, -32], [-16, -32], [0, 0], [-32, 32], [8, 8], [-31.97833, -31.97833]]
+    values = [0.9980038388186, 1.9920309036058, 12.67050581289, 20.15348839133, 498.0864852684]
+    assert foxholes(points) == pytest.approx([*values, foxholes.optimum], rel=1e-11)
