@@ -1,6 +1,10 @@
 from . import parts as parts
 from .api import load as load
 from .api import minimize as minimize
+from .core.outcome import Outcome as Outcome
+from .core.warning import RayDEWarning as RayDEWarning
+from .evaluation.command import Command as Command
+from .evaluation.context import current_evaluation as current_evaluation
 from .optimizer import Batch as Batch
 from .optimizer import Optimizer as Optimizer
 from .recipes.catalogue import Algorithm as Algorithm

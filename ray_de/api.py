@@ -1,11 +1,15 @@
 """``minimize`` and ``load``."""
 
+import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from ray_de.core import checks, seeds
 from ray_de.engine.plan import Plan
+from ray_de.evaluation.command import Command
+from ray_de.evaluation.constraints import parse as parse_constraints
 from ray_de.evaluation.objective import Objective
 from ray_de.recipes.catalogue import Algorithm
 from ray_de.result import Result
@@ -13,6 +17,8 @@ from ray_de.runtime.backends import Backend
 from ray_de.runtime.run import Run
 from ray_de.settings import Diagnostics, Islands, Tracking, Workers
 from ray_de.space import Space
+from ray_de.store import layout
+from ray_de.store.warm_start import start_from
 from ray_de.suites.problem import Problem
 from ray_de.tracking.progress import has_audience
 
@@ -27,9 +33,11 @@ def minimize(
     args: tuple[Any, ...] = (),
     vectorized: bool = False,
     x0: Any = None,
+    constraints: Any = (),
     target: float | None = None,
     max_time: float | None = None,
     maximize: bool = False,
+    noisy: bool = False,
     islands: int | Islands = 1,
     workers: int | Workers = 0,
     backend: str = "auto",
@@ -41,6 +49,7 @@ def minimize(
     callback: Callable[[Result], Any] | None = None,
     progress: bool | None = None,
     diagnostics: Diagnostics | None = None,
+    metadata: Mapping[str, Any] | None = None,
 ) -> Result:
     """Minimise a function by differential evolution.
 
@@ -49,7 +58,8 @@ def minimize(
     (3000, True)
 
     Args:
-        fun: The objective, called as ``fun(x, *args)``, or a ``problem(...)``.
+        fun: The objective, called as ``fun(x, *args)``, a ``problem(...)`` or a ``Command(...)``.
+            It returns a number or an ``Outcome``.
         space: A list of (low, high) or SciPy's Bounds, for which ``x`` is an array; or a dict of
             (low, high), ``Real``, ``Integer`` and ``Choice``, for which ``x`` is a dict.
         budget: Evaluations over all islands. By default 10,000 per variable.
@@ -58,17 +68,21 @@ def minimize(
         args: Further arguments of ``fun``.
         vectorized: ``fun`` takes n points, as an array of shape (n, dimension) or a dict of
             arrays, and returns n values.
-        x0: One start point or several, which are dealt out among the islands.
+        x0: One start point or several, which are dealt out among the islands. Or a CSV file, a
+            run directory or a result, whose known values are used without paying for them again.
+        constraints: Functions of one point that are <= 0 when met, or SciPy's constraint objects.
         target: Stop once a value is this good.
         max_time: Stop after this many seconds of search.
         maximize: Look for the largest value.
+        noisy: The same point may be worth evaluating twice, so no value is reused.
         islands: How many populations, or ``Islands(...)``.
         workers: How many evaluations run at once as Ray tasks, -1 for every CPU, or
             ``Workers(...)``. With 0 they run where the islands are, which suits cheap objectives.
         backend: "local", "ray", or "auto": Ray once there are islands, workers or an address.
         address: A Ray cluster. By default a Ray that the caller has joined, else RAY_ADDRESS,
             else an embedded one.
-        run_dir: A folder to store the run in.
+        run_dir: A folder to store the run in. The same call again resumes it, and a larger
+            budget extends it.
         record: "evaluations" keeps a row for each, "generations" only the history. "auto" keeps
             them when there are workers, or a ``run_dir`` and an objective that is not built in.
         tracking: An MLflow URI, True for the default store, or ``Tracking(...)``.
@@ -77,6 +91,7 @@ def minimize(
             island. A true return value stops the run.
         progress: Whether to show a bar. By default on a terminal or in a notebook.
         diagnostics: ``Diagnostics(...)``, for a measure of clustering or copies of populations.
+        metadata: JSON data of your own, kept in the run directory's ``run.json``.
 
     Raises:
         ValueError, TypeError: For a bad setting, before any evaluation.
@@ -87,35 +102,50 @@ def minimize(
         _check_callable("callback", callback)
     if not isinstance(args, tuple | list):
         raise TypeError(f"args must be a tuple such as (data,), not {checks.describe(args)}")
+    run_path = None if run_dir is None else checks.path("run_dir", run_dir)
+    stored = layout.read_manifest(run_path) if run_path and layout.holds_run(run_path) else None
     workers = workers if isinstance(workers, Workers) else Workers(workers)
+    if isinstance(fun, Command) and workers.n == 0:
+        workers = replace(workers, n=1)
+    space = _space_of(fun, space)
+    constraints = parse_constraints(constraints, space.dim)
     plan = Plan.checked(
-        _space_of(fun, space),
+        space,
         algorithm=algorithm,
         islands=islands if isinstance(islands, Islands) else Islands(islands),
         budget=budget,
-        seed=seed,
-        x0=x0,
+        seed=stored["plan"]["seed"] if stored and seed is None else seed,
+        start=start_from(x0, space, bool(constraints)),
         target=target,
         maximize=maximize,
         diagnostics=diagnostics,
+        noisy=noisy,
+        asynchronous=workers.asynchronous,
     )
+    where = Backend.checked(backend, address, workers, plan.islands.n)
+    if isinstance(fun, Command):
+        if args or vectorized:
+            raise ValueError("a command takes neither args nor vectorized")
+        fun.check(space, where.is_this_machine)
     if checks.one_of("record", record, ("auto", "evaluations", "generations")) == "auto":
-        worth_keeping = workers.n or (run_dir is not None and not isinstance(fun, Problem))
+        worth_keeping = workers.n or (run_path and not isinstance(fun, Problem))
         record = "evaluations" if worth_keeping else "generations"
-    vectorized = checks.flag("vectorized", vectorized)
+        record = stored["execution"]["record"] if stored else record
+    vectorized, key = checks.flag("vectorized", vectorized), seeds.evaluation_key(plan.seed)
+    with checks.about("metadata"):
+        json.dumps(metadata)
     return Run(
         plan=plan,
-        objective=Objective(
-            fun, plan.space, tuple(args), vectorized, seeds.evaluation_key(plan.seed)
-        ),
-        backend=Backend.checked(backend, address, workers, plan.islands.n),
-        run_dir=None if run_dir is None else checks.path("run_dir", run_dir),
+        objective=Objective(fun, space, tuple(args), vectorized, constraints, key),
+        backend=where,
+        run_dir=run_path,
         record=record == "evaluations",
         strict=checks.one_of("on_error", on_error, ("record", "raise")) == "raise",
         tracking=Tracking.parse(tracking),
         progress=has_audience() if progress is None else checks.flag("progress", progress),
         callback=callback,
         max_time=None if max_time is None else checks.positive("max_time", max_time),
+        metadata=metadata,
     ).execute()
 
 

@@ -4,35 +4,78 @@ import codecs
 import contextlib
 import json
 import os
+import re
 import secrets
+import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from ray_de.core import limits
+
+DRAFT_SUFFIX = ".ray-de-draft"
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 
 
-def read_text(path: Path) -> str:
-    """The file's text with plain line ends, in UTF-8 or the encoding that its mark names."""
-    data = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+def read_bytes(path: Path) -> bytes:
+    with path.open("rb") as file:
+        too_large = path.stat().st_size > limits.TEXT_BYTES
+        data = b"" if too_large else file.read(limits.TEXT_BYTES + 1)  # a pipe has no size
+    if too_large or len(data) > limits.TEXT_BYTES:
+        raise ValueError(f"{path} is above the limit of {limits.TEXT_BYTES:,} bytes for text")
+    return data
+
+
+def encoding_of(data: bytes) -> str:
+    """By its byte-order mark or its zero bytes. "utf-8" also stands for any code page."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
+    if len(data) % 2 == 0 and max(even, odd) > len(data[:2000]) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def decoded(data: bytes, code_page: str = "cp1252") -> str:
+    """Text with no mark and plain line ends. What is not Unicode is read in ``code_page``."""
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    except UnicodeDecodeError:
+        text = data.decode(code_page if encoding == "utf-8" else encoding, "replace")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path) -> str:
+    return decoded(read_bytes(path))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A legacy code page is fine in comments. In a name or a value, it would be a guess."""
+    data = read_bytes(path)
+    western, cyrillic = decoded(data), decoded(data, "cp1251")
+    if western == cyrillic:
+        return tomllib.loads(western)
+    for number, lines in enumerate(zip(western.split("\n"), cyrillic.split("\n")), start=1):
+        if len({_before_comment(line) for line in lines}) > 1:
+            raise ValueError(f"line {number} is in an unknown code page; save the file as UTF-8")
+    return tomllib.loads(western)
+
+
+def _before_comment(line: str) -> str:
+    return re.sub(r"""("(?:\\.|[^"\\])*"|'[^']*')|#.*""", r"\1", line)
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of ``path`` once it is whole."""
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}{DRAFT_SUFFIX}")
     try:
         with draft.open("wb") as file:
             yield file

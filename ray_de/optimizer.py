@@ -9,15 +9,17 @@ import numpy as np
 from ray_de.core import checks
 from ray_de.core.arrays import Ints
 from ray_de.core.messages import Answers
+from ray_de.core.outcome import Outcome
 from ray_de.core.snapshot import pack, unpack
 from ray_de.engine.island import Island
 from ray_de.engine.ledger import Ledger
 from ray_de.engine.plan import Plan
-from ray_de.evaluation.values import many_values
+from ray_de.evaluation.values import many_values, read_outcome, split_outcome
 from ray_de.recipes.catalogue import Algorithm
 from ray_de.result import Result
 from ray_de.settings import Islands
 from ray_de.space import Space
+from ray_de.store.warm_start import start_from
 from ray_de.suites.problem import Problem
 
 STATE_FORMAT = 1
@@ -67,30 +69,32 @@ class Optimizer:
         x0: Any = None,
         target: float | None = None,
         maximize: bool = False,
+        noisy: bool = False,
     ) -> None:
+        space = space.space if isinstance(space, Problem) else Space.parse(space)
         plan = Plan.checked(
-            space.space if isinstance(space, Problem) else Space.parse(space),
+            space,
             algorithm=algorithm,
             islands=Islands(1),
             budget=budget,
             seed=seed,
-            x0=x0,
+            start=start_from(x0, space),
+            noisy=noisy,
             target=target,
             maximize=maximize,
         )
         self._begin(plan)
+        self._take_stock()
 
     @property
     def done(self) -> bool:
-        """Whether the budget is spent or the target reached."""
+        """Whether the budget is spent, the target reached or a discrete space exhausted."""
         return self._island.done
 
     @property
     def result(self) -> Result:
         """The run so far."""
-        if not self.done:
-            return self._ledger.result()
-        return self._ledger.result("target" if self._island.reached_target else "budget")
+        return self._ledger.result(self._ledger.finished())
 
     def ask(self) -> Batch:
         """The points of this generation that have no value yet."""
@@ -100,15 +104,29 @@ class Optimizer:
         return Batch(self._plan.space.points(request.x), np.asarray(request.ids))
 
     def tell(self, batch: Batch, values: Any) -> None:
-        """Give a value for each point of a batch, or of a part of one. NaN marks a failure."""
+        """Give a value or an ``Outcome`` for each point of a batch, or of a part of one.
+
+        NaN marks a failure.
+        """
         if not isinstance(batch, Batch):
             raise TypeError(f"tell takes the batch that ask gave, not {checks.describe(batch)}")
-        numbers = many_values(values, len(batch))
         ids, order = np.unique(batch.ids, return_index=True)
-        if len(ids) < len(batch) or not self._island.awaits(ids):
+        if (
+            self.done
+            or len(ids) < len(batch)
+            or not set(ids.tolist()) <= set(self._island.ask().ids)
+        ):
             raise ValueError("these points were told already, or were never asked for")
-        self._island.tell(Answers(ids, numbers[order], np.nan, {}))
-        self._ledger.absorb([self._island.report()])
+        notes = {}
+        if isinstance(values, Outcome):
+            values = split_outcome(values, len(batch))
+        if isinstance(values, list | tuple) and any(isinstance(value, Outcome) for value in values):
+            values, noted = zip(*map(read_outcome, values))
+            notes = {int(id_): note for id_, note in zip(batch.ids, noted) if note}
+        numbers = many_values(values, len(batch))
+        if len(ids):
+            self._island.tell(Answers(ids, numbers[order], np.nan, notes))
+        self._take_stock()
 
     def state(self) -> dict[str, Any]:
         """The whole state, random stream included, as data that ``json.dumps`` takes."""
@@ -137,8 +155,13 @@ class Optimizer:
         optimizer._island.restore(stored["island"])
         optimizer._ledger.restore(stored["ledger"])
         optimizer._ledger.history.restore(stored["history"])
-        optimizer._ledger.absorb([optimizer._island.report()])
+        optimizer._take_stock()
         return optimizer
 
     def _begin(self, plan: Plan) -> None:
         self._plan, self._island, self._ledger = plan, Island(plan, 0), Ledger(plan)
+
+    def _take_stock(self) -> None:
+        if not self.done:
+            self._island.ask()  # only asking shows whether a discrete space has anything new
+        self._ledger.absorb([self._island.report()])

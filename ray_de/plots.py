@@ -15,10 +15,11 @@ MOST_IN_LEGEND = 10
 def convergence(
     history: Mapping[str, Floats], labels: Sequence[str], title: str, optimum: float | None
 ) -> Figure:
-    """Each island's best against the run's evaluations; the error, if the optimum is known."""
+    """Each island's best feasible value, or with ``optimum`` its error, against evaluations."""
     figure = Figure(figsize=(7, 4), dpi=130, layout="constrained")
     axes = figure.subplots()
     best = history["best"] if optimum is None else np.maximum(history["best"] - optimum, 0)
+    best = np.where(history.get("violation", np.zeros(1)) > 0, np.nan, best)
     for island, label in enumerate(labels):
         rows = (history["island"] == island) & np.isfinite(best)
         marker = "o" if rows.sum() == 1 else None

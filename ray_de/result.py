@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 if TYPE_CHECKING:
     import pyarrow as pa
 
-Stop = Literal["budget", "target", "time", "callback", "interrupted", "error"]
+Stop = Literal["budget", "target", "time", "callback", "exhausted", "interrupted", "error"]
 TABLES = ("history", "evaluations", "migrations", "snapshots")
 
 
@@ -18,15 +18,17 @@ class Result:
     """The best point ever evaluated, and how the run went. The tables load on first use.
 
     Attributes:
-        x: The best point: an array, or a dict for a named space. None if nothing gave a value.
+        x: The best point, or the least violating if none was feasible: an
+            array, or a dict for a named space. None if nothing gave a value.
         fun: Its value, or NaN if nothing gave one.
         nfev: Evaluations over all islands, failed ones included.
         nit: Generations after the start population, on the island that had the most.
-        success: Whether the run ended normally with a value, at its target if it had one.
+        success: Whether the run ended normally with a feasible point, at its target if it had one.
         message: The outcome in words.
         stop: Why the run ended; None while it goes on.
         seed: The seed, given or drawn. It repeats the run.
         n_failed: Evaluations that gave no value.
+        violation: The sum of the best point's constraints above 0; infinite without a point.
         run_dir: Where the run is stored, if anywhere.
     """
 
@@ -39,6 +41,7 @@ class Result:
     stop: Stop | None
     seed: int
     n_failed: int
+    violation: float
     run_dir: Path | None
     _load_table: Callable[[str], "pa.Table"] = field(repr=False)
 
@@ -46,11 +49,6 @@ class Result:
     def feasible(self) -> bool:
         """Whether there is a best point that breaks no constraint."""
         return self.violation == 0
-
-    @property
-    def violation(self) -> float:
-        """How far the best point is from feasible; infinite if there is none."""
-        return float("inf") if self.x is None else 0.0
 
     @cached_property
     def history(self) -> "pa.Table":
@@ -74,9 +72,19 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """The point and the figures, as plain Python values."""
-        names = ("fun", "nfev", "nit", "success", "message", "stop", "seed", "n_failed")
+        names = (
+            "fun",
+            "nfev",
+            "nit",
+            "success",
+            "message",
+            "stop",
+            "seed",
+            "n_failed",
+            "violation",
+        )
         x = self.x.tolist() if hasattr(self.x, "tolist") else self.x
-        return {"x": x} | {name: getattr(self, name) for name in names}
+        return {"x": x, "feasible": self.feasible} | {name: getattr(self, name) for name in names}
 
     def __getstate__(self) -> dict[str, Any]:
         # The loader reaches into the run that made it, so a copy takes the tables themselves.
@@ -94,4 +102,5 @@ class Interrupted(KeyboardInterrupt):
         self.signal = signal
 
     def __str__(self) -> str:
-        return self.result.message
+        resume = " Repeat the call to go on." if self.result.run_dir else ""
+        return self.result.message + resume

@@ -1,12 +1,13 @@
 """Settings that come in groups. Each checks itself when it is built."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ray_de.core import checks
+from ray_de.core import checks, limits
 
 TOPOLOGIES = ("ring", "full", "grid", "random", "none", "families")
 SQLITE = "sqlite:///"
@@ -45,6 +46,11 @@ class Islands:
         with checks.about("islands"):
             for count in ("n", "every", "migrants"):
                 object.__setattr__(self, count, checks.whole(count, getattr(self, count), low=1))
+            checks.whole(
+                "n",
+                self.n,
+                high=limits.FULLY_CONNECTED if self.topology == "full" else limits.ISLANDS,
+            )
             checks.one_of("topology", self.topology, TOPOLOGIES)
             checks.one_of("emigrants", self.emigrants, ("best", "random"))
             checks.one_of("replace", self.replace, ("worst", "random"))
@@ -71,12 +77,47 @@ class Workers:
 
     Attributes:
         n: How many run at once: -1 for every CPU, 0 to evaluate where the islands are.
+        timeout: Seconds after which an evaluation is killed, with every process that it started.
+        retries: Further attempts at a failed evaluation. They do not count against the budget.
+        cpus: What each evaluation reserves in Ray.
+        gpus: Likewise.
+        resources: Likewise, such as ``{"licence": 1}``.
+        asynchronous: A free worker gets a new trial at once, with no wait for the generation's
+            end. The result then depends on timing.
     """
 
     n: int
+    timeout: float | None = None
+    retries: int = 0
+    cpus: float = 1
+    gpus: float = 0
+    resources: Mapping[str, float] | None = None
+    asynchronous: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "n", checks.whole("workers", self.n, low=-1))
+        with checks.about("workers"):
+            object.__setattr__(self, "n", checks.whole("n", self.n, -1, limits.WORKERS))
+            object.__setattr__(self, "retries", checks.whole("retries", self.retries, low=0))
+            if self.timeout is not None:
+                checks.positive("timeout", self.timeout)
+            checks.flag("asynchronous", self.asynchronous)
+            if not isinstance(self.resources, Mapping | None):
+                raise TypeError(f"resources must be a dict, not {checks.describe(self.resources)}")
+            if {"CPU", "GPU"} & set(self.resources or ()):
+                raise ValueError("give CPUs and GPUs as cpus and gpus, not in resources")
+            for name, amount in {
+                "cpus": self.cpus,
+                "gpus": self.gpus,
+                **(self.resources or {}),
+            }.items():
+                if checks.number(checks.text("a resource's name", name), amount, low=0) > 1:
+                    checks.whole(name, amount)  # Ray has no fractions above 1
+
+    @property
+    def demand(self) -> dict[str, float]:
+        """What one evaluation reserves, in Ray's names."""
+        amounts = {"CPU": self.cpus, "GPU": self.gpus, **(self.resources or {})}
+        return {name: float(amount) for name, amount in amounts.items() if amount}
 
 
 @dataclass(frozen=True)
@@ -138,6 +179,10 @@ class Tracking:
         if uri.startswith(SQLITE):
             return f"{SQLITE}{Path(uri.removeprefix(SQLITE)).absolute()}"
         return uri
+
+    def storable_uri(self) -> str | None:
+        """The same, unless it holds a password."""
+        return None if re.search(r"://[^/]*:[^/]*@", uri := self.resolved_uri()) else uri
 
 
 def _is_store(uri: str) -> bool:

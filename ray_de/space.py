@@ -1,16 +1,19 @@
 """A space turns the real box that the search sees into the points that the user's code sees."""
 
 import dataclasses
+import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_de.core import checks
+from ray_de.core import checks, limits
 from ray_de.core.arrays import Columns, Floats
 from ray_de.core.box import Box
-from ray_de.variables import Choice, Integer, Real, Variable
+from ray_de.variables import Choice, Integer, Real, Variable, levels
 
 Point = Any
 """An array, or for a named space a dict."""
@@ -49,7 +52,11 @@ class Space:
                 f"not {checks.describe(space)}"
             )
         named = isinstance(space, Mapping)
-        entries = dict(space if named else enumerate(space))
+        entries = dict(
+            space if named else enumerate(itertools.islice(space, limits.DIMENSIONS + 1))
+        )
+        if len(entries) > limits.DIMENSIONS:
+            raise ValueError(f"space has more than the {limits.DIMENSIONS:,} variables that it may")
         if not entries:
             raise ValueError("space is empty; give at least one (low, high)")
         variables = []
@@ -58,6 +65,21 @@ class Space:
                 variables.append(_variable(entry, named))
         names = [checks.text("a variable's name", key) for key in entries] if named else None
         return cls(variables, names)
+
+    @cached_property
+    def size(self) -> int | None:
+        """How many points there are, if every variable is discrete."""
+        discrete = [each for each in map(levels, self.variables) if each]
+        if len(discrete) < self.dim:
+            return None
+        return math.prod(each.high - each.low + 1 for each in discrete)
+
+    def keys(self, x: Floats) -> list[bytes]:
+        """Equal for the rows that the objective would see as one point."""
+        if self.size is not None:
+            columns = zip(map(levels, self.variables), x.T)
+            x = np.column_stack([each.decode(column) for each, column in columns if each])
+        return [row.tobytes() for row in x]
 
     def columns(self, x: Floats) -> Columns:
         """The values of each named variable."""
@@ -78,7 +100,7 @@ class Space:
         """One point or several as rows of the search's box."""
         first = next(iter(points), None) if isinstance(points, Iterable) else None
         several = isinstance(first, Mapping | list | tuple | np.ndarray)
-        return np.array([self._encode_one(point) for point in (points if several else [points])])
+        return np.array([self.encode_one(point) for point in (points if several else [points])])
 
     def to_json(self) -> dict[str, Any]:
         variables = [
@@ -98,7 +120,7 @@ class Space:
     def _decode(self, x: Floats) -> list[NDArray[Any]]:
         return [variable.decode(column) for variable, column in zip(self.variables, x.T)]
 
-    def _encode_one(self, point: Point) -> list[float]:
+    def encode_one(self, point: Point) -> list[float]:
         if self.names is None:
             if np.shape(point) != (self.dim,):
                 raise ValueError(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,11 +50,9 @@ class Real:
     def decode(self, coordinates: Floats) -> Floats:
         if not self.log:
             return coordinates.copy()
-        # NumPy's exp can round differently from one memory layout to another.
-        values = np.array([math.exp(c) for c in coordinates.tolist()]).clip(self.low, self.high)
-        for end, coordinate in zip((self.low, self.high), self.interval):
-            values[coordinates == coordinate] = end  # exp(log(100)) is not 100
-        return values
+        # To 14 digits, so that a value that the user wrote comes back from its logarithm as it was.
+        values = [float(f"{math.exp(coordinate):.14g}") for coordinate in coordinates.tolist()]
+        return np.array(values).clip(self.low, self.high)
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ class Integer:
             object.__setattr__(self, end, value)
         _check_range(self.low, self.high, self.log)
 
-    @property
+    @cached_property
     def _unrounded(self) -> Real:
         return Real(self.low - 0.5, self.high + 0.5, self.log)
 
@@ -82,7 +81,8 @@ class Integer:
         return self._unrounded.encode(checks.whole("the value", value, self.low, self.high))
 
     def decode(self, coordinates: Floats) -> Ints:
-        rounded = np.rint(self._unrounded.decode(coordinates))
+        # Not NumPy's exp, which can round differently from one memory layout to another.
+        rounded = np.rint([*map(math.exp, coordinates)] if self.log else coordinates)
         return rounded.clip(self.low, self.high).astype(np.int64)
 
 
@@ -110,7 +110,7 @@ class Choice:
             raise ValueError(f"choices must differ from each other: {list(plain)}")
         object.__setattr__(self, "choices", plain)
 
-    @property
+    @cached_property
     def _index(self) -> Integer:
         return Integer(0, len(self.choices) - 1)
 
@@ -130,3 +130,10 @@ class Choice:
 
 
 Variable = Real | Integer | Choice
+
+
+def levels(variable: Variable) -> Integer | None:
+    """The whole numbers that tell a discrete variable's values apart; None for a continuous one."""
+    if isinstance(variable, Real):
+        return Integer(0, 0) if variable.low == variable.high else None
+    return variable._index if isinstance(variable, Choice) else variable

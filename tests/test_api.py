@@ -1,3 +1,4 @@
+import itertools
 import os
 import pickle
 import signal
@@ -150,7 +151,7 @@ def test_a_result_can_be_pickled():
         ({"islands": Islands(2, migrants=10)}, "migrants"),
         ({"islands": Islands(2, algorithms=["de"])}, "not both"),
         ({"workers": -2}, "workers"),
-        ({"workers": 2}, "workers needs Ray"),
+        ({"workers": 2}, "needs Ray"),
         ({"backend": "rey"}, "Did you mean 'ray'"),
         ({"x0": [9, 0, 0]}, "x0: variable 0"),
         ({"x0": [0, 0]}, "3 numbers"),
@@ -162,6 +163,13 @@ def test_a_result_can_be_pickled():
         ({"tracking": "./mlruns"}, "sqlite:///"),
         ({"callback": 3}, "callback"),
         ({"args": 3}, "args"),
+        ({"constraints": [3]}, "constraints must be"),
+        ({"workers": ray_de.Workers(0, timeout=5)}, "need workers"),
+        ({"x0": "gone.csv"}, "no file"),
+        ({"budget": 10**400}, "budget"),
+        ({"islands": 10**9}, "at most 100,000"),
+        ({"space": itertools.repeat((0, 1))}, "100,000 variables"),
+        ({"algorithm": ray_de.algorithm("pro-de", population=10**5)}, "smaller population"),
     ],
 )
 def test_bad_settings_are_refused_before_anything_happens(settings, message, tmp_path):

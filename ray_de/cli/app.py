@@ -1,5 +1,8 @@
 """The commands, gathered."""
 
+import logging
+import sys
+import warnings
 from importlib.metadata import version
 from typing import Annotated
 
@@ -9,7 +12,9 @@ from ray_de.cli import run, views
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(run.run)
+app.command()(run.resume)
 app.command()(views.status)
+app.command()(views.sync)
 app.command("list")(views.list_names)
 app.command()(views.ui)
 
@@ -30,4 +35,6 @@ def _root(
 
 
 def main() -> None:
+    warnings.showwarning = lambda message, *where: print(f"Warning: {message}", file=sys.stderr)
+    logging.getLogger("ray_de").setLevel(logging.ERROR)  # the commands print the summary themselves
     app(prog_name="ray-de")

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
-import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import ray_de
-from ray_de.core import checks
+from ray_de.core import checks, limits
 from ray_de.evaluation.named_function import NamedFunction
-from ray_de.files import read_text
+from ray_de.files import read_toml
 from ray_de.settings import SQLITE
 from ray_de.variables import Choice, Integer, Real
 
@@ -30,13 +29,19 @@ RUN_TABLES = (
     "diagnostics",
 )
 _PROBLEM_KEYS = ("problem", "dim", "noise", "confine", "bias", "instance", "data")
-_FUNCTION_KEYS = ("function", "args", "vectorized", "bounds", "dim")
-_ELSEWHERE = {"fun", "args", "vectorized", "callback", *RUN_TABLES}
+_FUNCTION_KEYS = ("function", "args", "vectorized", "constraints", "bounds", "dim")
+_COMMAND_KEYS = ("command", "templates", "files", "value", "value_function", "keep", "keep_bytes")
+_KEYS = {
+    "problem": (*_PROBLEM_KEYS, "constraints"),
+    "function": _FUNCTION_KEYS,
+    "command": (*_COMMAND_KEYS, "constraints", "bounds", "dim"),
+}
+_ELSEWHERE = {"fun", "args", "vectorized", "constraints", "callback", "metadata", *RUN_TABLES}
 
 
 def read_tables(path: Path, known: Collection[str]) -> Tables:
     with checks.about(str(path)):
-        tables = tomllib.loads(read_text(path))
+        tables = read_toml(path)
         for name, table in tables.items():
             if not isinstance(table, dict):
                 raise ValueError(f"{name!r} must stand in a table, such as [{next(iter(known))}]")
@@ -47,8 +52,11 @@ def read_tables(path: Path, known: Collection[str]) -> Tables:
 def anchor_paths(tables: Tables, folder: Path) -> None:
     """Make the paths that a file holds relative to its folder."""
     run, tracking = tables.get("run", {}), tables.get("tracking", {})
-    if isinstance(run.get("run_dir"), str):
-        run["run_dir"] = str(folder / Path(run["run_dir"]).expanduser())
+    for key in ("run_dir", "x0"):
+        if isinstance(run.get(key), str):
+            run[key] = str(folder / Path(run[key]).expanduser())
+    if isinstance(data := tables.get("objective", {}).get("data"), str):
+        tables["objective"]["data"] = str(folder / Path(data).expanduser())
     if isinstance(uri := tracking.get("uri"), str) and uri.startswith(SQLITE):
         tracking["uri"] = f"{SQLITE}{folder / uri.removeprefix(SQLITE)}"
 
@@ -67,7 +75,9 @@ def arguments(tables: Tables, folder: Path) -> dict[str, Any]:
         given["islands"] = islands(tables["islands"])
     for name, kind in (("workers", ray_de.Workers), ("diagnostics", ray_de.Diagnostics)):
         if name in tables:
-            given[name] = built(kind, tables[name], f"[{name}]")
+            given[name] = built(
+                kind, ({"n": 1} if name == "workers" else {}) | tables[name], f"[{name}]"
+            )
     given["tracking"] = tracking(tables.get("tracking", {}))
     return given
 
@@ -111,32 +121,46 @@ def objective(
     table: Mapping[str, Any], space: Mapping[str, Any] | None, folder: Path
 ) -> dict[str, Any]:
     with checks.about("[objective]"):
-        known_keys(table, {*_PROBLEM_KEYS, *_FUNCTION_KEYS})
-        if ("problem" in table) == ("function" in table):
-            raise ValueError('give either a problem, or a function such as "model.py:loss"')
-        known_keys(table, _PROBLEM_KEYS if "problem" in table else _FUNCTION_KEYS)
+        known_keys(table, {key: None for keys in _KEYS.values() for key in keys})
+        kinds = [kind for kind in _KEYS if kind in table]
+        if len(kinds) != 1:
+            raise ValueError('give one of problem, function (as "model.py:loss") and command')
+        known_keys(table, _KEYS[kinds[0]])
+        names = table.get("constraints", [])
+        listed = names if isinstance(names, list) else [names]
+        given: dict[str, Any] = {"constraints": [NamedFunction(name, folder) for name in listed]}
     if "problem" in table:
         if space is not None:
             raise ValueError("[space]: a built-in problem has its own; leave this table out")
-        options = {key: value for key, value in table.items() if key != "problem"}
-        return {"fun": ray_de.problem(table["problem"], **options)}
-    return {
-        "space": _space(table, space),
-        "fun": NamedFunction(table["function"], folder),
-        **{key: table[key] for key in ("args", "vectorized") if key in table},
-    }
+        options = {key: table[key] for key in _PROBLEM_KEYS[1:] if key in table}
+        return given | {"fun": ray_de.problem(table["problem"], **options)}
+    given |= {key: table[key] for key in ("args", "vectorized") if key in table}
+    given["space"] = _space(table, space)
+    given["fun"] = (
+        _command(table, folder) if "command" in table else NamedFunction(table["function"], folder)
+    )
+    return given
+
+
+def _command(table: Mapping[str, Any], folder: Path) -> ray_de.Command:
+    options = {key: table[key] for key in _COMMAND_KEYS[1:] if key in table}
+    if "value_function" in options:
+        if "value" in options:
+            raise ValueError("[objective]: give either value or value_function")
+        options["value"] = NamedFunction(options.pop("value_function"), folder)
+    return ray_de.Command(table["command"], folder=folder, **options)
 
 
 def _space(objective: Mapping[str, Any], table: Mapping[str, Any] | None) -> Any:
     if (table is None) == ("bounds" not in objective):
         raise ValueError(
-            "a function needs either a [space] table of named variables, "
+            "the objective needs either a [space] table of named variables, "
             "or bounds in [objective] (--bounds LOW HIGH --dim N)"
         )
     if table is not None:
         return {name: _variable(entry, f"[space] {name}") for name, entry in table.items()}
     if "dim" in objective:
-        return [objective["bounds"]] * checks.whole("dim", objective["dim"], low=1)
+        return [objective["bounds"]] * checks.whole("dim", objective["dim"], 1, limits.DIMENSIONS)
     return objective["bounds"]
 
 

@@ -15,6 +15,7 @@ import typer
 from ray_de.core.extras import MissingExtra
 from ray_de.files import to_json
 from ray_de.result import Result
+from ray_de.store.layout import OUTPUTS
 
 FAILED, BAD_INPUT = 1, 2
 MOST_COORDINATES = 10
@@ -74,6 +75,8 @@ def print_result(result: Result, optimum: float | None) -> None:
     print(f"seed        {result.seed}")
     if result.run_dir:
         print(f"stored in   {short(result.run_dir)}")
+        if (result.run_dir / OUTPUTS / "best").exists():
+            print(f"its output  {short(result.run_dir / OUTPUTS / 'best')}")
 
 
 def short(path: Path) -> Path:

@@ -1,8 +1,10 @@
 """``ray-de run``."""
 
 import contextlib
+import json
 import re
 import secrets
+import sys
 import time
 import tomllib
 from pathlib import Path
@@ -18,6 +20,7 @@ from ray_de.cli.output import Json
 from ray_de.core.failure import is_from_objective
 from ray_de.evaluation.named_function import CannotLoad
 from ray_de.settings import SQLITE, Tracking
+from ray_de.store import layout
 
 
 def _in(panel: str, help_text: str, *names: str) -> Any:
@@ -39,6 +42,7 @@ def run(
     budget: Annotated[float | None, _in("Search", "Evaluations over all islands.")] = None,
     target: Annotated[float | None, _in("Search", "Stop at a value this good.")] = None,
     max_time: Annotated[float | None, _in("Search", "Stop after this many seconds.")] = None,
+    x0: Annotated[Path | None, _in("Search", "A CSV file or an earlier run to start from.")] = None,
     seed: Annotated[int | None, _in("Search", "The same seed gives the same result.")] = None,
     islands: Annotated[int | None, _in("Islands", "How many.")] = None,
     algorithms: Annotated[str | None, _in("Islands", "Cycled over them: jade,gade.")] = None,
@@ -48,6 +52,11 @@ def run(
     every: Annotated[int | None, _in("Islands", "Generations between migrations.")] = None,
     migrants: Annotated[int | None, _in("Islands", "Members sent along each route.")] = None,
     workers: Annotated[int | None, _in("Running", "Evaluations at once; -1: every CPU.")] = None,
+    timeout: Annotated[float | None, _in("Running", "Seconds that an evaluation may take.")] = None,
+    retries: Annotated[int | None, _in("Running", "Further attempts after a failure.")] = None,
+    asynchronous: Annotated[
+        bool | None, _in("Running", "Never let a worker wait.", "--asynchronous")
+    ] = None,
     backend: Annotated[str | None, _in("Running", "auto, local or ray.")] = None,
     address: Annotated[str | None, _in("Running", "A Ray cluster's host:port.")] = None,
     run_dir: Annotated[Path | None, _in("Results", "By default a new folder in runs/.")] = None,
@@ -56,7 +65,7 @@ def run(
     no_tracking: Annotated[bool, _in("Results", "Do not log to MLflow.", "--no-tracking")] = False,
     as_json: Json = False,
 ) -> None:
-    """Optimise a built-in problem or your own function."""
+    """Optimise a built-in problem, your own function or an external program."""
     flags: Tables = {
         "objective": {"problem": problem, "function": function, "dim": dim, "bounds": bounds},
         "run": {
@@ -64,6 +73,7 @@ def run(
             "target": target,
             "max_time": max_time,
             "seed": seed,
+            "x0": x0 and str(x0),
             "maximize": maximize,
             "backend": backend,
             "address": address,
@@ -78,7 +88,12 @@ def run(
             "every": every,
             "migrants": migrants,
         },
-        "workers": {"n": workers},
+        "workers": {
+            "n": workers,
+            "timeout": timeout,
+            "retries": retries,
+            "asynchronous": asynchronous,
+        },
         "tracking": {"uri": tracking, "enabled": False if no_tracking else tracking and True},
     }
     with output.bad_input():
@@ -95,18 +110,40 @@ def run(
     execute(tables, Path.cwd() if function else folder, as_json)
 
 
+def resume(
+    run_dir: Path,
+    budget: Annotated[float | None, Option(help="A larger one extends the run.")] = None,
+    workers: Annotated[int | None, Option(help="Evaluations at once; -1: every CPU.")] = None,
+    address: Annotated[str | None, Option(help="A Ray cluster's host:port.")] = None,
+    max_time: Annotated[float | None, Option(help="Stop after this many seconds.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Go on with a run that `ray-de run` started."""
+    with output.bad_input():
+        manifest = layout.read_manifest(run_dir)
+        if "cli" not in (manifest["metadata"] or {}):
+            raise ValueError(f"{run_dir} was started from Python; repeat that call to resume it")
+    tables, folder = manifest["metadata"]["cli"]["tables"], manifest["metadata"]["cli"]["folder"]
+    budget = manifest["plan"]["stages"][-1] if budget is None else budget
+    changes = {"run_dir": str(run_dir), "budget": budget, "address": address, "max_time": max_time}
+    _override(tables, {"run": changes, "workers": {"n": workers}})
+    execute(tables, Path(folder), as_json)
+
+
 def execute(tables: Tables, folder: Path, as_json: bool) -> None:
     answer = output.reserve_stdout() if as_json else None
     exit_code = 0
     with output.bad_input():
         try:
             arguments = config.arguments(tables, folder)
-            result = ray_de.minimize(**arguments)
+            result = ray_de.minimize(**arguments, metadata=_for_resuming(tables, folder, arguments))
         except ray_de.Interrupted as interrupted:
             result, exit_code = interrupted.result, 128 + interrupted.signal
         except CannotLoad as error:
             output.print_users_traceback(error.__cause__ or error)
             output.fail(error, output.BAD_INPUT)
+        except layout.StorageError as error:
+            output.fail(error.strerror, output.FAILED)
         except Exception as error:
             if not is_from_objective(error):
                 raise
@@ -117,7 +154,20 @@ def execute(tables: Tables, folder: Path, as_json: bool) -> None:
     else:
         output.print_result(result, getattr(arguments["fun"], "optimum", None))
         print_ui_command(arguments["tracking"])
+    if result.run_dir and result.stop in ("interrupted", "time"):
+        print(
+            f"To go on: {output.command('resume', output.short(result.run_dir))}", file=sys.stderr
+        )
     raise typer.Exit(exit_code or (output.FAILED if result.x is None else 0))
+
+
+def _for_resuming(tables: Tables, folder: Path, arguments: dict[str, Any]) -> dict[str, Any]:
+    """A cluster's address may not hold next time, and a store's password is not for a file."""
+    kept: Tables = json.loads(json.dumps(tables, default=str))
+    kept["run"].pop("address", None)
+    if tracking := arguments["tracking"]:
+        kept["tracking"] = kept.get("tracking", {}) | {"uri": tracking.storable_uri()}
+    return {"cli": {"tables": kept, "folder": str(folder)}}
 
 
 def print_ui_command(tracking: Tracking | None) -> None:

@@ -1,4 +1,4 @@
-"""The commands that only look: ``status``, ``list`` and ``ui``."""
+"""The commands that run nothing: ``status``, ``list``, ``sync`` and ``ui``."""
 
 import socket
 from enum import StrEnum
@@ -27,11 +27,11 @@ def status(run_dir: Path, as_json: Json = False) -> None:
         manifest = read_manifest(run_dir)
     objective, plan = manifest["objective"], manifest["plan"]
     if as_json:
-        output.print_json(output.result_as_json(result) | {"budget": plan["budget"]})
+        output.print_json(output.result_as_json(result) | {"budget": plan["stages"][-1]})
         return
     names = ", ".join(algorithm["name"] for algorithm in plan["algorithms"])
     islands = f" ({plan['islands']['n']} islands)" if plan["islands"]["n"] > 1 else ""
-    print(f"{names}{islands} on {objective['name']}, with a budget of {plan['budget']:,}")
+    print(f"{names}{islands} on {objective['name']}, with a budget of {plan['stages'][-1]:,}")
     output.print_result(result, objective.get("optimum"))
 
 
@@ -51,6 +51,20 @@ def list_names(what: Catalogue, as_json: Json = False) -> None:
     width = max(map(len, lines))
     for name, line in lines.items():
         print(f"{name:{width}}  {line}")
+
+
+def sync(
+    run_dir: Path,
+    tracking: Annotated[str | None, typer.Option(help="By default the store that it used.")] = None,
+) -> None:
+    """Upload a stored run to MLflow, or bring its MLflow run up to date."""
+    from ray_de.tracking.sync import upload
+
+    with output.bad_input():
+        trouble = upload(run_dir.absolute(), tracking)
+    if trouble:
+        output.fail(f"MLflow did not take the run: {trouble}", output.FAILED)
+    print(f"{run_dir} is up to date in MLflow.")
 
 
 def ui(

@@ -6,6 +6,7 @@ import math
 import numbers
 import os
 import reprlib
+import sys
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
@@ -40,12 +41,12 @@ def number(setting: str, value: Any, low: float = -math.inf, high: float = math.
     """A finite number from ``low`` to ``high``, both included."""
     if not is_real(value):
         raise TypeError(f"{setting} must be a number, not {describe(value)}")
-    if not math.isfinite(value):
+    if not abs(value) <= sys.float_info.max:
         raise ValueError(f"{setting} must be finite, not {value}")
     if value < low:
-        raise ValueError(f"{setting} must be at least {low:g}, not {value}")
+        raise ValueError(f"{setting} must be at least {_plain(low)}, not {value}")
     if value > high:
-        raise ValueError(f"{setting} must be at most {high:g}, not {value}")
+        raise ValueError(f"{setting} must be at most {_plain(high)}, not {value}")
     return float(value)
 
 
@@ -104,3 +105,7 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     if not nearest or len(by_lower_case) <= 30:
         message += f" Choose from: {', '.join(by_lower_case.values())}."
     return message
+
+
+def _plain(limit: float) -> str:
+    return f"{limit:,}" if isinstance(limit, int) else repr(limit).removesuffix(".0")

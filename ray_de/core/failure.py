@@ -8,8 +8,9 @@ from typing import Any, Literal
 
 import cloudpickle
 
-Status = Literal["error", "invalid", "crash"]
+Status = Literal["error", "invalid", "crash", "timeout"]
 
+LONGEST_CAUSE = 2000
 _NEVER_WORKED = "The run has stopped: every point of its first population failed."
 _STRICT = 'The run has stopped, as on_error="raise" asks.'
 
@@ -47,20 +48,35 @@ class Failure:
 
     @classmethod
     def raised(cls, error: BaseException) -> "Failure":
-        return cls("error", traceback.format_exception_only(error)[0].strip(), error, is_bug=True)
+        if isinstance(error, Failed):
+            return error.failure
+        cause = "".join(traceback.format_exception_only(error)).strip()[:LONGEST_CAUSE]
+        return cls("error", cause, error, is_bug=True)
 
     @classmethod
     def wrong_kind(cls, cause: str) -> "Failure":
         return cls("invalid", cause, TypeError(cause), is_bug=True)
 
     @classmethod
-    def unusable(cls, value: float) -> "Failure":
-        cause = f"the objective returned {value}"
+    def unusable(cls, cause: str) -> "Failure":
         return cls("invalid", cause, ValueError(cause), is_bug=False)
 
     @classmethod
     def crashed(cls, cause: str) -> "Failure":
         return cls("crash", cause, RuntimeError(cause), is_bug=False)
+
+    @classmethod
+    def timed_out(cls, seconds: float) -> "Failure":
+        cause = f"still running after {seconds:g} s"
+        return cls("timeout", cause, TimeoutError(cause), is_bug=False)
+
+    def state(self) -> list[Any]:
+        return [self.status, self.cause, self.is_bug]
+
+    @classmethod
+    def restore(cls, state: list[Any]) -> "Failure":
+        status, cause, is_bug = state
+        return cls(status, cause, RuntimeError(cause), is_bug)
 
     def exception(self) -> BaseException:
         """What to raise: the objective's own exception, where it has one that can be had."""
@@ -69,6 +85,17 @@ class Failure:
     def __reduce__(self) -> tuple[Any, ...]:
         error = self.error if isinstance(self.error, PackedError) else PackedError.of(self.error)
         return Failure, (self.status, self.cause, error, self.is_bug)
+
+
+class Failed(RuntimeError):
+    """Raised inside an evaluation by our own code, which knows what kind of failure it is."""
+
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(failure)
+        self.failure = failure
+
+    def __str__(self) -> str:
+        return self.failure.cause
 
 
 class ObjectiveFailed(Exception):

@@ -3,6 +3,9 @@
 A score is a row (violation, cost), compared in that order; lower is better. The cost is the
 objective's value, negated when maximising. A failed evaluation has an infinite violation,
 which puts it behind every valid value, +inf included.
+
+A search may tolerate small violations for a while (``relax``). It marks them by a minus sign,
+and they then count as 0.
 """
 
 import numpy as np
@@ -35,6 +38,15 @@ def score(values: Floats, sign: float) -> tuple[Floats, int]:
     return scores, fill_scores(values, sign, scores)
 
 
+def relax(scores: Floats, epsilon: float) -> Floats:
+    """The scores with violations up to ``epsilon`` tolerated, and no others."""
+    relaxed, violation = scores.copy(), np.abs(scores[:, VIOLATION])
+    relaxed[:, VIOLATION] = np.where(
+        (violation > 0) & (violation <= epsilon), -violation, violation
+    )
+    return relaxed
+
+
 @kernel
 def has_value(scores: Floats, i: int) -> bool:
     return bool(scores[i, VIOLATION] < np.inf)
@@ -43,16 +55,15 @@ def has_value(scores: Floats, i: int) -> bool:
 @kernel
 def precedes(a: Floats, i: int, b: Floats, j: int) -> bool:
     """Whether row ``i`` of ``a`` is strictly better than row ``j`` of ``b``."""
-    if a[i, VIOLATION] != b[j, VIOLATION]:
-        return bool(a[i, VIOLATION] < b[j, VIOLATION])
-    return bool(a[i, COST] < b[j, COST])
+    first, second = max(a[i, VIOLATION], 0.0), max(b[j, VIOLATION], 0.0)
+    return bool(first < second if first != second else a[i, COST] < b[j, COST])
 
 
 @kernel
 def gain(new: Floats, i: int, old: Floats, j: int) -> float:
     """How much better one score is than another: finite, and 0 where it cannot be measured."""
-    column = COST if new[i, VIOLATION] == old[j, VIOLATION] else VIOLATION
-    difference = old[j, column] - new[i, column]
+    after, before = max(new[i, VIOLATION], 0.0), max(old[j, VIOLATION], 0.0)
+    difference: float = before - after if before != after else old[j, COST] - new[i, COST]
     return difference if 0 < difference < np.inf else 0.0
 
 

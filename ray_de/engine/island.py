@@ -1,135 +1,154 @@
 """An island: a search with a share of the budget, a memory of its best, and migration."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from ray_de.core import ordering
-from ray_de.core.arrays import Floats, Ints
-from ray_de.core.failure import Failure, ObjectiveFailed
-from ray_de.core.messages import Answers, Request
+from ray_de.core.arrays import Floats
+from ray_de.core.failure import ObjectiveFailed
+from ray_de.core.messages import Answers, Paid, Request
 from ray_de.core.population import Trials
 from ray_de.core.seeds import Purpose, stream
 from ray_de.core.stream import Stream
 from ray_de.engine import sprint
-from ray_de.engine.diagnostics import diversity, hopkins
+from ray_de.engine.log import Log
+from ray_de.engine.memo import Memo
 from ray_de.engine.plan import Plan
-from ray_de.engine.reports import Best, Evaluated, News, Report, Row, Snapshot
+from ray_de.engine.reports import Best, Report
 from ray_de.engine.search import Search
-from ray_de.engine.sprint import Evaluate
+from ray_de.engine.sheet import Sheet, scored
 from ray_de.islands import migration
 from ray_de.islands.migration import Migrant
 from ray_de.recipes.guards import guarded
 from ray_de.settings import Diagnostics
 
-_MOST_UNREPORTED_CELLS = 250_000
-
 
 class Island:
-    """Asks a generation at a time, and takes the answers in any portions and order.
+    """Hands out points and takes their answers, in any portions and order.
 
-    The search hears of them only when all are in, so their timing cannot change its course.
+    A whole generation goes on one sheet, and the search hears of it only when all its answers
+    are in, so their timing cannot change its course. In an asynchronous run each trial has a
+    sheet of its own.
     """
 
     def __init__(self, plan: Plan, index: int, record: bool = False, strict: bool = False) -> None:
         """With ``record`` it reports every evaluation; with ``strict`` any failure is fatal."""
-        self.plan, self.index, self._record, self._strict = plan, index, record, strict
+        self.plan, self.index, self._strict = plan, index, strict
         algorithm = plan.algorithm_of(index)
-        self._search = Search(
-            guarded(algorithm.recipe) if algorithm.has_own_parts else algorithm.recipe,
-            plan.space,
-            plan.start_of(index),
-            Stream(stream(plan.seed, Purpose.SEARCH, index)),
-        )
-        self._share = plan.share_of(index)
+        recipe = guarded(algorithm.recipe) if algorithm.has_own_parts else algorithm.recipe
+        rng = Stream(stream(plan.seed, Purpose.SEARCH, index))
+        self._search = Search(recipe, plan.space, plan.start_of(index), rng)
+        self._memo, self.log = Memo(plan), Log(plan, index, record)
         watched = record or strict or plan.diagnostics != Diagnostics()
-        self._sprints = sprint.supports(self._search.recipe) and not watched
-        self.generation = 0
-        self._nfev = 0  # in closed generations
-        self._n_failed = 0
-        self._first_cause: str | None = None
+        self._sprints = sprint.supports(recipe) and not (watched or self._memo)
+        self._floor, self._share = 0, plan.share_of(index)  # where the stage starts and ends
+        self._issued = 0
         self._best = Best()
-        self._trials: Trials | None = None
-        self._answers: Answers | None = None
-        self._news = News()
+        self._sheets: dict[int, Sheet] = {}  # by first id
+        self._settled: list[Paid] = []  # in the open generation
         self.fatal: ObjectiveFailed | None = None
 
     @property
     def done(self) -> bool:
-        return self._nfev >= self._share or self.reached_target or self.fatal is not None
+        spent = self.log.nfev >= self._share or (self.log.nfev == self._issued and self._exhausted)
+        return spent or self.reached_target or self.fatal is not None
 
     @property
     def reached_target(self) -> bool:
-        return self.plan.target is not None and self._best.cost <= self.plan.sign * self.plan.target
+        return self.plan.target is not None and self._best.reaches(
+            self.plan.sign * self.plan.target
+        )
 
     @property
-    def answered(self) -> int:
-        """Its evaluations so far, those of the open generation included."""
-        return self._nfev + (len(self._answers.ids) if self._answers else 0)
-
-    @property
-    def is_waiting(self) -> bool:
-        """Whether it has asked for points whose answers are not all in."""
-        return self._trials is not None
-
-    @property
-    def has_much_news(self) -> bool:
-        """Whether its unreported rows take enough memory to be worth reporting now."""
-        return self._news.cells > _MOST_UNREPORTED_CELLS
+    def _exhausted(self) -> bool:
+        return self._memo.learns and self._memo.exhausted
 
     def has_work(self, until: float) -> bool:
-        return self.generation <= until and not self.done
+        return (self.log.generation <= until or self.plan.asynchronous) and not self.done
 
     def ask(self) -> Request:
-        """The points of this generation that have no answer yet."""
-        if self._trials is None:
-            self._trials = self._search.ask()
-            if len(self._trials.x) > (left := self._share - self._nfev):
-                self._trials = self._trials.take(slice(left))
-        x, n = self._trials.x, self.plan.islands.n
-        first = self._nfev * n + self.index
-        ids = range(first, first + len(x) * n, n)
-        if not self._answers:
-            return Request(ids, x)
-        unanswered = ~np.isin(ids, self._answers.ids)
-        return Request(np.asarray(ids)[unanswered], x[unanswered])
+        """The points that have no answer yet, or else a new generation's.
 
-    def awaits(self, ids: Ints) -> bool:
-        return self.is_waiting and set(ids.tolist()) <= set(self.ask().ids)
+        There are none only if the island has turned out to be done.
+        """
+        if not self._sheets:
+            self.issue()
+        if len(self._sheets) == 1:
+            return next(iter(self._sheets.values())).open_points()
+        ids, x = zip(Request(range(0), self._search.population.x[:0]), *self._open_points())
+        return Request(np.concatenate(ids).astype(int), np.concatenate(x))
+
+    def issue(self) -> bool:
+        """Open a new generation or, asynchronously, the next target's trials, if any are left."""
+        while self._issued < self._share and not (self._exhausted or self.done):
+            trials, room = (
+                self._search.ask(1 if self.plan.asynchronous else None),
+                self._share - self._issued,
+            )
+            if self._memo:
+                trials = self._unknown(trials, room)
+            elif len(trials.x) > room:
+                trials = trials.take(slice(room))
+            if len(trials.x):
+                self._open(trials)
+                return True
+            if self.log.nfev == self._issued:  # nothing to pay for, and nothing under way
+                self._search.close_generation(self._progress(self._issued))
+        if self._settled and not self._sheets:
+            self._close_generation()
+        return False
 
     def tell(self, answers: Answers) -> None:
-        """Answers to some of the points asked, in the order of their ids."""
-        assert self._trials is not None
-        scores, n_failed = ordering.score(answers.values, self.plan.sign)
-        if n_failed:
-            self._note_failures(answers, scores)
-        if len(answers.ids) == len(self._trials.x):
-            self._close_generation(self._trials, answers, scores)
-            return
-        self._answers = Answers.join([self._answers, answers]) if self._answers else answers
-        if len(self._answers.ids) == len(self._trials.x):
-            self.halt()
+        """Answers to some of the points asked."""
+        if self.plan.asynchronous:
+            for row, id_ in enumerate(answers.ids):
+                self._enter(self._sheets[id_], answers.take(np.array([row])))
+        else:
+            self._enter(next(iter(self._sheets.values())), answers)
 
-    def sprint(self, evaluate: Evaluate, until: float, deadline: float) -> bool:
+    def recall(self, paid: Paid) -> None:
+        """Answers from the journal. Their points stand, should they differ from those asked."""
+        for id_, x in zip(map(int, paid.answers.ids), paid.x):
+            sheet = self._sheets[id_ if self.plan.asynchronous else min(self._sheets)]
+            asked = sheet.trials.x[sheet.ids.index(id_)]
+            if not (np.array_equal(asked, x) or self.plan.asynchronous):
+                self.log.news.warnings.append(
+                    "The journal's points differ from those that the search now makes, as they "
+                    "can on another release or CPU. They are kept, and the run takes a new course."
+                )
+            asked[:] = x
+        self.tell(paid.answers)
+
+    def sprint(self, evaluate: sprint.Evaluate, until: float, deadline: float) -> bool:
         """Run whole generations of a built-in problem at once, if the recipe allows."""
-        size, n = len(self._search.population), self.plan.islands.n
-        count = int(min(until + 1 - self.generation, (self._share - self._nfev) // size))
-        if not self._sprints or self._best.x is None or self.is_waiting or count == 0:
+        size, log = len(self._search.population), self.log
+        count = int(min(until + 1 - log.generation, (self._share - log.nfev) // size))
+        if not self._sprints or self._best.x is None or self._sheets or count == 0:
             return False
-        first = self._nfev * n + self.index
-        ids = range(first, first + count * size * n, n)
         self._best, n_failed, rows = sprint.run(
-            self._search, self.plan, self._best, evaluate, ids, deadline
+            self._search, self.plan, self._best, evaluate, self._ids(count * size), deadline
         )
-        self._n_failed += n_failed
+        log.failures += Counter(invalid=n_failed)
         for row in rows:
-            self._count_generation(size, row)
+            log.count(size, row)
+        self._issued = log.nfev
         return True
 
     def halt(self) -> None:
-        """Close the generation with the answers that there are."""
-        if self._answers:
-            self._close_generation(*self._answered())
+        """Close the generation with the answers that there are, for a run that ends here."""
+        for sheet in [sheet for sheet in self._sheets.values() if sheet.answers]:
+            self._settle(sheet, self._scores(sheet))
+        if self._settled:
+            self._close_generation()
+
+    def begin_stage(self, stage: int, generation: int) -> None:
+        """All islands go on from one generation, so that the history's count stays in order."""
+        self._floor, self._share = self.log.nfev, self.plan.share_of(self.index, stage)
+        self.log.generation = generation if self.log.nfev else 0
+        if self.log.nfev:
+            self._search.begin_stage()
 
     def emigrants(self, generation: int) -> list[Migrant]:
         islands, shuffle = self.plan.islands, None
@@ -139,123 +158,130 @@ class Island:
         return migration.emigrants(population, self.index, islands.migrants, shuffle, parameters)
 
     def welcome(self, migrant: Migrant) -> None:
-        search, population = self._search, self._search.population
-        row = migration.place_for(migrant, population, self.plan.islands.replace, search.rng)
-        if row is not None:
-            migration.settle(migrant, population, row, search.new_traits(1, len(population)))
-            search.recipe.selection.admit(population, migrant.x[None], migrant.score)
-            if (best := self._best.challenged_by(migrant.x[None], migrant.score)) is not self._best:
-                self._best = best
-                search.adopt(migrant.parameters)
-        self._news.migrations.append(
+        self._memo.learn(migrant.x[None], migrant.score)
+        if accepted := self._search.welcome(migrant, self.plan.islands.replace):
+            self._best = self._best.challenged_by(migrant.x[None], migrant.score)
+        self.log.news.migrations.append(
             {
-                "generation": self.generation - 1,
+                "generation": self.log.generation - 1,
                 "source": migrant.source,
                 "target": self.index,
                 "value": self.plan.sign * migrant.score.item(0, ordering.COST),
-                "accepted": row is not None,
+                "accepted": accepted,
             }
         )
 
     def report(self) -> Report:
         """Where the island stands, its open generation included, and its news."""
-        best = self._best
-        if self._answers:
-            trials, _, scores = self._answered()
-            best = best.challenged_by(trials.x, scores)
-        news, self._news = self._news, News()
+        log, best = self.log, self._best
+        unclosed = [paid.answers for paid in self._settled]
+        for sheet in self._sheets.values():
+            if sheet.answers:
+                best = best.challenged_by(sheet.answered_trials().x, self._scores(sheet))
+                unclosed.append(sheet.answers)
+        failures = [failure for answers in unclosed for failure in answers.failures]
         return Report(
-            self.index,
-            self.generation,
-            self.answered,
-            self._n_failed,
-            self._first_cause,
-            best,
-            self.done,
-            self.reached_target,
-            self.fatal,
-            news,
+            island=self.index,
+            generation=log.generation,
+            nfev=log.nfev + sum(len(answers.ids) for answers in unclosed),
+            failures=dict(log.failures + Counter(failure.status for failure in failures)),
+            first_cause=log.first_cause or (failures[0].cause if failures else None),
+            best=best,
+            done=self.done,
+            reached_target=self.reached_target,
+            exhausted=self._exhausted and log.nfev < self._share,
+            fatal=self.fatal,
+            news=log.take_news(),
         )
 
     def state(self) -> dict[str, Any]:
-        """All but the news, which a report takes first."""
         return {
             "search": self._search.state(),
-            "counts": [self.generation, self._nfev, self._n_failed],
-            "first_cause": self._first_cause,
+            "memo": self._memo.state(),
+            "log": self.log.state(),
+            "budget": [self._floor, self._issued, self._share],
             "best": self._best,
-            "trials": self._trials,
-            "answers": self._answers and self._answers.state(),
+            "sheets": [sheet.state() for sheet in self._sheets.values()],
+            "settled": [[x, answers.state()] for x, answers in self._settled],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         self._search.restore(state["search"])
-        self.generation, self._nfev, self._n_failed = state["counts"]
-        self._first_cause = state["first_cause"]
+        self._memo.restore(state["memo"])
+        self.log.restore(state["log"])
+        self._floor, self._issued, self._share = state["budget"]
         self._best = Best(*state["best"])
-        self._trials = state["trials"] and Trials(*state["trials"])
-        self._answers = state["answers"] and Answers.restore(state["answers"])
+        self._sheets = {sheet.ids[0]: sheet for sheet in map(Sheet.restore, state["sheets"])}
+        self._settled = [Paid(x, Answers.restore(answers)) for x, answers in state["settled"]]
 
-    def _answered(self) -> tuple[Trials, Answers, Floats]:
-        answers = self._answers
-        assert self._trials is not None
-        assert answers is not None
-        trials = self._trials.take(np.asarray(answers.ids) // self.plan.islands.n - self._nfev)
-        return trials, answers, ordering.score(answers.values, self.plan.sign)[0]
+    def _ids(self, count: int) -> range:
+        n = self.plan.islands.n
+        return range(self._issued * n + self.index, (self._issued + count) * n + self.index, n)
 
-    def _note_failures(self, answers: Answers, scores: Floats) -> None:
-        failed = np.isinf(scores[:, ordering.VIOLATION])
-        for id_, value in zip(
-            np.asarray(answers.ids)[failed].tolist(), answers.values[failed].tolist()
-        ):
-            if id_ not in answers.failures:
-                answers.failures[id_] = Failure.unusable(value)
-        self._n_failed += len(answers.failures)
-        if self._strict:
-            first = answers.failures[min(answers.failures)]
-            self.fatal = self.fatal or ObjectiveFailed(first, never_worked=False)
+    def _progress(self, nfev: int) -> float:
+        return (nfev - self._floor) / (self._share - self._floor)
 
-    def _close_generation(self, trials: Trials, answers: Answers, scores: Floats) -> None:
-        search = self._search
-        if answers.failures:
-            self._judge_failures(answers)
-        search.tell(trials, scores)
-        search.close_generation((self._nfev + len(scores)) / self._share)
+    def _open_points(self) -> list[Request]:
+        return [sheet.open_points() for sheet in self._sheets.values()]
+
+    def _scores(self, sheet: Sheet) -> Floats:
+        assert sheet.answers
+        return scored(sheet.answers, self.plan.sign)
+
+    def _unknown(self, trials: Trials, room: int) -> Trials:
+        new, known, scores = self._memo.sift(trials, room, self._search.rng)
+        if len(scores):
+            self._search.tell(known, scores)
+            self._best = self._best.challenged_by(known.x, scores)
+        return new
+
+    def _open(self, trials: Trials) -> None:
+        alone = (trials.take(slice(row, row + 1)) for row in range(len(trials.x)))
+        for part in alone if self.plan.asynchronous else (trials,):
+            ids = self._ids(len(part.x))
+            self._sheets[ids.start] = Sheet(part, ids)
+            self._issued += len(ids)
+
+    def _enter(self, sheet: Sheet, answers: Answers) -> None:
+        scores = scored(answers, self.plan.sign)
+        if self._strict and not self.fatal and answers.failures:
+            self.fatal = ObjectiveFailed(answers.failures[0], never_worked=False)
+        sheet.add(answers)
+        if sheet.answered < len(sheet.ids):
+            return
+        self._settle(sheet, scores if sheet.answers is answers else self._scores(sheet))
+        in_step = not self.plan.asynchronous
+        if in_step or len(self._settled) >= len(self._search.population) or self._is_ending:
+            self._close_generation()
+
+    @property
+    def _is_ending(self) -> bool:
+        no_more = self._issued >= self._share or self._exhausted
+        return self.reached_target or (no_more and not self._sheets)
+
+    def _settle(self, sheet: Sheet, scores: Floats) -> None:
+        assert sheet.answers
+        trials = sheet.answered_trials()
+        if self.plan.asynchronous:  # the population may have shrunk since it was asked
+            trials = trials._replace(targets=trials.targets % len(self._search.population))
+        self._search.tell(trials, scores)
+        self._memo.learn(trials.x, scores)
         self._best = self._best.challenged_by(trials.x, scores)
-        if self._record:
-            self._news.evaluations.append(Evaluated(self.index, self.generation, trials.x, answers))
-            self._news.cells += trials.x.size
-        row = {
-            "best": self.plan.sign * self._best.cost,
-            "diversity": diversity(search.population.x, *self.plan.space.start_box),
-        }
-        self._diagnose(row)
-        self._count_generation(len(scores), row | search.report())
-        self._trials, self._answers = None, None
+        self._settled.append(Paid(trials.x, sheet.answers))
+        del self._sheets[sheet.ids.start]
 
-    def _diagnose(self, row: Row) -> None:
-        wanted, population = self.plan.diagnostics, self._search.population
-        if wanted.hopkins:
-            rng = stream(self.plan.seed, Purpose.DIAGNOSTICS, self.index, self.generation)
-            row["hopkins"] = hopkins(population.x, population.box, rng)
-        if wanted.snapshots and self.generation % wanted.snapshots == 0:
-            valued = np.isfinite(population.scores[:, ordering.VIOLATION])
-            values = np.where(valued, self.plan.sign * population.costs, np.nan)
-            snapshot = Snapshot(self.index, self.generation, population.x.copy(), values)
-            self._news.snapshots.append(snapshot)
-            self._news.cells += population.x.size
+    def _close_generation(self) -> None:
+        settled, self._settled = self._settled, []
+        paid = settled[0]
+        if len(settled) > 1:
+            x, answers = zip(*sorted(settled, key=lambda each: each.answers.ids[0]))
+            paid = Paid(np.concatenate(x), Answers.join(answers))
+        if self.index == self.log.generation == 0:
+            self._check_it_works(paid.answers)
+        self._search.close_generation(self._progress(self.log.nfev + len(paid.x)))
+        self.log.close_generation(paid, self._best, self._search)
 
-    def _count_generation(self, nfev: int, row: Row) -> None:
-        # The ledger turns this nfev into the run's running total.
-        row["island"], row["generation"], row["nfev"] = self.index, self.generation, nfev
-        self._news.history.append(row)
-        self.generation += 1
-        self._nfev += nfev
-
-    def _judge_failures(self, answers: Answers) -> None:
-        assert self._trials is not None
-        first = answers.failures[min(answers.failures)]
-        self._first_cause = self._first_cause or first.cause
-        bugs = sum(failure.is_bug for failure in answers.failures.values())
-        if self.index == self.generation == 0 and bugs == len(self._trials.x):
-            self.fatal = ObjectiveFailed(first, never_worked=True)
+    def _check_it_works(self, answers: Answers) -> None:
+        whole = len(answers.ids) >= min(self._issued, len(self._search.population))
+        if whole and sum(failure.is_bug for failure in answers.failures) == len(answers.ids):
+            self.fatal = ObjectiveFailed(answers.failures[0], never_worked=True)

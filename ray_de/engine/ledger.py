@@ -2,12 +2,14 @@
 
 import bisect
 import math
+from collections import Counter
 from collections.abc import Mapping
 from functools import partial
 from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ray_de.core.warning import warn
 from ray_de.engine import tables
 from ray_de.engine.plan import Plan
 from ray_de.engine.reports import Best, News, Report, Row
@@ -23,6 +25,7 @@ _REASONS: dict[Stop | None, str] = {
     "target": "Reached the target",
     "time": "Reached the time limit",
     "callback": "Stopped by the callback",
+    "exhausted": "Found no new point to evaluate",
     "interrupted": "Interrupted",
     "error": "Stopped by an error",
 }
@@ -47,6 +50,8 @@ class Ledger:
         for report in reports:
             self.reports[report.island] = report._replace(news=News())
             self._unnumbered += report.news.history
+            for warning in report.news.warnings:
+                warn(warning)
         if len(self._unnumbered) > _MOST_LOOSE_ROWS:
             self._number_history(final=False)
         if moves := [row for report in reports for row in report.news.migrations]:
@@ -55,36 +60,50 @@ class Ledger:
             if batches := [batch for report in reports for batch in getattr(report.news, name)]:
                 self._sinks[name].append(as_table(batches, self.plan.space))
 
+    def best(self) -> Best:
+        best = Best()
+        for _, report in sorted(self.reports.items()):
+            if report.best.x is not None:
+                best = best.challenged_by(report.best.x[None], report.best.score)
+        return best
+
+    def finished(self) -> Stop | None:
+        """Why the islands have nothing left to do in this stage, if they have not."""
+        reports = self.reports.values()
+        if any(report.reached_target for report in reports):
+            return "target"
+        if not reports or not all(report.done for report in reports):
+            return None
+        return "exhausted" if any(report.exhausted for report in reports) else "budget"
+
     def result(self, stop: Stop | None = None) -> Result:
         """The run so far. Its tables end where the run stands now."""
         self._number_history(final=stop is not None)
-        plan, reports = self.plan, [self.reports[island] for island in sorted(self.reports)]
-        best = Best()
-        for report in reports:
-            if report.best.x is not None:
-                best = best.challenged_by(report.best.x[None], report.best.score)
+        plan, reports, best = self.plan, self.reports.values(), self.best()
         nfev = sum(report.nfev for report in reports)
-        n_failed = sum(report.n_failed for report in reports)
         closed = max((report.generation for report in reports), default=0)
-        ended_well = stop not in (None, "interrupted", "error") and best.x is not None
-        missed_target = plan.target is not None and not best.cost <= plan.sign * plan.target
+        failures = sum((Counter(report.failures) for report in reports), Counter[str]())
+        missed_target = plan.target is not None and not best.reaches(plan.sign * plan.target)
 
         message = f"{_REASONS[stop]} after {nfev:,} evaluations"
         message += ", short of the target." if stop and missed_target else "."
-        if n_failed:
-            message += " All failed." if n_failed == nfev else f" {n_failed:,} failed."
-            if cause := next((r.first_cause for r in reports if r.first_cause), None):
-                message += f" The first: {cause}"
+        if best.x is not None and best.violation:
+            message += f" No point was feasible; the least violation is {best.violation:.6g}."
+        if failures:
+            message += self._about_failures(failures, nfev)
         return Result(
             x=None if best.x is None else plan.space.points(best.x[None])[0],
             fun=plan.sign * best.cost,
             nfev=nfev,
             nit=max(closed - 1, 0),
-            success=ended_well and not missed_target,
+            success=stop not in (None, "interrupted", "error")
+            and not best.violation
+            and not missed_target,
             message=message,
             stop=stop,
             seed=plan.seed,
-            n_failed=n_failed,
+            n_failed=failures.total(),
+            violation=best.violation,
             run_dir=self._run_dir,
             _load_table=partial(self._table, len(self.history), len(self.migrations)),
         )
@@ -94,6 +113,13 @@ class Ledger:
 
     def restore(self, state: dict[str, Any]) -> None:
         self._unnumbered, self._numbered_nfev = state["unnumbered"], state["numbered_nfev"]
+
+    def _about_failures(self, failures: Counter[str], nfev: int) -> str:
+        count = "All" if failures.total() == nfev else f"{failures.total():,}"
+        kinds = ", ".join(f"{number:,} {status}" for status, number in sorted(failures.items()))
+        causes = (report.first_cause for _, report in sorted(self.reports.items()))
+        first = next(filter(None, causes), None)
+        return f" {count} failed ({kinds})." + (f" The first: {first}" if first else "")
 
     def _number_history(self, final: bool) -> None:
         """Count evaluations by generation, then island, as far as the slowest island has come."""
@@ -114,5 +140,6 @@ class Ledger:
             return self.history.to_arrow(stop=history_rows)
         if name == "migrations":
             return tables.in_order(name, [self.migrations.to_arrow(stop=migration_rows)])
-        no_rows = tables.POINT_TABLES[name]([], self.plan.space)
-        return tables.in_order(name, [no_rows, *self._sinks[name].read()])
+        return tables.in_order(
+            name, [tables.no_rows(name, self.plan.space), *self._sinks[name].read()]
+        )

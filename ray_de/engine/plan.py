@@ -1,13 +1,13 @@
 """Everything that settles a search's course, checked before any evaluation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from ray_de.core import checks, seeds
+from ray_de.core import checks, limits, seeds
 from ray_de.core.arrays import Floats
+from ray_de.engine.start import Start
+from ray_de.operators.proximity import Proximity
 from ray_de.operators.schedules import Constant
 from ray_de.recipes.catalogue import Algorithm, algorithm, as_algorithm
 from ray_de.settings import Diagnostics, Islands
@@ -21,12 +21,14 @@ class Plan:
     space: Space
     algorithms: tuple[Algorithm, ...]  # cycled over the islands
     islands: Islands
-    budget: int
+    stages: tuple[int, ...]  # the budget, and before it each smaller one that was extended
     seed: int
-    x0: Floats  # rows of the search's box
+    start: Start
     target: float | None
     maximize: bool
     diagnostics: Diagnostics
+    noisy: bool
+    asynchronous: bool
 
     @classmethod
     def checked(
@@ -37,30 +39,37 @@ class Plan:
         islands: Islands,
         budget: int | None,
         seed: int | None,
-        x0: Any,
+        start: Start,
         target: float | None,
         maximize: bool,
         diagnostics: Diagnostics | None = None,
+        noisy: bool = False,
+        asynchronous: bool = False,
     ) -> "Plan":
         if islands.algorithms and algorithm != "auto":
             raise ValueError("give either algorithm or the islands' algorithms, not both")
-        with checks.about("x0"):
-            start = np.empty((0, space.dim)) if x0 is None else space.encode(x0)
         if budget is None:
             budget = BUDGET_PER_DIMENSION * space.dim
         plan = cls(
             space=space,
             algorithms=tuple(map(as_algorithm, islands.algorithms or [algorithm])),
             islands=islands,
-            budget=checks.whole("budget", budget, low=1),
+            stages=(checks.whole("budget", budget, 1, limits.BUDGET),),
             seed=seeds.given_or_drawn(seed),
-            x0=start,
+            start=start,
+            noisy=checks.flag("noisy", noisy),
+            asynchronous=asynchronous,
             target=None if target is None else checks.number("target", target),
             maximize=checks.flag("maximize", maximize),
             diagnostics=checks.instance("diagnostics", diagnostics or Diagnostics(), Diagnostics),
         )
         plan._check_sizes()
-        return plan
+        room = min(map(plan.size_of, range(islands.n))) * islands.n
+        return replace(plan, start=start.fitted(room, plan.sign, space, plan.noisy))
+
+    @property
+    def budget(self) -> int:
+        return self.stages[-1]
 
     @cached_property
     def sign(self) -> float:
@@ -78,18 +87,18 @@ class Plan:
         """The island's population at the start."""
         return self.algorithm_of(island).recipe.initial_size(self.space.dim, self.share_of(island))
 
-    def share_of(self, island: int) -> int:
-        """The island's part of the budget; the first islands take the remainder."""
-        return len(range(island, self.budget, self.islands.n))
+    def share_of(self, island: int, stage: int = 0) -> int:
+        """The island's part of the budget up to a stage's end. The first take the remainder."""
+        return len(range(island, self.stages[stage], self.islands.n))
 
     def start_of(self, island: int) -> Floats:
         """Random start points, of which the first give way to the island's part of ``x0``."""
         box, latin = self.space.start_box, self.algorithm_of(island).recipe.start == "latin"
         rng = seeds.stream(self.seed, seeds.Purpose.START, island)
-        start = (box.latin_sample if latin else box.sample)(self.size_of(island), rng)
-        given = self.x0[island :: self.islands.n]
-        start[: len(given)] = given
-        return start
+        points = (box.latin_sample if latin else box.sample)(self.size_of(island), rng)
+        given = self.start.x[island :: self.islands.n][: len(points)]
+        points[: len(given)] = given
+        return points
 
     def to_json(self) -> dict[str, Any]:
         islands = {key: value for key, value in vars(self.islands).items() if key != "algorithms"}
@@ -100,9 +109,11 @@ class Plan:
                 for a in self.algorithms
             ],
             "islands": islands,
-            "budget": self.budget,
+            "stages": self.stages,
+            "noisy": self.noisy,
+            "asynchronous": self.asynchronous,
             "seed": self.seed,
-            "x0": self.x0.tolist(),
+            "start": self.start._asdict(),
             "target": self.target,
             "maximize": self.maximize,
             "diagnostics": vars(self.diagnostics),
@@ -117,7 +128,8 @@ class Plan:
             or tuple(algorithm(a["name"], **a["options"]) for a in stored["algorithms"]),
             "diagnostics": Diagnostics(**stored["diagnostics"]),
             "islands": Islands(**stored["islands"]),
-            "x0": np.array(stored["x0"], float).reshape(-1, space.dim),
+            "start": Start(**stored["start"]),
+            "stages": tuple(stored["stages"]),
         }
         return cls(**stored | parsed)
 
@@ -127,15 +139,16 @@ class Plan:
                 f"islands: {len(self.algorithms)} algorithms need as many islands, "
                 f"not {self.islands.n}"
             )
-        for island in range(self.islands.n):
-            size = self.size_of(island)
-            if len(self.x0[island :: self.islands.n]) > size:
-                raise ValueError(
-                    f"x0: {len(self.x0)} points do not fit a population of {size}; "
-                    "give fewer, or raise population"
-                )
-            if self.islands.migrants >= size:
-                raise ValueError(
-                    f"islands: migrants ({self.islands.migrants}) must be fewer than "
-                    f"the population ({size})"
-                )
+        sizes = list(map(self.size_of, range(self.islands.n)))
+        if self.islands.migrants >= min(sizes):
+            raise ValueError(
+                f"islands: migrants ({self.islands.migrants}) must be fewer than "
+                f"the population ({min(sizes)})"
+            )
+        measures_distances = any(isinstance(a.recipe.parents, Proximity) for a in self.algorithms)
+        cells = sum(size * (self.space.dim + size * measures_distances) for size in sizes)
+        if cells > limits.CELLS:
+            raise ValueError(
+                f"the populations would hold {cells:,} numbers, and the limit is {limits.CELLS:,}; "
+                "use a smaller population, or fewer islands"
+            )

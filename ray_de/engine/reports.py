@@ -20,6 +20,13 @@ class Best(NamedTuple):
         """NaN while no point has a value."""
         return float("nan") if self.x is None else self.score.item(0, ordering.COST)
 
+    @property
+    def violation(self) -> float:
+        return self.score.item(0, ordering.VIOLATION)
+
+    def reaches(self, cost: float) -> bool:
+        return self.violation == 0 and self.cost <= cost
+
     def challenged_by(self, x: Floats, scores: Floats) -> "Best":
         """The best of this and some more points. On a tie the earlier stays."""
         row = ordering.best_row_before(scores, self.score)
@@ -50,17 +57,19 @@ class News:
     migrations: list[Row] = field(default_factory=list)
     evaluations: list[Evaluated] = field(default_factory=list)
     snapshots: list[Snapshot] = field(default_factory=list)
-    cells: int = 0  # coordinates in the last two
+    warnings: list[str] = field(default_factory=list)
+    cells: int = 0  # coordinates in the evaluations and snapshots
 
 
 class Report(NamedTuple):
     island: int
     generation: int  # the one under way; the start population is generation 0
     nfev: int
-    n_failed: int
+    failures: dict[str, int]  # by status
     first_cause: str | None
     best: Best
     done: bool
     reached_target: bool
+    exhausted: bool
     fatal: ObjectiveFailed | None
     news: News

@@ -2,15 +2,21 @@
 
 from typing import Any
 
+import numpy as np
+
 from ray_de.core import ordering
 from ray_de.core.arrays import Columns, Floats
 from ray_de.core.population import Contests, Population, Trials
 from ray_de.core.stream import Stream
+from ray_de.islands import migration
+from ray_de.islands.migration import Migrant
 from ray_de.operators.archive import archived
 from ray_de.operators.schedules import Constant
 from ray_de.operators.selection import OneToOne, everyone
 from ray_de.recipes.recipe import Recipe
 from ray_de.space import Space
+
+EPSILON_UNTIL = 0.2  # of the budget
 
 
 class Search:
@@ -33,25 +39,34 @@ class Search:
         )
         self._states = [controller.start(rng) for controller in recipe.controllers]
         self._contests: list[Contests] = []
-        self._started = False
+        self._newcomers = size  # the last members, who have yet to be asked for
+        self._next_target = 0
+        self._may_detour = True
+        self._first_epsilon = self._epsilon = 0.0
 
-    def ask(self) -> Trials:
-        """The start points, and after that a generation's trials or a controller's detour."""
+    def ask(self, count: int | None = None) -> Trials:
+        """The start points, a controller's detour, or trials for the next ``count`` targets.
+
+        By default that is a whole generation.
+        """
         recipe, population, rng, states = self.recipe, self.population, self.rng, self._states
-        if not self._started:
-            self._started = True
-            return Trials(population.x.copy(), everyone(len(population)), {})
-        for i in recipe.detouring:
+        if self._newcomers:
+            rows, self._newcomers = everyone(len(population))[-self._newcomers :], 0
+            return Trials(population.x[rows], rows, {})
+        may_detour, self._may_detour = self._may_detour, False
+        for i in recipe.detouring if may_detour else ():
             had_traits = bool(population.traits)
             states[i], points = recipe.controllers[i].detour(states[i], population, rng)
             if had_traits and not population.traits:  # it has replaced the members
                 population.traits = self.new_traits(len(population), len(population))
             if points is not None:
                 return Trials(points, everyone(len(points)), {}, detour=i)
-        return self._breed()
+        return self._breed(count)
 
     def tell(self, trials: Trials, scores: Floats) -> None:
         population, i = self.population, trials.detour
+        if self._epsilon:
+            scores = ordering.relax(scores, self._epsilon)
         if i is not None:
             absorb = self.recipe.controllers[i].absorb
             self._states[i] = absorb(self._states[i], population, trials, scores)
@@ -66,8 +81,10 @@ class Search:
     def close_generation(self, progress: float) -> None:
         """``progress`` is the share of the budget that is now spent."""
         recipe, population, states = self.recipe, self.population, self._states
+        if population.generation == 0 or self._epsilon:
+            self._tighten(progress)
         population.generation += 1
-        population.progress = progress
+        population.progress, self._may_detour = progress, True
         if self._contests:
             contests, self._contests = Contests.join(self._contests), []
             recipe.selection.close(population, contests)
@@ -80,10 +97,34 @@ class Search:
             population.keep(recipe.shrink.survivors(population, population.planned_size))
             self._archive(population.archive[:0])
 
-    def adopt(self, parameters: dict[str, float]) -> None:
-        """Let the controllers learn from the home of a migrant that beat every member."""
-        for i, controller in enumerate(self.recipe.controllers):
-            self._states[i] = controller.welcome(self._states[i], parameters, self.rng)
+    def begin_stage(self) -> None:
+        """A further budget: schedules start again, and a shrunken population is filled up."""
+        population, size = self.population, len(self.population)
+        population.progress, population.planned_size = 0.0, self._initial_size
+        if missing := self._initial_size - size:
+            traits = self.new_traits(missing, self._initial_size)
+            population.keep(np.arange(self._initial_size) % size)
+            population.x[size:] = population.box.sample(missing, self.rng)
+            population.scores[size:] = ordering.unscored(missing)
+            for name, trait in traits.items():
+                population.traits[name][size:] = trait
+            self._newcomers = missing
+
+    def welcome(self, migrant: Migrant, policy: str) -> bool:
+        """Give a migrant a place, if the policy finds one."""
+        population = self.population
+        migrant = migrant._replace(score=ordering.relax(migrant.score, self._epsilon))
+        row = migration.place_for(migrant, population, policy, self.rng)
+        if row is None:
+            return False
+        if ordering.precedes(
+            migrant.score, 0, population.scores, ordering.best_row(population.scores)
+        ):
+            for i, controller in enumerate(self.recipe.controllers):
+                self._states[i] = controller.welcome(self._states[i], migrant.parameters, self.rng)
+        migration.settle(migrant, population, row, self.new_traits(1, len(population)))
+        self.recipe.selection.admit(population, migrant.x[None], migrant.score)
+        return True
 
     def new_traits(self, count: int, size: int) -> Columns:
         traits: Columns = {}
@@ -108,7 +149,8 @@ class Search:
             "population": population | {"box": None},
             "controllers": list(self._states),
             "contests": self._contests,
-            "started": self._started,
+            "turn": [self._newcomers, self._next_target, self._may_detour],
+            "epsilon": [self._first_epsilon, self._epsilon],
             "rng": self.rng.state(),
         }
 
@@ -116,13 +158,19 @@ class Search:
         self.population = Population(**state["population"] | {"box": self.population.box})
         self._states = [type(a)(*b) for a, b in zip(self._states, state["controllers"])]
         self._contests = [Contests(*fields) for fields in state["contests"]]
-        self._started = state["started"]
+        self._newcomers, self._next_target, self._may_detour = state["turn"]
+        self._first_epsilon, self._epsilon = state["epsilon"]
         self.rng.restore(state["rng"])
 
-    def _breed(self) -> Trials:
+    def _breed(self, count: int | None) -> Trials:
         recipe, population, rng = self.recipe, self.population, self.rng
         mutation = recipe.mutation
         targets = recipe.selection.targets(population, mutation.trials_per_target, rng)
+        if count is not None:
+            each = mutation.trials_per_target
+            first = self._next_target % len(population)
+            targets = targets[first * each : (first + count) * each]
+            self._next_target = first + len(targets) // each
         parameters: Columns = {}
         for controller, state in zip(recipe.controllers, self._states):
             parameters |= controller.propose(state, population, targets, rng)
@@ -133,6 +181,17 @@ class Search:
         if recipe.repair_cr:
             parameters["CR"] = share_taken
         return Trials(x, targets, parameters)
+
+    def _tighten(self, progress: float) -> None:
+        """The ε-constraint: from a fifth of the start points' violations down to none."""
+        population = self.population
+        if population.generation == 0 and self.recipe.constraint_handling == "epsilon":
+            violations = np.sort(population.scores[:, ordering.VIOLATION])
+            violations = violations[violations < np.inf]
+            self._first_epsilon = violations.item(len(violations) // 5) if len(violations) else 0.0
+        if self._first_epsilon:
+            self._epsilon = self._first_epsilon * max(1 - progress / EPSILON_UNTIL, 0.0) ** 5
+            self.recipe.selection.relax(population, self._epsilon)
 
     def _archive(self, beaten: Floats) -> None:
         if self.recipe.archive:

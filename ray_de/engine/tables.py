@@ -1,7 +1,5 @@
 """The run's tables: how rows are held, and how they become Arrow."""
 
-import contextlib
-import json
 from array import array
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
@@ -9,16 +7,28 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from ray_de.core.arrays import Floats
+from ray_de.core.messages import Note
+from ray_de.engine.columns import concatenated, encodable, loose_column, variable_column
 from ray_de.engine.reports import Evaluated, Row, Snapshot
 from ray_de.space import Space
-from ray_de.variables import Choice, Variable
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 HISTORY = ("island", "generation", "nfev", "best", "diversity")
 MIGRATIONS = ("generation", "source", "target", "value", "accepted")
-_EVALUATIONS = ("id", "island", "generation", "value", "status", "cause", "attempts", "seconds")
+_EVALUATIONS = (
+    "id",
+    "island",
+    "generation",
+    "value",
+    "violation",
+    "status",
+    "cause",
+    "attempts",
+    "seconds",
+)
+_NOTHING_TO_NOTE = Note()
 _INTEGERS = {
     "island",
     "generation",
@@ -68,6 +78,12 @@ class NumberTable:
         return pa.table(table)
 
 
+def number_columns(table: "pa.Table") -> dict[str, Floats]:
+    """The reverse of ``NumberTable.to_arrow``."""
+    columns = (column.cast("double").fill_null(np.nan) for column in table.columns)
+    return dict(zip(table.column_names, map(np.asarray, columns)))
+
+
 class TableSink(Protocol):
     def append(self, table: "pa.Table") -> None: ...
 
@@ -85,19 +101,30 @@ def evaluations_table(batches: Sequence[Evaluated], space: Space) -> "pa.Table":
     ids = _joined((batch.answers.ids for batch in batches), np.int64)
     values = _joined((batch.answers.values for batch in batches), float)
     seconds = (np.broadcast_to(batch.answers.seconds, len(batch.x)) for batch in batches)
-    known = {id_: failure for batch in batches for id_, failure in batch.answers.failures.items()}
-    failures = [known.get(id_) for id_ in ids.tolist()]
-    return pa.table(
-        {
-            "id": ids,
-            **_located(batches, space),
-            "value": pa.array(values, mask=np.array([f is not None for f in failures], bool)),
-            "status": pa.array([f.status if f else "ok" for f in failures], pa.string()),
-            "cause": pa.array([f and _encodable(f.cause) for f in failures], pa.string()),
-            "attempts": np.ones(len(ids), np.int64),
-            "seconds": _joined(seconds, float),
-        }
-    )
+    known = {id_: note for batch in batches for id_, note in batch.answers.notes.items()}
+    notes = [known.get(id_, _NOTHING_TO_NOTE) for id_ in ids.tolist()]
+    failures = [note.failure for note in notes]
+    failed = np.array([failure is not None for failure in failures], bool)
+    columns = {
+        "id": ids,
+        **_located(batches, space),
+        "value": pa.array(values, mask=failed),
+        "violation": pa.array(np.array([note.violation or 0.0 for note in notes]), mask=failed),
+        "status": pa.array([f.status if f else "ok" for f in failures], pa.string()),
+        "cause": pa.array([f and encodable(f.cause) for f in failures], pa.string()),
+        "attempts": np.array([note.attempts for note in notes], np.int64),
+        "seconds": _joined(seconds, float),
+    }
+    taken = set(columns)
+    for name in sorted({name for note in known.values() for name in note.extras or ()}):
+        column = encodable(name)
+        # A name that already has the prefix gets it again, so that two can never meet.
+        if column in taken or column.startswith("extra_"):
+            column = f"extra_{column}"
+            while column in taken:
+                column = f"extra_{column}"
+        columns[column] = loose_column([(note.extras or {}).get(name) for note in notes])
+    return pa.table(columns)
 
 
 def snapshots_table(snapshots: Sequence[Snapshot], space: Space) -> "pa.Table":
@@ -111,6 +138,12 @@ POINT_TABLES: dict[str, Callable[[Any, Space], "pa.Table"]] = {
     "evaluations": evaluations_table,
     "snapshots": snapshots_table,
 }
+
+
+def no_rows(name: str, space: Space) -> "pa.Table":
+    if name in POINT_TABLES:
+        return POINT_TABLES[name]([], space)
+    return NumberTable(HISTORY if name == "history" else MIGRATIONS).to_arrow()
 
 
 def _joined(parts: Iterable[Any], kind: Any) -> Any:
@@ -130,15 +163,20 @@ def _located(batches: Sequence[Evaluated | Snapshot], space: Space) -> dict[str,
 
 def in_order(name: str, parts: Sequence["pa.Table"]) -> "pa.Table":
     """One table from its parts, in an order that does not depend on when the rows arrived."""
-    import pyarrow as pa
+    table = concatenated(parts)
+    keys = {"migrations": ("generation", "target"), "evaluations": ("generation", "island", "id")}
+    if name == "evaluations":
+        fixed = table.column_names[: table.column_names.index("seconds") + 1]
+        table = table.select(fixed + sorted(table.column_names[len(fixed) :]))
+    return table.sort_by([(key, "ascending") for key in keys.get(name, ("generation", "island"))])
 
-    table = pa.concat_tables(parts, promote_options="permissive")
-    keys = ("generation", "target") if name == "migrations" else ("generation", "island")
-    return table.sort_by([(key, "ascending") for key in keys])
 
-
-def _encodable(text: str) -> str:
-    return text.encode(errors="backslashreplace").decode()
+def column_of(name: str, space: Space) -> str:
+    """A variable's column, which has a prefix if its name is that of a built-in one."""
+    if name in _EVALUATIONS:
+        while name in _EVALUATIONS or name in (space.names or ()):
+            name = f"x_{name}"
+    return name
 
 
 def _point_columns(x: Floats, space: Space) -> dict[str, "pa.Array"]:
@@ -147,22 +185,7 @@ def _point_columns(x: Floats, space: Space) -> dict[str, "pa.Array"]:
     if space.names is None:
         offsets = np.arange(0, x.size + 1, space.dim, dtype=np.int32)
         return {"x": pa.ListArray.from_arrays(offsets, space.array(x).ravel())}
-    columns = {}
-    for variable, (name, values) in zip(space.variables, space.columns(x).items()):
-        if name in _EVALUATIONS:
-            while name in _EVALUATIONS or name in space.names:
-                name = f"x_{name}"
-        columns[name] = _variable_column(variable, values)
-    return columns
-
-
-def _variable_column(variable: Variable, values: Any) -> "pa.Array":
-    import pyarrow as pa
-
-    if not isinstance(variable, Choice):
-        return pa.array(values)
-    kinds = {type(choice) for choice in variable.choices if choice is not None}
-    if len(kinds) <= 1 or kinds == {int, float}:
-        with contextlib.suppress(OverflowError, pa.ArrowInvalid):
-            return pa.array(values.tolist(), pa.array(variable.choices).type)
-    return pa.array([json.dumps(value) for value in values], pa.string())
+    return {
+        column_of(name, space): variable_column(variable, values)
+        for variable, (name, values) in zip(space.variables, space.columns(x).items())
+    }

@@ -1,20 +1,40 @@
-"""Running an objective in a child process that is reused, and replaced when it dies."""
+"""Running an objective in a child process that is reused, and replaced when it dies or hangs."""
 
 import contextlib
+import math
 import os
-import signal
+import socket
 import subprocess
 import sys
+import tempfile
+from collections.abc import Generator, Iterator
 from multiprocessing import Pipe
+from multiprocessing.connection import wait
+from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from ray_de.core.failure import Failure
-from ray_de.core.messages import Answers, Request
+from ray_de.core.messages import Answers, Note, Request
+from ray_de.evaluation import outputs
+from ray_de.evaluation.outputs import Keeping, Output
 from ray_de.evaluation.shipping import CannotShip, Parcel
 
-# Ray cancels a task by an exception that Python raises only between blocking calls.
-POLL_SECONDS = 0.1
+TICK_SECONDS = 0.1
+KILL_SECONDS = 10.0
+
+T = TypeVar("T")
+Ticking = Generator[None, None, T]
+"""Yields while it waits. The caller can then send news, and Ray can cancel the task."""
+
+
+class Terms(NamedTuple):
+    timeout: float | None
+    retries: int
+    sign: float
+    keeping: Keeping | None
 
 
 class _Died(Exception):
@@ -23,80 +43,139 @@ class _Died(Exception):
 
 class _Child:
     def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="ray-de-"))
         self._connection, their_connection = Pipe()
-        their_lifeline, self._lifeline = os.pipe()
-        inherited = (their_connection.fileno(), their_lifeline)
-        self._process = subprocess.Popen(
-            [sys.executable, "-uPm", "ray_de.evaluation.child", *map(str, inherited)],
-            stdin=subprocess.DEVNULL,
-            pass_fds=inherited,
-            start_new_session=True,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        )
-        their_connection.close()
-        os.close(their_lifeline)
+        self._lifeline, their_lifeline = socket.socketpair()
+        inherited = (their_connection.fileno(), their_lifeline.fileno())
+        with their_connection, their_lifeline:
+            subprocess.run(
+                [
+                    sys.executable,
+                    "-uPm",
+                    "ray_de.evaluation.keeper",
+                    *map(str, inherited),
+                    self.folder,
+                ],
+                stdin=subprocess.DEVNULL,
+                pass_fds=inherited,
+                start_new_session=True,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            )
 
     @property
     def alive(self) -> bool:
-        return self._process.poll() is None
+        return not wait([self._lifeline], 0)
 
-    def exchange(self, message: object) -> Any:
+    def exchange(self, message: object, timeout: float | None = None) -> Ticking[Any]:
         try:
             self._connection.send(message)
-            while not self._connection.poll(POLL_SECONDS):
-                if not self.alive:  # a process that it forked may hold the connection open
+            deadline = perf_counter() + (timeout or math.inf)
+            while not (ready := wait(self._ends, min(TICK_SECONDS, deadline - perf_counter()))):
+                if perf_counter() >= deadline:
+                    break
+                yield
+            else:
+                if self._connection not in ready:
                     raise EOFError
-            return self._connection.recv()
+                return self._connection.recv()
         except (EOFError, OSError):
             raise _Died from None
+        raise TimeoutError
 
-    def kill(self) -> str:
-        """End it and what it started. Returns how it ended."""
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self._process.wait(POLL_SECONDS)  # if it is dying already, let it say why
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._process.pid, signal.SIGKILL)
-        code = self._process.wait()
+    def end(self, dying: bool) -> str:
+        """Kill it and all that it started. One that is dying anyway is given time to say why."""
+        said = b""
+        with contextlib.suppress(OSError):
+            if not wait([self._lifeline], 1.0 if dying else 0):
+                self._lifeline.sendall(b"!")
+            self._lifeline.settimeout(KILL_SECONDS)
+            said = self._lifeline.recv(64).strip()
+        if not said.lstrip(b"-").isdigit():
+            return "was lost"
+        return outputs.how_it_ended(int(said))
+
+    def release(self) -> None:
         self._connection.close()
-        os.close(self._lifeline)
-        if code >= 0:
-            return f"exited with code {code}"
-        return f"was ended by signal {-code} ({signal.strsignal(-code)})"
+        self._lifeline.close()
+
+    @property
+    def _ends(self) -> list[Any]:
+        return [self._connection, self._lifeline]
 
 
 class Supervisor:
-    def __init__(self, parcel: Parcel) -> None:
-        self._parcel = parcel
+    def __init__(self, parcel: Parcel, terms: Terms) -> None:
+        self._parcel, self._terms = parcel, terms
         self._child: _Child | None = None
 
-    def evaluate(self, request: Request) -> Answers:
-        """The answer for one point. The death of the objective's process is a crash."""
-        start = perf_counter()
+    def evaluate(
+        self, request: Request, bar: outputs.Score
+    ) -> Iterator[tuple[Answers, Output | None] | None]:
+        """Ticks, and then one point's answer and its folder's files if they are worth keeping.
+
+        ``bar`` is the score to beat for that.
+        """
+        seconds = 0.0
         try:
-            child = self._ready_child()
-            start = perf_counter()
-            answers: Answers = child.exchange(request)
-        except _Died:
-            seconds = perf_counter() - start
-            failure = Failure.crashed(f"the objective's process {self.close()}")
-            return Answers.all_failed(request.ids, failure, seconds)
+            for attempt in range(1, self._terms.retries + 2):
+                child = yield from self._ready_child()
+                answers, survived = yield from self._attempt(child, request, attempt)
+                seconds += float(np.sum(answers.seconds))
+                score = outputs.score_of(answers, self._terms.sign)
+                is_last = score is not None or attempt > self._terms.retries
+                folder = child.folder / "attempt"
+                keeping = self._terms.keeping if is_last else None
+                output = outputs.gather(folder, int(request.ids[0]), score, bar, keeping)
+                outputs.remove(folder)
+                if not survived:
+                    self._release()
+                if is_last:
+                    break
         except BaseException:
             self.close()
             raise
-        return answers
+        id_, notes = int(request.ids[0]), answers.notes
+        if attempt > 1:
+            notes[id_] = notes.get(id_, Note())._replace(attempts=attempt)
+        yield answers._replace(seconds=seconds), output
 
-    def close(self) -> str | None:
+    def close(self) -> None:
+        if self._child:
+            self._child.end(dying=False)
+            self._release()
+
+    def _release(self) -> None:
         child, self._child = self._child, None
-        return child.kill() if child else None
+        if child:
+            child.release()
 
-    def _ready_child(self) -> _Child:
+    def _attempt(
+        self, child: _Child, request: Request, attempt: int
+    ) -> Ticking[tuple[Answers, bool]]:
+        start, timeout = perf_counter(), self._terms.timeout
+        try:
+            message = (request, attempt, child.folder / "attempt")
+            return (yield from child.exchange(message, timeout)), True
+        except TimeoutError:
+            seconds, failure = perf_counter() - start, Failure.timed_out(timeout or 0)
+            child.end(dying=False)
+        except _Died:
+            seconds = perf_counter() - start
+            failure = Failure.crashed(f"the objective's process {child.end(dying=True)}")
+        return Answers.all_failed(request.ids, failure, seconds), False
+
+    def _ready_child(self) -> Ticking[_Child]:
         if self._child is None or not self._child.alive:
             self.close()
             self._child = _Child()
             try:
-                refusal = self._child.exchange(self._parcel)
+                refusal = yield from self._child.exchange(self._parcel)
             except _Died:
-                refusal = CannotShip(f"while loading the objective, its process {self.close()}")
+                refusal = CannotShip(
+                    f"while loading the objective, its process {self._child.end(dying=True)}"
+                )
+                self._release()
             if refusal:
                 raise refusal
+        assert self._child
         return self._child

@@ -1,6 +1,8 @@
 """Reading what an objective returns."""
 
+import json
 import math
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -8,6 +10,10 @@ import numpy as np
 
 from ray_de.core import checks
 from ray_de.core.arrays import Floats
+from ray_de.core.failure import Failed, Failure
+from ray_de.core.messages import Note
+from ray_de.core.outcome import Outcome
+from ray_de.evaluation.constraints import violation
 
 _FLOAT = np.dtype(float)
 
@@ -39,3 +45,48 @@ def many_values(returned: Any, count: int) -> Floats:
         )
     values = array.astype(float).reshape(count)
     return values if type(values) is np.ndarray else np.ma.filled(values, math.nan)
+
+
+def read_outcome(returned: Any, constraints: Iterable[Any] = ()) -> tuple[float, Note | None]:
+    """From what the objective returned for one point, and what the constraints did."""
+    outcome = returned if isinstance(returned, Outcome) else Outcome(returned)
+    try:
+        value, extras = one_value(outcome.value), plain_extras(outcome.extras)
+    except TypeError as error:
+        raise Failed(Failure.wrong_kind(str(error))) from None
+    amounts = [violation(numbers) for numbers in constraints]
+    if np.size(outcome.constraints):
+        amounts.append(violation(outcome.constraints))
+    note = Note(violation=sum(amounts) if amounts else None, extras=extras or None)
+    return value, note if amounts or extras else None
+
+
+def split_outcome(returned: Any, count: int) -> list[Outcome]:
+    """One for each point of a vectorized call."""
+    whole = returned if isinstance(returned, Outcome) else Outcome(returned)
+    values, extras = many_values(whole.value, count), plain_extras(whole.extras)
+    constraints = whole.constraints if np.size(whole.constraints) else [()] * count
+    for name, entries in {**extras, "constraints": constraints}.items():
+        if not isinstance(entries, list | tuple | np.ndarray) or len(entries) != count:
+            raise TypeError(f"{name} must have an entry or a row for each of the {count} points")
+    return [
+        Outcome(values[i], constraints[i], {name: entries[i] for name, entries in extras.items()})
+        for i in range(count)
+    ]
+
+
+def plain_extras(extras: Any) -> dict[str, Any]:
+    """As numbers, texts, booleans, None and lists of them. Anything else is kept as its text."""
+    if not isinstance(extras, Mapping):
+        raise TypeError(f"extras must be a dict, not {checks.describe(extras)}")
+    return {str(name): _plain(value) for name, value in extras.items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return json.dumps(plain_extras(value))
+    return value if type(value) in (bool, int, float, str, type(None)) else str(value)

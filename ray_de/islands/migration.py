@@ -34,7 +34,7 @@ def emigrants(
         Migrant(
             source,
             population.x[row].copy(),
-            population.scores[[row]],
+            ordering.relax(population.scores[[row]], 0),
             {name: trait[[row]] for name, trait in population.traits.items()},
             parameters,
         )

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ray_de.control.success_rate import SUCCESS_RATE, success_rate
+from ray_de.core import ordering
 from ray_de.core.arrays import Bools, Columns, Floats, Ints
 from ray_de.core.kernels import inline, kernel
 from ray_de.core.ordering import COST, gain, has_value, precedes
@@ -94,6 +95,13 @@ class FrontSelection(Selection):
         if "top" in population.memory:  # else it will be made from the front, which has them
             for i in range(len(x)):
                 enter_top(*_top(population), x, scores, i)
+
+    def relax(self, population: Population, epsilon: float) -> None:
+        super().relax(population, epsilon)
+        if "top" in (memory := population.memory):
+            scores = ordering.relax(memory["top_scores"], epsilon)
+            ranking = ordering.ranking(scores)
+            memory["top"], memory["top_scores"] = memory["top"][ranking], scores[ranking]
 
     def close(self, population: Population, contests: Contests) -> None:
         rate = np.count_nonzero(contests.won) / len(contests.won)

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ray_de.core import checks
+from ray_de.core import checks, ordering
 from ray_de.core.arrays import Bools, Floats, Ints
 from ray_de.core.kernels import kernel
 from ray_de.core.ordering import COST, gain, has_value, precedes
@@ -76,6 +76,10 @@ class Selection(ABC):
     def admit(self, population: Population, x: Floats, scores: Floats) -> None:
         """Hear of points that entered by another way: start points and migrants."""
         return
+
+    def relax(self, population: Population, epsilon: float) -> None:
+        """Tolerate violations up to ``epsilon`` from now on."""
+        population.scores = ordering.relax(population.scores, epsilon)
 
     def close(self, population: Population, contests: Contests) -> None:
         """Hear of a generation's end."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from ray_de.control.base import Controller
 from ray_de.control.fixed import Fixed
-from ray_de.core import checks
+from ray_de.core import checks, limits
 from ray_de.operators.crossover import Binomial, Crossover
 from ray_de.operators.mutation import MUTATIONS, Mutation
 from ray_de.operators.parents import Parents, Regions, Uniform
@@ -36,15 +36,18 @@ class Recipe:
     """Its capacity, in populations."""
     repair_cr: bool = False
     """Learn from the share that crossover really took, not from the CR that was drawn."""
+    constraint_handling: str = "epsilon"
+    """Early in the run "epsilon" tolerates small violations; "feasibility" never does."""
 
     def __post_init__(self) -> None:
         if self.population is not None or self.sizing is None:
-            size = checks.whole("population", self.population, low=1)
+            size = checks.whole("population", self.population, 1, limits.POPULATION)
             object.__setattr__(self, "population", size)
         if isinstance(self.archive, bool):
             object.__setattr__(self, "archive", float(self.archive))
         checks.number("archive", self.archive, low=0)
         checks.flag("repair_cr", self.repair_cr)
+        checks.one_of("constraint_handling", self.constraint_handling, ("epsilon", "feasibility"))
         checks.one_of("start", self.start, ("uniform", "latin"))
 
     def check(self) -> None:

@@ -1,15 +1,35 @@
 """Setting up where a run's islands live and where its evaluations happen."""
 
 import contextlib
+import math
+import os
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from ray_de.core import checks
+from ray_de.core.warning import warn
+from ray_de.engine.plan import Plan
+from ray_de.evaluation.objective import Witness
+from ray_de.evaluation.outputs import Keeping
 from ray_de.evaluation.shipping import Parcel
-from ray_de.runtime.drivers import Driver, FanOut, InPlace
-from ray_de.runtime.host import Host, Setup
+from ray_de.runtime.drivers import Driver, FanOut, InPlace, SteadyState
+from ray_de.runtime.host import Heritage, Host, Setup
 from ray_de.runtime.hosts import LocalHosts
 from ray_de.settings import Workers
+
+if TYPE_CHECKING:
+    from ray_de.runtime.tasks import Shelf
+
+
+@dataclass(frozen=True)
+class Keepers:
+    """Where what is paid for goes, in a run that is stored."""
+
+    witness: Witness | None = None
+    shelf: "Shelf | None" = None
+    keeping: Keeping | None = None
 
 
 @dataclass(frozen=True)
@@ -25,41 +45,73 @@ class Backend:
         checks.one_of("backend", name, ("auto", "local", "ray"))
         if address is not None:
             checks.text("address", address)
+        if workers.n == 0 and workers != Workers(0):
+            raise ValueError("workers: these settings need workers; set n to 1 or more")
         if name == "local" and (workers.n or address):
-            setting = "workers" if workers.n else "address"
-            raise ValueError(f'{setting} needs Ray; leave out {setting} or backend="local"')
+            setting = "workers (which a command has)" if workers.n else "address"
+            raise ValueError(f'{setting} needs Ray; leave out backend="local"')
         if name == "auto":
             name = "ray" if islands > 1 or workers.n or address else "local"
         return cls(name, address, workers)
 
+    @property
+    def is_this_machine(self) -> bool:
+        ray = sys.modules.get("ray")
+        return not (self.address or os.environ.get("RAY_ADDRESS") or (ray and ray.is_initialized()))
+
     @contextlib.contextmanager
-    def start(self, setup: Setup) -> Iterator[Driver]:
-        plan, objective, in_place = setup.plan, setup.objective, self.workers.n == 0
+    def start(self, setup: Setup, heritage: Heritage, keepers: Keepers) -> Iterator[Driver]:
+        plan, objective, workers = setup.plan, setup.objective, self.workers
         assert objective
         if self.name == "local":
-            yield InPlace(LocalHosts(Host(setup, range(plan.islands.n))))
+            yield InPlace(LocalHosts(Host(setup, range(plan.islands.n), heritage, keepers.witness)))
             return
 
-        for_hosts = Parcel.of(setup if in_place else setup._replace(objective=None))
-        for_workers = None if in_place else Parcel.of(objective)
+        for_hosts = Parcel.of(setup._replace(objective=None) if workers.n else setup)
+        for_workers = Parcel.of(objective) if workers.n else None
+        from ray_de.evaluation.supervisor import Terms
         from ray_de.runtime.actors import ActorHosts
         from ray_de.runtime.cluster import connection
         from ray_de.runtime.tasks import TaskPool
 
         with contextlib.ExitStack() as stack:
-            cluster = stack.enter_context(connection.use(self.address, self.workers.n))
-            # An actor that has imported the user's code could run a stale copy of it later.
-            runs_users_code = any(algorithm.has_own_parts for algorithm in plan.algorithms) or (
-                in_place and not objective.built_in
+            cluster = stack.enter_context(
+                connection.use(self.address, math.ceil(workers.n * workers.cpus))
             )
-            spares = None if runs_users_code else cluster.spare_actors
-            hosts = ActorHosts(min(plan.islands.n, cluster.cpus), spares)
+            size = cluster.room_for(workers) if workers.n else 0
+            # An actor that has imported the user's code could run a stale copy of it later.
+            runs_users_code = any(algorithm.has_own_parts for algorithm in plan.algorithms) or not (
+                workers.n or objective.built_in
+            )
+            hosts = ActorHosts(
+                min(plan.islands.n, cluster.cpus),
+                None if runs_users_code else cluster.spare_actors,
+                None if workers.n else keepers.witness,
+            )
             stack.callback(hosts.close)
-            hosts.open(replace(for_hosts, environment=cluster.environment), plan.islands.n)
+            hosts.open(
+                replace(for_hosts, environment=cluster.environment), plan.islands.n, heritage
+            )
             if for_workers is None:
                 yield InPlace(hosts)
                 return
-            size = cluster.cpus if self.workers.n == -1 else self.workers.n
-            pool = TaskPool(replace(for_workers, environment=cluster.environment), size)
+            _warn_of_idle_workers(plan, size)
+            parcel = replace(for_workers, environment=cluster.environment)
+            terms = Terms(workers.timeout, workers.retries, plan.sign, keepers.keeping)
+            pool = TaskPool(parcel, terms, workers, size, keepers.shelf)
             stack.callback(pool.close)
-            yield FanOut(hosts, pool)
+            driver = SteadyState if plan.asynchronous else FanOut
+            yield driver(hosts, pool, plan.islands.n, keepers.witness)
+
+
+def _warn_of_idle_workers(plan: Plan, workers: int) -> None:
+    islands = range(plan.islands.n)
+    trials = [
+        plan.size_of(i) * plan.algorithm_of(i).recipe.mutation.trials_per_target for i in islands
+    ]
+    used = sum(trials) / (math.ceil(sum(trials) / workers) * workers)
+    if used < 0.75 and not plan.asynchronous:
+        warn(
+            f"With {sum(trials)} trials a generation, {workers} workers are idle {1 - used:.0%} of "
+            "the time. Make the population a multiple of the workers, or set asynchronous=True."
+        )

@@ -2,12 +2,13 @@
 
 import contextlib
 import logging
+import math
 import os
-import signal
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
+from unittest import mock
 
 import ray
 
@@ -18,6 +19,7 @@ from ray_de.runtime.embedded import (
     on_loopback,
     reread_credentials,
 )
+from ray_de.settings import Workers
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,33 @@ class Cluster:
     cpus: int  # real ones, however many an embedded Ray has made room for
     environment: dict[str, str]  # variables to pass to the objective
     spare_actors: list[Any] | None = None  # only an embedded Ray is ours to leave them in
+
+    def room_for(self, workers: Workers) -> int:
+        """How many evaluations to run at once. Refuses a demand that no node can ever meet."""
+        nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]  # type: ignore[no-untyped-call]
+        demand = workers.demand
+        fits = [
+            min((n.get(r, 0) // amount for r, amount in demand.items()), default=math.inf)
+            for n in nodes
+        ]
+        if not any(fits) and not _can_grow(demand):
+            most = {name: max(node.get(name, 0) for node in nodes) for name in demand}
+            raise ValueError(
+                f"workers: each evaluation asks for {demand}, and no node has more than {most}. "
+                "Ask for less, or use a cluster that was started with these resources"
+            )
+        if workers.n > 0:
+            return workers.n
+        return max(1, int(min(sum(fits), self.cpus / (workers.cpus or 1))))
+
+
+def _can_grow(demand: dict[str, float]) -> bool:
+    """Whether an autoscaler could add a node that meets it."""
+    config = ray._private.state.state.get_cluster_config()
+    return any(
+        group.max_count and all(group.resources.get(name, 0) >= demand[name] for name in demand)
+        for group in (config.node_group_configs if config else ())
+    )
 
 
 def machine_cpus() -> int:
@@ -47,9 +76,9 @@ class _Connection:
         self._identity: tuple[str, str] | None = None
 
     @contextlib.contextmanager
-    def use(self, address: str | None, workers: int) -> Iterator[Cluster]:
+    def use(self, address: str | None, cpus: int) -> Iterator[Cluster]:
         with self._lock:
-            self._ensure(address, workers)
+            self._ensure(address, cpus)
             self._users += 1
         try:
             if self._embedded:
@@ -64,7 +93,7 @@ class _Connection:
             with self._lock:
                 self._users -= 1
 
-    def _ensure(self, address: str | None, workers: int) -> None:
+    def _ensure(self, address: str | None, cpus: int) -> None:
         if ray.is_initialized() and _identity() != self._identity:
             if self._embedded:  # the caller has shut it down, and started their own
                 self._embedded.forget()
@@ -73,15 +102,16 @@ class _Connection:
             return
         address = address or os.environ.get("RAY_ADDRESS") or None
         address = None if address == "local" else address
-        has_room = not self._embedded or self._embedded.cpus >= workers
+        has_room = not self._embedded or self._embedded.cpus >= cpus
         if ray.is_initialized() and address == self._address and (has_room or self._users):
             return
         if self._users:
             raise RuntimeError("another run in this process is using a different Ray cluster")
         self._disconnect()
-        with _keeping_sigterm_handler():
+        # ray.init would replace our handler of SIGTERM, or the caller's.
+        with mock.patch("ray._private.utils.set_sigterm_handler"):
             if address is None:
-                self._embedded = EmbeddedRay(max(machine_cpus(), workers))
+                self._embedded = EmbeddedRay(max(machine_cpus(), cpus))
             else:
                 _join(address)
         self._address, self._identity = address, _identity()
@@ -112,17 +142,6 @@ def _check_same_cluster(address: str | None) -> None:
             f"address is {address!r}, but this process has already joined the Ray at {joined}; "
             "leave address out, or call ray.shutdown() first"
         )
-
-
-@contextlib.contextmanager
-def _keeping_sigterm_handler() -> Iterator[None]:
-    """``ray.init`` replaces it, which a library should not do to its caller."""
-    handler = signal.getsignal(signal.SIGTERM)
-    try:
-        yield
-    finally:
-        if handler is not None and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, handler)
 
 
 connection = _Connection()

@@ -1,13 +1,14 @@
-"""The two ways to take islands through an epoch. They give the same result."""
+"""The ways to take islands through an epoch. In step, they all give the same result."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from time import monotonic
-from typing import TYPE_CHECKING, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from ray_de.core.messages import Answers
 from ray_de.engine.reports import Report
-from ray_de.islands.migration import Migrant
+from ray_de.evaluation.objective import Witness
 from ray_de.runtime.host import Order, Reply
 from ray_de.runtime.hosts import Hosts
 
@@ -15,15 +16,16 @@ if TYPE_CHECKING:
     from ray_de.runtime.tasks import TaskPool
 
 T = TypeVar("T")
-Arrivals = dict[int, list[Migrant]]
 SLICE_SECONDS = 0.5  # how long the coordinator goes without news
 
 
 class Driver(Protocol):
     stops_at_target: bool  # at once, where otherwise the other islands finish their epoch
 
-    def epoch(self, until: float, arrivals: Arrivals, deadline: float) -> Iterator[list[Reply]]:
-        """Run every island up to generation ``until``, yielding news as it comes."""
+    def epoch(self, opening: Order, deadline: float) -> Iterator[list[Reply]]:
+        """Run every island up to the order's generation, yielding news as it comes."""
+
+    def save(self) -> list[tuple[Report, Any]] | None: ...
 
     def halt(self) -> list[Report]: ...
 
@@ -35,6 +37,11 @@ def _by_host(hosts: Hosts, by_island: dict[int, T]) -> defaultdict[int, dict[int
     return grouped
 
 
+def _openings(hosts: Hosts, opening: Order) -> dict[int, Order]:
+    arriving = _by_host(hosts, opening.arrivals)
+    return {host: replace(opening, arrivals=arriving[host]) for host in range(len(hosts))}
+
+
 class InPlace:
     """For cheap objectives: hosts evaluate their own points, many generations to a call."""
 
@@ -43,23 +50,25 @@ class InPlace:
     def __init__(self, hosts: Hosts) -> None:
         self._hosts = hosts
 
-    def epoch(self, until: float, arrivals: Arrivals, deadline: float) -> Iterator[list[Reply]]:
-        hosts, arriving = self._hosts, _by_host(self._hosts, arrivals)
-        unfinished = set(range(len(hosts)))
-        idle = set(unfinished)
+    def save(self) -> list[tuple[Report, Any]] | None:
+        return self._hosts.save()
+
+    def halt(self) -> list[Report]:
+        return self._hosts.halt()
+
+    def epoch(self, opening: Order, deadline: float) -> Iterator[list[Reply]]:
+        hosts, orders = self._hosts, _openings(self._hosts, opening)
+        unfinished = set(orders)
         while unfinished:
             seconds = min(SLICE_SECONDS, deadline - monotonic())
-            for host in idle:
-                hosts.send(host, Order(until, seconds, arriving.pop(host, {})))
+            for host, order in orders.items():
+                hosts.send(host, replace(order, seconds=seconds))
             received = hosts.receive()
             for host, replies in received.items():
                 if all(reply.emigrants is not None for reply in replies):
                     unfinished.remove(host)
-            idle = unfinished.intersection(received)
+            orders = {host: Order(opening.until) for host in unfinished.intersection(received)}
             yield [reply for replies in received.values() for reply in replies]
-
-    def halt(self) -> list[Report]:
-        return self._hosts.halt()
 
 
 class FanOut:
@@ -67,37 +76,49 @@ class FanOut:
 
     stops_at_target = True
 
-    def __init__(self, hosts: Hosts, pool: "TaskPool") -> None:
-        self._hosts, self._pool = hosts, pool
-        self._outstanding: dict[int, int] = {}  # by island: points without an answer
+    def __init__(
+        self, hosts: Hosts, pool: "TaskPool", islands: int, witness: Witness | None
+    ) -> None:
+        self._hosts, self._pool, self._islands, self._witness = hosts, pool, islands, witness
+        self._outstanding: Counter[int] = Counter()  # by island: points without an answer
         self._untold: defaultdict[int, list[Answers]] = defaultdict(list)
         self._until = 0.0
 
-    def epoch(self, until: float, arrivals: Arrivals, deadline: float) -> Iterator[list[Reply]]:
-        self._until, arriving = until, _by_host(self._hosts, arrivals)
-        hosts = range(len(self._hosts))
-        yield self._exchange({host: Order(until, arrivals=arriving[host]) for host in hosts})
+    def epoch(self, opening: Order, deadline: float) -> Iterator[list[Reply]]:
+        self._until = opening.until
+        yield self._exchange(_openings(self._hosts, opening))
         next_news = monotonic() + SLICE_SECONDS
-        while self._outstanding:
-            for island, answers in self._pool.collect(SLICE_SECONDS):
-                self._untold[island].append(answers)
-                self._outstanding[island] -= len(answers.ids)
+        while self._pool.busy or self._untold:
+            self._collect(SLICE_SECONDS)
             # A whole generation is told at once; part of one only to keep the news fresh.
             if news_is_due := monotonic() > next_news:
                 next_news = monotonic() + SLICE_SECONDS
             yield self._tell([i for i in self._untold if news_is_due or not self._outstanding[i]])
 
+    def save(self) -> list[tuple[Report, Any]] | None:
+        return self._hosts.save()
+
     def halt(self) -> list[Report]:
+        self._collect(0)
+        self._pool.close()
         self._until = -1.0  # no island starts on a further generation
         return [reply.report for reply in self._tell(list(self._untold))] + self._hosts.halt()
 
-    def _tell(self, islands: list[int]) -> list[Reply]:
-        answers = {island: Answers.join(self._untold.pop(island)) for island in islands}
-        for island in islands:
-            if not self._outstanding[island]:
-                del self._outstanding[island]
-        by_host = _by_host(self._hosts, answers)
-        return self._exchange({h: Order(self._until, answers=a) for h, a in by_host.items()})
+    def _collect(self, timeout: float) -> None:
+        for paid in self._pool.collect(timeout) if self._pool.busy else ():
+            if self._witness:
+                self._witness(paid)
+            island = int(paid.answers.ids[0]) % self._islands
+            self._untold[island].append(paid.answers)
+            self._outstanding[island] -= 1
+
+    def _tell(self, islands: list[int], wanted: dict[int, int] | None = None) -> list[Reply]:
+        answers = _by_host(self._hosts, {i: Answers.join(self._untold.pop(i)) for i in islands})
+        wants = _by_host(self._hosts, wanted or {})
+        hosts = [*answers, *wants]
+        return self._exchange(
+            {h: Order(self._until, answers=answers[h], wanted=wants[h]) for h in hosts}
+        )
 
     def _exchange(self, orders: dict[int, Order]) -> list[Reply]:
         for host, order in orders.items():
@@ -107,7 +128,37 @@ class FanOut:
             received |= self._hosts.receive()
         replies = [reply for host in sorted(received) for reply in received[host]]
         for report, _, request in replies:
-            if request is not None:
-                self._outstanding[report.island] = len(request.ids)
-                self._pool.submit(report.island, request)
+            self._outstanding[report.island] += len(request.ids) if request else 0
+        self._pool.submit([reply.request for reply in replies if reply.request])
         return replies
+
+
+class SteadyState(FanOut):
+    """A free worker gets a new trial at once. Islands work on while an epoch ends."""
+
+    def epoch(self, opening: Order, deadline: float) -> Iterator[list[Reply]]:
+        self._until = opening.until
+        replies = self._exchange(_openings(self._hosts, opening))
+        behind, dry = set(range(self._islands)), set[int]()  # the dry have no trial to give
+        issued = Counter[int]()
+        while True:
+            for report, emigrants, _ in replies:
+                issued[report.island] = report.nfev + self._outstanding[report.island]
+                if emigrants is not None:
+                    behind.discard(report.island)
+            yield replies
+            if not behind:
+                return
+            wanted = self._share_out(issued, dry)
+            if not wanted:
+                self._collect(SLICE_SECONDS)
+                dry -= set(self._untold)
+                wanted = self._share_out(issued, dry)
+            replies = self._tell(list(self._untold), wanted)
+            dry |= {reply.report.island for reply in replies if not reply.request} & set(wanted)
+
+    def _share_out(self, issued: Counter[int], dry: set[int]) -> dict[int, int]:
+        """The pool's room, among the islands that have had the fewest evaluations."""
+        room = self._pool.room
+        takers = sorted((i for i in issued if i not in dry), key=issued.__getitem__)[:room]
+        return {island: len(range(k, room, len(takers))) for k, island in enumerate(takers)}

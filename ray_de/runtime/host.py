@@ -1,15 +1,17 @@
 """A host keeps some of a run's islands: in this process, or as a Ray actor."""
 
-from collections.abc import Iterable
+import math
 from dataclasses import dataclass, field
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ray_de.core.messages import Answers, Request
+import numpy as np
+
+from ray_de.core.messages import Answers, Paid, Request
 from ray_de.engine.island import Island
 from ray_de.engine.plan import Plan
 from ray_de.engine.reports import Report
-from ray_de.evaluation.objective import Objective
+from ray_de.evaluation.objective import Objective, Witness
 from ray_de.islands.migration import Migrant
 
 
@@ -19,14 +21,16 @@ class Order:
 
     until: float  # the epoch's last generation
     seconds: float = 0.0  # how long to evaluate in place before reporting
+    stage: tuple[int, int] | None = None  # one to begin, and the generation that it begins with
     arrivals: dict[int, list[Migrant]] = field(default_factory=dict)
     answers: dict[int, Answers] = field(default_factory=dict)
+    wanted: dict[int, int] = field(default_factory=dict)  # further trials, in an asynchronous run
 
 
 class Reply(NamedTuple):
     report: Report
     emigrants: list[Migrant] | None  # None until the island is through with the epoch
-    request: Request | None = None  # a new generation's points, for the workers
+    request: Request | None = None  # points for the workers, each handed over once
 
 
 class Setup(NamedTuple):
@@ -36,14 +40,40 @@ class Setup(NamedTuple):
     strict: bool
 
 
+class Heritage(NamedTuple):
+    """What a stored run leaves to the one that resumes it."""
+
+    states: dict[int, Any]  # by island
+    journal: list[Paid]
+
+    def share(self, indices: range) -> "Heritage":
+        """That of the islands of one host."""
+        states = {island: self.states[island] for island in indices if island in self.states}
+        journal = [paid for paid in self.journal if paid.answers.ids[0] % indices.stop in indices]
+        return Heritage(states, journal)
+
+
 class Host:
-    def __init__(self, setup: Setup, indices: Iterable[int]) -> None:
+    def __init__(
+        self, setup: Setup, indices: range, heritage: Heritage, witness: Witness | None
+    ) -> None:
         plan, self._objective, record, self._strict = setup
+        self._plan, self._witness = plan, witness
         self._islands = {index: Island(plan, index, record, self._strict) for index in indices}
-        self._migrates = plan.islands.n > 1
+        for index, state in heritage.states.items():
+            self._islands[index].restore(state)
+        self._journal = {
+            id_: Paid(x[[row]], answers.take(np.array([row])))
+            for x, answers in heritage.journal
+            for row, id_ in enumerate(map(int, answers.ids))
+        }
+        self._last_handed = dict.fromkeys(indices, -1)  # the highest id that workers were given
 
     def obey(self, order: Order) -> list[Reply]:
-        """An order with answers concerns only their islands; any other, all of them."""
+        """An order with answers or wants concerns only those islands; any other, all of them."""
+        if order.stage:
+            for island in self._islands.values():
+                island.begin_stage(*order.stage)
         for index, migrants in order.arrivals.items():
             for migrant in migrants:
                 self._islands[index].welcome(migrant)
@@ -51,7 +81,12 @@ class Host:
             self._islands[index].tell(answers)
         if self._objective is not None:
             self._advance(self._objective, order)
-        return [self._reply(self._islands[i], order) for i in order.answers or self._islands]
+        concerned = order.answers | order.wanted or self._islands
+        return [self._reply(self._islands[index], order) for index in concerned]
+
+    def save(self) -> list[tuple[Report, Any]]:
+        """Each island's report, and its state just after it."""
+        return [(island.report(), island.state()) for island in self._islands.values()]
 
     def halt(self) -> list[Report]:
         for island in self._islands.values():
@@ -59,20 +94,47 @@ class Host:
         return [island.report() for island in self._islands.values()]
 
     def _advance(self, objective: Objective, order: Order) -> None:
-        end = perf_counter() + order.seconds
+        end, built_in = perf_counter() + order.seconds, objective.built_in
         busy = [island for island in self._islands.values() if island.has_work(order.until)]
         # The least advanced go first, so none is starved when time runs out.
-        for island in sorted(busy, key=lambda island: island.answered):
+        for island in sorted(busy, key=lambda island: island.log.nfev):
             while island.has_work(order.until):
-                if not (objective.built_in and island.sprint(objective.built_in, order.until, end)):
-                    # To be strict, stop after each evaluation and look.
-                    objective.evaluate(island.ask(), island.tell, 0.0 if self._strict else end)
-                if island.fatal or island.has_much_news or perf_counter() > end:
+                if not (built_in and island.sprint(built_in, order.until, end)):
+                    request = island.ask()
+                    if len(request.x) and not (self._journal and self._recall(island, request)):
+                        # To be strict, stop after each evaluation and look.
+                        deadline = 0.0 if self._strict else end
+                        objective.evaluate(request, island.tell, deadline, self._witness)
+                if island.fatal or island.log.is_full or perf_counter() > end:
                     return
 
+    def _recall(self, island: Island, request: Request) -> bool:
+        """Answer from the journal, if it has any of the points."""
+        known = [self._journal.pop(id_) for id_ in map(int, request.ids) if id_ in self._journal]
+        if known:
+            x, answers = zip(*known)
+            island.recall(Paid(np.concatenate(x), Answers.join(answers)))
+        return bool(known)
+
     def _reply(self, island: Island, order: Order) -> Reply:
-        if not island.has_work(order.until):
-            emigrants = island.emigrants(int(order.until)) if self._migrates else []
-            return Reply(island.report(), emigrants)
-        wants_workers = self._objective is None and not (order.answers and island.is_waiting)
-        return Reply(island.report(), None, island.ask() if wants_workers else None)
+        request = self._for_workers(island, order) if self._objective is None else None
+        emigrants = None
+        if island.done or island.log.generation > order.until:
+            emigrants = island.emigrants(int(order.until)) if self._plan.islands.n > 1 else []
+        return Reply(island.report(), emigrants, request)
+
+    def _for_workers(self, island: Island, order: Order) -> Request | None:
+        wanted = order.wanted.get(island.index, 0) if self._plan.asynchronous else math.inf
+        while wanted and island.has_work(order.until):
+            request = island.ask()
+            if self._journal and self._recall(island, request):
+                continue
+            fresh = np.flatnonzero(np.asarray(request.ids) > self._last_handed[island.index])
+            if self._plan.asynchronous and len(fresh) < wanted and island.issue():
+                continue
+            if len(fresh) == 0:
+                break
+            request = request.take(fresh[: int(min(wanted, len(fresh)))])
+            self._last_handed[island.index] = int(request.ids[-1])
+            return request
+        return None

@@ -1,6 +1,6 @@
 """The coordinator's handle on its hosts, and the local back end."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from ray_de.engine.reports import Report
 from ray_de.runtime.host import Host, Order, Reply
@@ -15,6 +15,9 @@ class Hosts(Protocol):
 
     def receive(self) -> dict[int, list[Reply]]:
         """The replies of the hosts that have finished their order, after a short wait."""
+
+    def save(self) -> list[tuple[Report, Any]] | None:
+        """Each island's report and state, or None while a host is at work."""
 
     def halt(self) -> list[Report]:
         """End the open generations, and give every report that is not yet received."""
@@ -34,6 +37,9 @@ class LocalHosts:
 
     def receive(self) -> dict[int, list[Reply]]:
         return {0: self._host.obey(self._order)}
+
+    def save(self) -> list[tuple[Report, Any]] | None:
+        return self._host.save()
 
     def halt(self) -> list[Report]:
         return self._host.halt()

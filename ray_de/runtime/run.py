@@ -2,27 +2,38 @@
 
 import contextlib
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass
+import signal
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ray_de.core import checks
 from ray_de.core.failure import ObjectiveFailed
 from ray_de.engine.ledger import Ledger
 from ray_de.engine.plan import Plan
+from ray_de.evaluation import identity
 from ray_de.evaluation.objective import Objective
-from ray_de.result import Result
-from ray_de.runtime.backends import Backend
+from ray_de.evaluation.outputs import Keeping
+from ray_de.result import Interrupted, Result
+from ray_de.runtime.backends import Backend, Keepers
 from ray_de.runtime.coordinator import Coordinator, Observer
-from ray_de.runtime.host import Setup
+from ray_de.runtime.host import Heritage, Setup
+from ray_de.runtime.signals import StopRequest, deferred_signals
 from ray_de.settings import Tracking
+from ray_de.store import layout
+from ray_de.store.changes import check_unchanged
+from ray_de.store.outputs import OutputShelf
 from ray_de.tracking.progress import ProgressBar
 from ray_de.tracking.tracker import Tracker
+
+if TYPE_CHECKING:
+    from ray_de.store.writer import RunWriter
 
 _log = logging.getLogger("ray_de")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Run:
     """Checked settings. Nothing starts, and nothing is written, before ``execute``."""
 
@@ -36,61 +47,94 @@ class Run:
     progress: bool
     callback: Callable[[Result], Any] | None
     max_time: float | None
+    metadata: Mapping[str, Any] | None
 
     def execute(self) -> Result:
         try:
-            with contextlib.ExitStack() as stack:
-                result = self._execute(stack)
+            with deferred_signals() as request, contextlib.ExitStack() as stack:
+                result = self._execute(stack, request)
         except ObjectiveFailed as failed:
             error = failed.users_exception()
         else:
-            if result.n_failed:
+            if result.stop == "interrupted":
+                raise Interrupted(result, request.signal or signal.SIGINT)
+            if result.n_failed or not result.feasible:
                 _log.warning("%s", result.message)
             return result
         raise error  # outside the handler, so that the user's traceback stands alone
 
-    def _execute(self, stack: contextlib.ExitStack) -> Result:
-        observers: list[Observer] = []
-        ledger = self._open_ledger(stack, observers)
-        views = stack.enter_context(contextlib.ExitStack())  # closed after the back end
-        if self.progress:
-            bar = views.enter_context(contextlib.closing(ProgressBar(self.plan.budget)))
-            observers.append(bar)
-        start = self.backend.start(Setup(self.plan, self.objective, self.record, self.strict))
-        driver = stack.enter_context(start)
-        if self.tracking:
-            tracker = Tracker(self.tracking, self.plan, self._settings())
-            observers.append(views.enter_context(contextlib.closing(tracker)))
-        return Coordinator(driver, ledger, observers, self.callback, self.max_time).run()
+    def _execute(self, stack: contextlib.ExitStack, request: StopRequest) -> Result:
+        writer = self._open_directory(stack) if self.run_dir else None
+        ledger = Ledger(self.plan, writer.sinks if writer else None, self.run_dir)
+        checkpoint, journal = writer.begin(self._settings(), ledger) if writer else (None, [])
+        heritage = Heritage(dict(enumerate(checkpoint["islands"] if checkpoint else ())), journal)
+        if writer:
+            stack.push(lambda kind, error, trace: _discard_if_worthless(writer, error))
 
-    def _open_ledger(self, stack: contextlib.ExitStack, observers: list[Observer]) -> Ledger:
-        if self.run_dir is None:
-            return Ledger(self.plan)
+        observers: list[Observer] = [writer] if writer else []
+        if self.tracking:
+            tracker = Tracker(self.tracking, self._settings(), self.run_dir)
+            observers.append(stack.enter_context(contextlib.closing(tracker)))
+        if self.progress:
+            observers.append(stack.enter_context(contextlib.closing(ProgressBar(self.plan.budget))))
+        setup = Setup(self.plan, self.objective, self.record, self.strict)
+        try:
+            driver = stack.enter_context(self.backend.start(setup, heritage, self._keepers(writer)))
+        except KeyboardInterrupt:
+            request.heed()
+            return ledger.result("interrupted")
+        store = writer.checkpoint if writer else None
+        coordinator = Coordinator(
+            driver, ledger, observers, store, self.callback, self.max_time, request
+        )
+        return coordinator.run(checkpoint)
+
+    def _open_directory(self, stack: contextlib.ExitStack) -> "RunWriter":
+        """If it holds this run already, the plan takes over its stages."""
         from ray_de.store.writer import RunWriter
 
-        writer = RunWriter(self.run_dir)
-        ledger = Ledger(self.plan, writer.parts, self.run_dir)
-        writer.open(self._settings(), ledger)
-        stack.callback(writer.close)
+        assert self.run_dir
+        with checks.about("run_dir"):
+            writer = stack.enter_context(contextlib.closing(RunWriter(self.run_dir)))
+            if not writer.is_new:
+                stored = layout.read_manifest(self.run_dir)
+                check_unchanged(stored, self._settings())
+                stages = stored["plan"]["stages"]
+                if self.plan.budget < stages[-1]:
+                    raise ValueError(
+                        f"its budget is {stages[-1]:,} and cannot fall to {self.plan.budget:,}"
+                    )
+                self.plan = replace(self.plan, stages=tuple(sorted({*stages, self.plan.budget})))
+                self.metadata = self.metadata or stored["metadata"]
+        return writer
 
-        def discard_if_worthless(kind: object, error: BaseException | None, trace: object) -> None:
-            never_worked = isinstance(error, ObjectiveFailed) and error.never_worked
-            if never_worked or (error and ledger.result().nfev == 0):
-                writer.discard()
-
-        stack.push(discard_if_worthless)
-        observers.append(writer)
-        return ledger
+    def _keepers(self, writer: "RunWriter | None") -> Keepers:
+        if writer is None:
+            return Keepers()
+        keeping = getattr(self.objective.fun, "keeping", None)
+        keeping = keeping if isinstance(keeping, Keeping) else Keeping()
+        shelf = OutputShelf(writer.path / layout.OUTPUTS, keeping.everything)
+        return Keepers(writer.witness if self.record else None, shelf, keeping)
 
     def _settings(self) -> dict[str, Any]:
+        workers = self.backend.workers
         return {
-            "objective": self.objective.describe(),
+            "objective": identity.describe(self.objective),
             "plan": self.plan.to_json(),
             "execution": {
                 "backend": self.backend.name,
-                "workers": self.backend.workers.n,
+                "workers": workers.n,
+                "timeout": workers.timeout,
+                "retries": workers.retries,
                 "record": "evaluations" if self.record else "generations",
                 "on_error": "raise" if self.strict else "record",
                 "max_time": self.max_time,
             },
+            "metadata": self.metadata,
         }
+
+
+def _discard_if_worthless(writer: "RunWriter", error: BaseException | None) -> None:
+    never_worked = isinstance(error, ObjectiveFailed) and error.never_worked
+    if never_worked or (isinstance(error, Exception) and writer.is_new and not writer.holds_work):
+        writer.discard()

@@ -4,27 +4,45 @@ import contextlib
 import signal
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
+
+PATIENCE_SECONDS = 1.5
 
 
-@dataclass
 class StopRequest:
-    signal: int | None = None
+    """Ctrl-C or SIGTERM is only noted at first.
+
+    If the run has not heeded it in a moment, as it is inside a slow evaluation, or if a second
+    one comes, it is raised as KeyboardInterrupt.
+    """
+
+    def __init__(self) -> None:
+        self.signal: int | None = None
+        self._reminder: threading.Timer | None = None
+        self._heeded = False
+
+    def note(self, number: int, frame: object) -> None:
+        if self.signal is not None:
+            raise KeyboardInterrupt
+        self.signal = number
+        if not self._heeded:
+            again = (threading.get_ident(), number)
+            self._reminder = threading.Timer(PATIENCE_SECONDS, signal.pthread_kill, again)
+            self._reminder.start()
+
+    def heed(self) -> None:
+        """The run is ending, and needs no reminder."""
+        self._heeded = True
+        if self._reminder:
+            self._reminder.cancel()
 
 
 @contextlib.contextmanager
 def deferred_signals() -> Iterator[StopRequest]:
-    """The first Ctrl-C or SIGTERM is only noted; a second raises KeyboardInterrupt at once."""
     request = StopRequest()
-
-    def note(number: int, frame: object) -> None:
-        if request.signal is not None:
-            raise KeyboardInterrupt
-        request.signal = number
-
     with contextlib.ExitStack() as restore:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 if signal.getsignal(number) not in (signal.SIG_IGN, None):
-                    restore.callback(signal.signal, number, signal.signal(number, note))
+                    restore.callback(signal.signal, number, signal.signal(number, request.note))
+        restore.callback(request.heed)
         yield request

@@ -1,100 +1,132 @@
-"""Evaluations as Ray tasks."""
+"""Keeping a number of evaluations running as Ray tasks."""
 
-import functools
-import threading
-from collections import deque
-from typing import Any
+import math
+import pickle
+from collections import Counter, deque
+from typing import Any, Protocol
 
+import numpy as np
 import ray
-from ray.exceptions import WorkerCrashedError
+from ray.exceptions import RayError, RayTaskError
 
+from ray_de.core.arrays import Floats
 from ray_de.core.failure import Failure
-from ray_de.core.messages import Answers, Request
+from ray_de.core.messages import Answers, Paid, Request
+from ray_de.evaluation.outputs import Output, Score
 from ray_de.evaluation.shipping import Parcel
-from ray_de.evaluation.supervisor import Supervisor
+from ray_de.evaluation.supervisor import Terms
+from ray_de.runtime import worker
 from ray_de.runtime.remote import fetch, finished
+from ray_de.settings import Workers
 
-RERUNS = 3  # of a task whose Ray worker is lost, which is not the objective's doing
-IDLE_SECONDS = 60.0
+RERUNS = 3  # of an evaluation whose Ray worker is lost, which is not the objective's doing
+SHORTEST_TASK, LONGEST_TASK = 0.02, 0.5  # seconds of evaluations that one task is given
+OVERHEAD_SECONDS = 0.0005  # of an evaluation within a task
+CANCEL_SECONDS = 3.0
 
-
-class _Resident:
-    """The supervisor that a Ray worker keeps from task to task."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._parcel_id: str | None = None
-        self._supervisor: Supervisor | None = None
-        self._retirement: threading.Timer | None = None
-
-    def evaluate(self, parcel: Any, request: Request) -> Answers:
-        with self._lock:
-            if self._retirement:
-                self._retirement.cancel()
-            if self._supervisor is None or self._parcel_id != parcel.hex():
-                self._close()
-                self._supervisor, self._parcel_id = Supervisor(ray.get(parcel)), parcel.hex()
-            answers = self._supervisor.evaluate(request)
-            # Ray's workers outlive a run, and should not hold its data for ever.
-            self._retirement = threading.Timer(IDLE_SECONDS, self._retire)
-            self._retirement.daemon = True
-            self._retirement.start()
-            return answers
-
-    def _retire(self) -> None:
-        if self._lock.acquire(blocking=False):
-            self._close()
-            self._lock.release()
-
-    def _close(self) -> None:
-        if self._supervisor:
-            self._supervisor.close()
-        self._supervisor = None
+# Without Ray's own retries, which would repeat a task's finished evaluations too.
+_evaluate: Any = ray.remote(num_returns="streaming", max_retries=0)(worker.evaluate)
 
 
-@functools.cache
-def _resident() -> _Resident:
-    return _Resident()
+class Shelf(Protocol):
+    @property
+    def bar(self) -> Score: ...
 
-
-@ray.remote(max_retries=RERUNS)
-def evaluate(parcel: list[Any], request: Request) -> Answers:
-    """The parcel's reference is in a list, so that Ray does not unpack it for every task."""
-    return _resident().evaluate(parcel[0], request)
+    def add(self, output: Output) -> None: ...
 
 
 class TaskPool:
-    """Keeps up to ``size`` evaluations running, in the order in which they were submitted."""
+    """Evaluations start in the order in which they were submitted. Short ones share a task."""
 
-    def __init__(self, parcel: Parcel, size: int) -> None:
-        self._parcel, self._size = ray.put(parcel), size
-        self._queue: deque[tuple[int, Request]] = deque()
-        self._running: dict[Any, tuple[int, Request]] = {}
+    def __init__(
+        self, parcel: Parcel, terms: Terms, workers: Workers, size: int, shelf: Shelf | None
+    ) -> None:
+        self._assignment, self._size, self._shelf = ray.put((parcel, terms)), size, shelf
+        self._task = _evaluate.options(
+            num_cpus=workers.cpus,
+            num_gpus=workers.gpus,
+            resources=dict(workers.resources or {}),
+            enable_task_events=False,
+        )
+        self._queue: deque[tuple[int, Floats]] = deque()
+        self._running: dict[Any, dict[int, Floats]] = {}  # each task's unanswered points, by id
+        self._losses: Counter[int] = Counter()
+        self._typical_seconds = math.inf
 
-    def submit(self, island: int, request: Request) -> None:
-        self._queue.extend((island, request.row(i)) for i in range(len(request.ids)))
+    @property
+    def busy(self) -> bool:
+        return bool(self._running)
+
+    @property
+    def room(self) -> int:
+        """How many more points could start at once."""
+        free = self._size - len(self._running)
+        return max(free * self._as_many_as_take(SHORTEST_TASK) - len(self._queue), 0)
+
+    def submit(self, requests: list[Request]) -> None:
+        for request in requests:
+            self._queue.extend(zip(map(int, request.ids), request.x))
         self._fill()
 
-    def collect(self, timeout: float) -> list[tuple[int, Answers]]:
-        """Finished evaluations with their islands, after waiting up to ``timeout`` for one."""
-        ended = {call: self._running.pop(call) for call in finished(list(self._running), timeout)}
+    def collect(self, timeout: float) -> list[Paid]:
+        """Finished evaluations, after waiting up to ``timeout`` for one."""
+        paid = [
+            each for task in finished(list(self._running), timeout) for each in self._read(task)
+        ]
         self._fill()
-        return [(island, _answers(call, request)) for call, (island, request) in ended.items()]
+        return paid
 
     def close(self) -> None:
-        for call in self._running:
-            ray.cancel(call)
+        for task in self._running:
+            ray.cancel(task)
+        endings, self._running = [task.completed() for task in self._running], {}
+        self._queue.clear()
+        if endings:
+            ray.wait(endings, num_returns=len(endings), timeout=CANCEL_SECONDS)
+
+    def _as_many_as_take(self, seconds: float) -> int:
+        return max(int(seconds / (self._typical_seconds + OVERHEAD_SECONDS)), 1)
 
     def _fill(self) -> None:
-        while self._queue and len(self._running) < self._size:
-            job = self._queue.popleft()
-            self._running[evaluate.remote([self._parcel], job[1])] = job
+        while self._queue and (free := self._size - len(self._running)) > 0:
+            # Tasks get smaller as the queue runs out, so that workers finish together.
+            count = max(len(self._queue) // (2 * self._size), self._as_many_as_take(SHORTEST_TASK))
+            count = min(count, self._as_many_as_take(LONGEST_TASK), -(-len(self._queue) // free))
+            points = dict(self._queue.popleft() for _ in range(count))
+            request = Request(np.array(list(points)), np.array(list(points.values())))
+            bar = self._shelf.bar if self._shelf else (0.0, 0.0)
+            self._running[self._task.remote([self._assignment], pickle.dumps(request), bar)] = (
+                points
+            )
 
+    def _read(self, task: Any) -> list[Paid]:
+        points, paid = self._running[task], []
+        try:
+            results: worker.Finished = pickle.loads(fetch([next(task)])[0])
+        except RayTaskError:
+            raise
+        except (RayError, StopIteration):
+            return self._rerun(self._running.pop(task))
+        for answers, output in results:
+            paid.append(Paid(points.pop(int(answers.ids[0]))[None], answers))
+            seconds, typical = float(np.sum(answers.seconds)), self._typical_seconds
+            self._typical_seconds = (
+                seconds if typical == math.inf else 0.8 * typical + 0.2 * seconds
+            )
+            if output and self._shelf:
+                self._shelf.add(output)
+        if not points:
+            del self._running[task]
+        return paid
 
-def _answers(call: Any, request: Request) -> Answers:
-    try:
-        answers: Answers = fetch([call])[0]
-    except WorkerCrashedError:
-        cause = f"the Ray worker that ran it was lost {RERUNS + 1} times"
-        return Answers.all_failed(request.ids, Failure.crashed(cause))
-    return answers
+    def _rerun(self, points: dict[int, Floats]) -> list[Paid]:
+        """Only the one whose turn it was is blamed for a lost worker."""
+        suspect, paid = next(iter(points)), []
+        self._losses[suspect] += 1
+        if self._losses[suspect] > RERUNS:
+            failure = Failure.crashed(f"the Ray worker that ran it was lost {RERUNS + 1} times")
+            paid = [
+                Paid(points.pop(suspect)[None], Answers.all_failed(np.array([suspect]), failure))
+            ]
+        self._queue.extendleft(reversed(points.items()))
+        return paid

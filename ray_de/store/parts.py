@@ -5,6 +5,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ray_de.engine.columns import concatenated
 from ray_de.files import replacing
 
 PART_BYTES = 2_000_000
@@ -23,12 +24,29 @@ class PartWriter:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
+        self.rows = 0
         self._number = 0
         self._tail: list[pa.Table] = []
         self._tail_bytes = 0
         self._changed = False
 
+    def truncate(self, rows: int, no_rows: pa.Table) -> None:
+        """Go on from the first ``rows`` of what is stored."""
+        paths, tail = sorted(self._folder.glob("part-*.parquet")), no_rows
+        for path in paths:
+            if self.rows + (count := pq.read_metadata(path).num_rows) >= rows:
+                tail = pq.ParquetFile(path).read().slice(0, rows - self.rows) if rows else no_rows
+                break
+            self.rows, self._number = self.rows + count, self._number + 1
+        if self.rows + len(tail) != rows:
+            raise ValueError(f"{self._folder} has lost rows that the checkpoint counts on")
+        for path in reversed(paths[self._number + 1 :]):
+            path.unlink()
+        self.append(tail)
+        self.flush()
+
     def append(self, table: pa.Table) -> None:
+        self.rows += len(table)
         self._tail.append(table)
         self._tail_bytes += table.nbytes
         self._changed = True
@@ -39,7 +57,7 @@ class PartWriter:
     def flush(self) -> None:
         if not self._changed:
             return
-        self._tail = [pa.concat_tables(self._tail, promote_options="permissive").combine_chunks()]
+        self._tail = [concatenated(self._tail).combine_chunks()]
         self._folder.mkdir(exist_ok=True)
         with replacing(self._folder / f"part-{self._number:06}.parquet") as file:
             pq.write_table(self._tail[0], file, use_dictionary=False)

@@ -1,73 +1,160 @@
 """Keeping a run directory up to date."""
 
+import contextlib
 import shutil
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from time import monotonic
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import filelock
 
+from ray_de.core.messages import Paid
+from ray_de.core.warning import warn
 from ray_de.engine import tables
+from ray_de.engine.columns import concatenated
 from ray_de.engine.ledger import Ledger
 from ray_de.result import TABLES, Result
 from ray_de.store import layout
+from ray_de.store.journal import Journal, read_journal
 from ray_de.store.parts import PartWriter
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 FLUSH_SECONDS = 1.0
 
 
 class RunWriter:
-    """Holds the directory's lock from ``open`` to ``close``."""
+    """The one process that may write to a run directory."""
 
     def __init__(self, path: Path) -> None:
+        if path.exists() and not path.is_dir():
+            raise ValueError(f"{path} is a file; name a folder")
+        path.mkdir(parents=True, exist_ok=True)
+        if not layout.holds_run(path) and layout.foreign_files(path):
+            raise ValueError(f"{path} holds other files; name a new or empty folder")
         self.path = path
-        self.parts = {name: PartWriter(path / name) for name in TABLES}
         self._lock = filelock.FileLock(path / layout.LOCK)
-        self._written = {"history": 0, "migrations": 0}
-        self._next_flush = 0.0
-
-    def open(self, settings: dict[str, Any], ledger: Ledger) -> None:
-        if self.path.exists() and not self.path.is_dir():
-            raise ValueError(f"run_dir: {self.path} is a file; name a folder")
-        self.path.mkdir(parents=True, exist_ok=True)
-        if any(self.path.iterdir()) and not (self.path / layout.MANIFEST).exists():
-            raise ValueError(f"run_dir: {self.path} holds other files; name a new or empty folder")
         try:
             self._lock.acquire(timeout=0.5)  # a reader may be probing it
         except filelock.Timeout:
-            raise ValueError(f"run_dir: another process is running in {self.path}") from None
-        if (self.path / layout.MANIFEST).exists():
-            self.close()
-            raise ValueError(f"run_dir: {self.path} already holds a run; name a new folder")
-        for name, as_table in tables.POINT_TABLES.items():
-            self.parts[name].append(as_table([], ledger.plan.space))
-        self.update(ledger.result(), ledger)
-        header = {"format": layout.FORMAT, "version": version("ray-de"), "created": _now()}
-        layout.write_json(self.path / layout.MANIFEST, header | settings)
+            raise ValueError(f"another process is running in {path}") from None
+        self.is_new = not layout.holds_run(path)
+        self._parts = {name: PartWriter(path / name) for name in TABLES}
+        self._journal: Journal | None = None
+        self._next_flush = 0.0
+        self._witnessed = False
+
+    @property
+    def sinks(self) -> dict[str, tables.TableSink]:
+        return {"evaluations": _Filing(self), "snapshots": self._parts["snapshots"]}
+
+    @property
+    def holds_work(self) -> bool:
+        return self._witnessed or any(writer.rows for writer in self._parts.values())
+
+    def begin(self, settings: dict[str, Any], ledger: Ledger) -> tuple[Any, list[Paid]]:
+        """Go back to the last checkpoint. Returns it, if there is one, and the journal."""
+        checkpoint = layout.read_checkpoint(self.path)
+        paid, torn = read_journal(self.path / layout.JOURNAL)
+        if torn:
+            warn("The journal's last write was cut short. What it held is evaluated again.")
+        created = _now() if self.is_new else layout.read_manifest(self.path)["created"]
+        header = {"format": layout.FORMAT, "version": version("ray-de"), "created": created}
+        with self.explaining():
+            status = ledger.result().summary() if self.is_new else layout.read_status(self.path)
+            self._write_status(status | {"stop": None, "success": False, "message": "Starting."})
+            layout.write_json(self.path / layout.MANIFEST, header | settings)
+            layout.remove_drafts(self.path)
+            self._journal = Journal(self.path / layout.JOURNAL, paid)
+            for name, writer in self._parts.items():
+                writer.truncate(
+                    checkpoint["rows"][name] if checkpoint else 0,
+                    tables.no_rows(name, ledger.plan.space),
+                )
+        if checkpoint:
+            ledger.restore(checkpoint["ledger"])
+            for name, table in (("history", ledger.history), ("migrations", ledger.migrations)):
+                table.restore(tables.number_columns(concatenated(self._parts[name].read())))
+        return checkpoint, paid
+
+    def witness(self, paid: Paid) -> None:
+        assert self._journal
+        self._witnessed = True
+        with self.explaining():
+            self._journal.add(paid)
 
     def update(self, result: Result, ledger: Ledger) -> None:
-        if result.stop is None and monotonic() < self._next_flush:
-            return
-        for name, table in (("history", ledger.history), ("migrations", ledger.migrations)):
-            if len(table) > self._written[name] or not self._next_flush:
-                self.parts[name].append(table.to_arrow(start=self._written[name]))
-                self._written[name] = len(table)
-        for writer in self.parts.values():
-            writer.flush()
-        layout.write_json(self.path / layout.STATUS, result.summary() | {"updated": _now()})
-        self._next_flush = monotonic() + FLUSH_SECONDS
+        if result.stop is not None or monotonic() >= self._next_flush:
+            with self.explaining():
+                self._flush(ledger)
+                self._write_status(result.summary())
+            self._next_flush = monotonic() + FLUSH_SECONDS
+
+    def checkpoint(self, state: dict[str, Any], ledger: Ledger) -> None:
+        """The tables go first and the journal last, so that a kill at any step loses nothing."""
+        assert self._journal
+        with self.explaining():
+            self._flush(ledger)
+            rows = {name: writer.rows for name, writer in self._parts.items()}
+            content = state | {"rows": rows, "ledger": ledger.state()}
+            layout.write_json(self.path / layout.CHECKPOINT, content)
+            self._journal.shorten()
 
     def discard(self) -> None:
         """Take back all that was written, so that the folder can be used again."""
-        for name in TABLES:
+        for name in (layout.MANIFEST, *layout.OWN_FILES):
             shutil.rmtree(self.path / name, ignore_errors=True)
-        for name in (layout.MANIFEST, layout.STATUS, layout.LOCK):
             (self.path / name).unlink(missing_ok=True)
 
     def close(self) -> None:
+        if self._journal:
+            self._journal.close()
         self._lock.release()
+
+    @contextlib.contextmanager
+    def explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except layout.StorageError:
+            raise
+        except OSError as error:
+            raise layout.StorageError(
+                error.errno,
+                f"cannot write to {self.path}: {error.strerror or error}. What was stored is "
+                "intact; mend that and run it again to go on",
+            ) from None
+
+    def _flush(self, ledger: Ledger) -> None:
+        assert self._journal
+        self._journal.sync()
+        for name, table in (("history", ledger.history), ("migrations", ledger.migrations)):
+            if len(table) > self._parts[name].rows:
+                self._parts[name].append(table.to_arrow(start=self._parts[name].rows))
+        for writer in self._parts.values():
+            writer.flush()
+
+    def _write_status(self, summary: dict[str, Any]) -> None:
+        layout.write_json(self.path / layout.STATUS, summary | {"updated": _now()})
+
+
+class _Filing:
+    """The evaluations' table, which lets the journal know what it has taken over."""
+
+    def __init__(self, writer: RunWriter) -> None:
+        self._writer, self._parts = writer, writer._parts["evaluations"]
+
+    def append(self, table: "pa.Table") -> None:
+        assert self._writer._journal
+        with self._writer.explaining():
+            self._parts.append(table)
+        self._writer._journal.filed(table["id"].to_pylist())
+
+    def read(self) -> list["pa.Table"]:
+        return self._parts.read()
 
 
 def _now() -> str:

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ray_de.core import limits
 from ray_de.core.arrays import Floats
 from ray_de.core.kernels import inline, kernel
 from ray_de.suites import blocks
@@ -13,7 +14,7 @@ from ray_de.suites.noise import Noise
 from ray_de.suites.problem import Definition, Entry, Formula, quiet
 
 SCHWEFEL_MINIMUM = -418.9828872724337  # per coordinate
-DIMS = range(2, 100_001)
+DIMS = range(2, limits.DIMENSIONS + 1)
 
 
 @kernel

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ray_de.engine.columns import encodable
 from ray_de.settings import SQLITE
 from ray_de.tracking.curves import Point
 
@@ -20,20 +21,29 @@ KEY_LENGTH, VALUE_LENGTH = 250, 6000
 
 
 def quiet_environment() -> dict[str, str]:
-    """The variables that keep MLflow from calling home, unless the user has set them."""
-    quiet = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
+    """Variables that keep MLflow from calling home or printing, unless the user has set them."""
+    quiet = {
+        "MLFLOW_DISABLE_TELEMETRY": "true",
+        "MLFLOW_MODEL_CATALOG_URI": "",
+        "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    }
     return {name: value for name, value in quiet.items() if name not in os.environ}
 
 
+def safe_key(name: object) -> str:
+    """MLflow reads keys as paths, too."""
+    return re.sub(r"[^\w.\- ]|^\.+", "_", str(name))[: KEY_LENGTH - 20] or "_"
+
+
 def safe_keys(values: Mapping[str, Any]) -> dict[str, str]:
-    """As text, under distinct keys that MLflow takes. It reads keys as paths, too."""
+    """As text, under distinct keys that MLflow takes."""
     safe: dict[str, str] = {}
     for name, value in values.items():
-        stem = re.sub(r"[^\w.\- ]|^\.+", "_", str(name))[: KEY_LENGTH - 10] or "_"
+        stem = safe_key(name)
         key, copy = stem, 1
         while key in safe:
             key = f"{stem}_{(copy := copy + 1)}"
-        safe[key] = str(value).encode(errors="backslashreplace").decode()[:VALUE_LENGTH]
+        safe[key] = encodable(str(value))[:VALUE_LENGTH]
     return safe
 
 
@@ -46,7 +56,8 @@ class Client:
 
         logging.getLogger("mlflow.store.db.utils").setLevel(logging.WARNING)
         self._uri, self._on_progress = uri, on_progress
-        on_progress()
+        if not uri.startswith(SQLITE):  # making a new one takes seconds, but cannot hang
+            on_progress()
         self._client = mlflow.MlflowClient(uri)
         on_progress()
 
@@ -54,6 +65,27 @@ class Client:
         run = self._client.create_run(self._experiment(experiment), None, safe_keys(tags), name)
         self._on_progress()
         return str(run.info.run_id)
+
+    def reopen_run(self, run: str, tags: Mapping[str, Any]) -> int | None:
+        """The last step that the run's curves have reached; None if the store does not have it."""
+        from mlflow.exceptions import MlflowException
+
+        try:
+            found = self._client.get_run(run)
+        except MlflowException as error:
+            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+                return None
+            raise
+        if found.info.lifecycle_stage != "active" or not found.data.params:
+            return None
+        self._client.update_run(run, status="RUNNING")
+        self.set_tags(run, tags)
+        return int(found.data.metrics.get("nfev", 0))
+
+    def set_tags(self, run: str, tags: Mapping[str, Any]) -> None:
+        for key, value in safe_keys(tags).items():
+            self._client.set_tag(run, key, value)
+            self._on_progress()
 
     def log_parameters(self, run: str, parameters: Mapping[str, Any]) -> None:
         from mlflow.entities import Param
@@ -67,7 +99,10 @@ class Client:
         from mlflow.entities import Metric
 
         now = int(time.time() * 1000)
-        metrics = [Metric(key, value, now, step) for key, value, step in points]
+        metrics = [
+            Metric("/".join(map(safe_key, key.split("/"))), value, now, step)
+            for key, value, step in points
+        ]
         for start in range(0, len(metrics), METRICS_PER_BATCH):
             self._client.log_batch(run, metrics=metrics[start : start + METRICS_PER_BATCH])
             self._on_progress()
@@ -81,8 +116,7 @@ class Client:
         self._on_progress()
 
     def end_run(self, run: str, status: str, tags: Mapping[str, Any]) -> None:
-        for key, value in safe_keys(tags).items():
-            self._client.set_tag(run, key, value)
+        self.set_tags(run, tags)
         self._client.set_terminated(run, status)
 
     def _experiment(self, name: str) -> str:

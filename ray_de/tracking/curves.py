@@ -3,12 +3,11 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ray_de.core.arrays import Floats
-from ray_de.engine.plan import Plan
 
 POINTS = 200
 GROWTH = 0.1  # early points are closer, for runs that stop long before their budget
@@ -22,18 +21,20 @@ class Point(NamedTuple):
 
 
 class Curves:
-    """The run's ``best``, and each island's columns of the history."""
+    """The run's ``best`` feasible value, and each island's columns of the history."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+    def __init__(self, plan: Mapping[str, Any]) -> None:
+        self._sign = -1.0 if plan["maximize"] else 1.0
+        self._islands, self._budget = plan["islands"]["n"], plan["stages"][-1]
         self._best_cost = math.inf
         self._next_step: defaultdict[str | None, float] = defaultdict(float)
         self._skipped: dict[str | None, list[Point]] = {}  # the latest row, unless it is logged
 
     def add(self, history: Mapping[str, Floats]) -> list[Point]:
         """The points worth logging from further rows of the history."""
-        sign, steps, n = self._plan.sign, history["nfev"], self._plan.islands.n
-        costs = np.fmin.accumulate(np.append(self._best_cost, sign * history["best"]))
+        sign, steps, n = self._sign, history["nfev"], self._islands
+        feasible = np.where(history.get("violation", np.zeros(1)) > 0, np.nan, history["best"])
+        costs = np.fmin.accumulate(np.append(self._best_cost, sign * feasible))
         self._best_cost = costs[-1]
         points = self._thinned(None, steps, {"best": sign * costs[1:]})
         names = [name for name in history if name not in ("island", "generation", "nfev")]
@@ -58,7 +59,7 @@ class Curves:
         points, row = [], -1
         while (due := int(np.searchsorted(steps, self._next_step[group]))) < len(steps):
             points += at(row := due)
-            gap = min(self._plan.budget / POINTS, steps[row] * GROWTH)
+            gap = min(self._budget / POINTS, steps[row] * GROWTH)
             self._next_step[group] = steps[row] + gap
         if len(steps):
             self._skipped[group] = [] if row == len(steps) - 1 else at(-1)

@@ -1,17 +1,19 @@
 import json
 import os
 import pty
+import shutil
 import signal
 import subprocess
 import urllib.request
 from pathlib import Path
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 import ray_de
 from ray_de.cli.app import app
-from tests.support import cli, finished, free_port, running, wait_for
+from tests.support import ROOT, cli, finished, free_port, running, wait_for
 
 MODEL = """
 import os
@@ -119,12 +121,52 @@ def test_the_main_job_on_a_terminal_and_then_in_the_ui(project):
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_a_signal_ends_it_with_the_best_so_far(number, code):
     command = cli("run", "--problem", "classic/sphere", "--budget", "1e12", "--run-dir", "out")
-    with running([*command, "--no-tracking", "--json"], stdout=subprocess.PIPE) as run:
+    with running(
+        [*command, "--no-tracking", "--json"], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as run:
         wait_for(lambda: Path("out/run.json").exists() and ray_de.load("out").nfev)
         run.send_signal(number)
-        answer = json.loads(run.communicate()[0])
+        printed, advice = run.communicate()
+    answer = json.loads(printed)
     assert (run.returncode, answer["stop"]) == (code, "interrupted")
     assert answer["fun"] == ray_de.load("out").fun
+    assert advice.rstrip().endswith("ray-de resume out")
+    assert invoke("resume", "out", "--max-time", 0.1).exit_code == 0
+    assert ray_de.load("out").nfev > answer["nfev"]
+
+
+def test_resume_extends_from_any_folder(project, monkeypatch):
+    invoke("run", project)
+    monkeypatch.chdir("my project")
+    assert "after 900 evaluations" in invoke("resume", "out", "--budget", 900).stdout
+    assert "after 900 evaluations" in invoke("resume", "out").stdout
+    assert "cannot fall" in invoke("resume", "out", "--budget", 700).stderr
+    ray_de.minimize(lambda x: x[0], [(0, 1)], budget=5, run_dir="python")
+    assert "repeat that call" in invoke("resume", "python").stderr
+
+
+def test_a_code_page_is_fine_in_a_comment_and_refused_in_a_value(project):
+    project.write_text(FILE, encoding="cp1252")
+    assert "line 8 is in an unknown code page" in invoke("run", project).stderr
+    project.write_text(FILE.replace("größer", "#2") + "# größer", encoding="cp1252")
+    assert invoke("run", project).exit_code == 0
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
+def test_the_filter_example():
+    flags = ["--run-dir", "out", "--no-tracking", "--budget", 400]
+    assert invoke("run", ROOT / "experiments/filter/filter.toml", *flags).exit_code == 0
+    result = ray_de.load("out")
+    r1, r2, c1, c2 = (result.x[name] for name in ("R1", "R2", "C1", "C2"))
+    # The Sallen-Key filter's transfer function, against the wanted Butterworth response.
+    f = np.logspace(2, 4, 41)
+    s = 2j * np.pi * f
+    gain = -20 * np.log10(abs(1 + s * c2 * (r1 + r2) + s * s * r1 * r2 * c1 * c2))
+    error = np.sqrt(np.mean((gain + 10 * np.log10(1 + (f / 1000) ** 4)) ** 2))
+    assert result.fun == pytest.approx(error, abs=0.01)
+    assert result.feasible
+    assert result.fun < 1
+    assert repr(r1) in Path("out/outputs/best/filter.cir").read_text()
 
 
 def test_a_broken_objective_shows_only_the_users_traceback(project):

@@ -1,6 +1,7 @@
 """What every algorithm promises. Registering one enrols it."""
 
 import json
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -8,6 +9,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import ray_de
+from ray_de.core.messages import Answers
+from ray_de.engine.island import Island
 from ray_de.operators.mutation import MUTATIONS
 from ray_de.operators.repair import REPAIRS
 from ray_de.recipes.options import CONTROLS, PARENTS
@@ -105,3 +108,38 @@ def test_it_runs_on_migrating_islands(algorithm):
     )
     assert result.nfev == BUDGET
     assert any(result.migrations["accepted"].to_pylist())
+
+
+def test_it_takes_answers_one_at_a_time_in_any_order(algorithm):
+    plan = ray_de.Optimizer(BOUNDS, algorithm, 150, seed=1)._plan
+    island, rng = Island(replace(plan, asynchronous=True), 0), np.random.default_rng(0)
+    seen = {}
+    while not island.done:
+        while len(island.ask().ids) < 15 and island.issue():  # more workers than members
+            pass
+        request = island.ask()
+        ids, x = request.row(rng.integers(len(request.ids)))
+        seen[ids[0]] = sphere(x)
+        island.tell(Answers(ids, sphere(x), 0.0, {}))
+    report = island.report()
+    assert sorted(seen) == list(range(150))
+    assert report.best.cost == min(seen.values())
+    assert sum(row["nfev"] for row in report.news.history) == 150
+
+
+@pytest.mark.parametrize("name", ray_de.algorithms())
+def test_constraints_integers_and_extension_work_with_every_algorithm(name):
+    space = {"a": ray_de.Integer(0, 30), "b": ray_de.Integer(0, 30)}
+    for budget in (150, 400):
+        result = ray_de.minimize(
+            lambda p: p["a"] + p["b"],
+            space,
+            constraints=lambda p: 700 - p["a"] * p["b"],
+            algorithm=ray_de.algorithm(name, population=12),
+            budget=budget,
+            seed=1,
+            run_dir="run",
+        )
+    rows = result.evaluations.to_pylist()
+    assert len({(row["a"], row["b"]) for row in rows}) == len(rows) == 400
+    assert result.fun == min(row["value"] for row in rows if row["a"] * row["b"] >= 700)

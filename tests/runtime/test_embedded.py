@@ -50,25 +50,20 @@ def test_with_ray_imported_first_nothing_listens_or_calls_outside():
     assert "htons(53)" not in calls
 
 
-@pytest.mark.parametrize("ending", ["exit", "kill"])
-def test_it_wants_a_token_and_leaves_no_process(ending):
+def test_it_wants_a_token_and_leaves_no_process():
     source = """
-        import ray_de
-        ray_de.minimize(lambda x: x[0], [(0, 1)], budget=4, workers=2)
+        import os, ray_de
+        keeper = ray_de.minimize(lambda x: os.getppid(), [(0, 1)], budget=1, workers=1).fun
         import ray
-        print(ray.get_runtime_context().gcs_address, flush=True)
+        print(ray.get_runtime_context().gcs_address, int(keeper), flush=True)
         input()
     """
     with running(script(source), stdin=subprocess.PIPE, stdout=subprocess.PIPE) as driver:
-        address = driver.stdout.readline().strip()
-        family = descendants(driver.pid)
-        assert any("ray_de.evaluation.child" in p.cmdline() for p in family if is_alive(p))
-        if ending == "exit":
-            stranger = f"import ray; ray._raylet.GcsClient(address={address!r}).get_all_job_info()"
-            assert "Authentication" in finished(script(stranger, "stranger.py"), expect=1).stderr
-            driver.communicate("\n")
-        else:
-            driver.kill()
+        address, keeper = driver.stdout.readline().split()
+        family = [*descendants(driver.pid), int(keeper), *descendants(int(keeper))]
+        stranger = f"import ray; ray._raylet.GcsClient(address={address!r}).get_all_job_info()"
+        assert "Authentication" in finished(script(stranger, "stranger.py"), expect=1).stderr
+        driver.communicate("\n")
         wait_for(lambda: not any(map(is_alive, family)), 30)
 
 

@@ -32,7 +32,7 @@ def test_what_is_loaded_is_what_was_returned(monkeypatch):
 def test_it_holds_only_versioned_json_and_parquet():
     run(lambda x: np.inf)
     for path in Path("run").rglob("*.*"):
-        assert path.suffix in (".json", ".parquet")
+        assert path.suffix in (".json", ".jsonl", ".parquet")
         if path.suffix == ".json":
             json.loads(path.read_text(), parse_constant=pytest.fail)
     assert json.loads(Path("run/run.json").read_text())["format"] == 1

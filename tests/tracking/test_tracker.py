@@ -1,10 +1,18 @@
+import contextlib
+import dataclasses
 import json
+import socket
+import threading
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import ray_de
+from ray_de.cli.app import app
+from ray_de.tracking import uploader
 from tests.support import sphere
 
 
@@ -80,6 +88,7 @@ def test_the_final_status_is_true(tracking, settings, error, status):
 
 def test_awkward_names_and_values_are_safe(tracking):
     space = {name: (0, 1) for name in ("a[0]", "a(0)", "x=1", "../up", "é" * 300, "$\\bad{$", "a/")}
+    space["c"] = ray_de.Choice(["x" * 7000, "\0\n"])
     ray_de.minimize(lambda p: np.inf, space, budget=200, tracking=tracking)
     _, run = logged(tracking)
     assert run.info.status == "FINISHED"
@@ -87,7 +96,54 @@ def test_awkward_names_and_values_are_safe(tracking):
     assert "best" not in run.data.metrics
 
 
-def test_a_store_that_cannot_be_opened_costs_one_warning(caplog):
-    result = ray_de.minimize(sphere, [(0, 1)], budget=500, tracking="nonsense://store")
+def test_an_extended_run_goes_on_in_the_same_mlflow_run(tracking):
+    for budget in (500, 1000, 1000, 1500):
+        result = ray_de.minimize(sphere, [(0, 1)], budget=budget, run_dir="run", tracking=tracking)
+    client, run = logged(tracking)
+    assert (run.info.status, run.data.tags["budget"]) == ("FINISHED", "1500")
+    assert run.data.metrics["best"] == result.fun
+    steps = [point.step for point in client.get_metric_history(run.info.run_id, "diversity")]
+    assert len(steps) == len(set(steps)) > 5
+
+
+@contextlib.contextmanager
+def server(manner):
+    """On loopback: one that refuses connections, never answers, or answers a byte at a time."""
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        uri = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        if manner == "down":
+            listener.close()
+
+        def drip():
+            with contextlib.suppress(OSError), listener.accept()[0] as connection:
+                for byte in b"HTTP/1.1 503 Slow" * 10:
+                    connection.send(bytes([byte]))
+                    time.sleep(0.1)
+
+        if manner == "slow":
+            threading.Thread(target=drip, daemon=True).start()
+        yield uri
+
+
+@pytest.mark.parametrize("manner", ["down", "silent", "slow"])
+def test_a_bad_server_costs_one_warning_and_sync_makes_up_for_it(manner, tracking, monkeypatch):
+    monkeypatch.setattr(uploader, "PATIENCE_SECONDS", 0.5)
+    with server(manner) as uri, pytest.warns(ray_de.RayDEWarning, match="ray-de sync") as warned:
+        bad = dataclasses.replace(tracking, uri=uri)
+        result = ray_de.minimize(sphere, [(0, 1)], budget=500, run_dir="run", tracking=bad)
     assert result.success
-    assert sum("MLflow tracking" in message for message in caplog.messages) == 1
+    assert sum(warning.category is ray_de.RayDEWarning for warning in warned) == 1
+
+    monkeypatch.setattr(uploader, "PATIENCE_SECONDS", 60)
+    for _ in range(2):
+        assert CliRunner().invoke(app, ["sync", "run", "--tracking", tracking.uri]).exit_code == 0
+    _, run = logged(tracking)
+    assert (run.info.status, run.data.metrics["best"]) == ("FINISHED", result.fun)
+
+
+def test_a_password_is_not_stored():
+    with pytest.warns(ray_de.RayDEWarning):
+        ray_de.minimize(
+            sphere, [(0, 1)], budget=5, run_dir="run", tracking="bad://me:secret@127.0.0.1"
+        )
+    assert not any(b"secret" in path.read_bytes() for path in Path("run").glob("*.json"))

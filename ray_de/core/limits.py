@@ -1,0 +1,11 @@
+"""Sizes far above real use, beyond which a setting is refused before it can exhaust the memory."""
+
+DIMENSIONS = 100_000
+POPULATION = 1_000_000
+ISLANDS = 100_000
+FULLY_CONNECTED = 2000  # islands
+WORKERS = 100_000
+BUDGET = 10**15
+CELLS = 10**9  # numbers in all populations
+TEXT_BYTES = 100_000_000  # of a TOML file, a CSV file or a template
+FILES_BYTES = 1_000_000_000  # of all that a command takes along

@@ -1,0 +1,72 @@
+"""Arrow columns for users' own values, whose types we cannot know beforehand."""
+
+import contextlib
+import json
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from ray_de.variables import Choice, Variable
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+def encodable(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()
+
+
+def is_json_coded(variable: Variable) -> bool:
+    """Whether a variable's column holds JSON, because no Arrow type has all its choices."""
+    if not isinstance(variable, Choice):
+        return False
+    kinds = {type(choice) for choice in variable.choices if choice is not None}
+    huge = any(isinstance(choice, int) and abs(choice) > 2**53 for choice in variable.choices)
+    return huge or (len(kinds) > 1 and kinds != {int, float})
+
+
+def variable_column(variable: Variable, values: Any) -> "pa.Array":
+    import pyarrow as pa
+
+    if is_json_coded(variable):
+        return pa.array([json.dumps(value, ensure_ascii=False) for value in values], pa.string())
+    if isinstance(variable, Choice):
+        return pa.array(values.tolist(), pa.array(variable.choices).type)
+    return pa.array(values)
+
+
+def loose_column(values: list[Any]) -> "pa.Array":
+    """Of their own type if they share one, and else as text."""
+    import pyarrow as pa
+
+    kinds = {type(value) for value in values if value is not None}
+    if len(kinds) <= 1 or kinds == {int, float}:
+        with contextlib.suppress(pa.ArrowException, OverflowError, UnicodeError):
+            return pa.array(values)
+    return _as_text(values)
+
+
+def concatenated(parts: Sequence["pa.Table"]) -> "pa.Table":
+    """A column whose types differ from part to part becomes text."""
+    import pyarrow as pa
+
+    with contextlib.suppress(pa.ArrowException):
+        return pa.concat_tables(parts, promote_options="permissive")
+    parts = list(parts)
+    for name in {name for part in parts for name in part.column_names}:
+        having = [i for i, part in enumerate(parts) if name in part.column_names]
+        try:
+            pa.concat_tables(
+                [parts[i].select([name]) for i in having], promote_options="permissive"
+            )
+        except pa.ArrowException:
+            for i in having:
+                text = _as_text(parts[i][name].to_pylist())
+                parts[i] = parts[i].set_column(parts[i].column_names.index(name), name, text)
+    return pa.concat_tables(parts, promote_options="permissive")
+
+
+def _as_text(values: list[Any]) -> "pa.Array":
+    import pyarrow as pa
+
+    texts = [value if isinstance(value, str | None) else json.dumps(value) for value in values]
+    return pa.array([text and encodable(text) for text in texts], pa.string())

@@ -1,0 +1,108 @@
+"""Tables as people save them from spreadsheets."""
+
+import csv
+import io
+import itertools
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from ray_de.files import read_text
+
+DELIMITERS = (",", ";", "\t", "|")
+MOST_TITLE_LINES = 20
+
+
+def folded(text: str) -> str:
+    """What is left of a name when letter case and spacing are ignored."""
+    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", text)).strip().casefold()
+
+
+class Table(NamedTuple):
+    header: list[str]
+    rows: list[tuple[int, list[str]]]  # each with its line number
+    delimiter: str
+
+    def cells(self, columns: Iterable[int]) -> list[str]:
+        return [row[column] for column in columns for _, row in self.rows]
+
+
+def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> Table | None:
+    """The rows below the first that ``is_header`` accepts, under any delimiter. None if none is."""
+    text = read_text(path)
+    for delimiter in sorted(DELIMITERS, key=text.count, reverse=True):
+        reader = csv.reader(
+            io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t"
+        )
+        rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
+        filled = (entry for entry in rows if any(entry[1]))
+        try:
+            for _, header in itertools.islice(filled, MOST_TITLE_LINES):
+                if is_header(header):
+                    body = [_padded(line, row, header) for line, row in filled if row != header]
+                    return Table(header, body, delimiter)
+        except csv.Error as error:
+            raise ValueError(f"line {reader.line_num}: {error}") from None
+    return None
+
+
+def _padded(line: int, row: list[str], header: list[str]) -> tuple[int, list[str]]:
+    if any(row[len(header) :]):
+        raise ValueError(
+            f"line {line} has {len(row)} cells and the header {len(header)}; "
+            "a decimal comma needs quotes, or semicolons between the cells"
+        )
+    return line, (row + [""] * len(header))[: len(header)]
+
+
+class Numbers:
+    """Reads numbers with the decimal sign that the file's own unambiguous cells show."""
+
+    _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
+
+    def __init__(self, cells: Iterable[str], delimiter: str) -> None:
+        signs: set[str] = set()
+        for cell in map(_tidy, cells):
+            marks = re.findall(r"[.,]", cell)
+            is_number = re.fullmatch(r"[-+]?[\d.,]*\d[\d.,]*([ed][-+]?\d+)?", cell, re.IGNORECASE)
+            if is_number and marks and not self._could_be_grouped(cell, marks[-1]):
+                signs.add(marks[-1])
+        self._signs = signs or ({"."} if delimiter == "," else set())
+        self._delimiter = delimiter
+
+    def __call__(self, cell: str) -> float:
+        text = _tidy(cell)
+        if marks := re.findall(r"[.,]", text):
+            decimal = self._decimal_sign(text, marks)
+            grouping = "," if decimal == "." else "."
+            whole = text.partition(decimal)[0]
+            if grouping in text and not self._could_be_grouped(whole, grouping):
+                raise ValueError(f"{cell!r} is not a number")
+            text = text.replace(grouping, "").replace(decimal, ".")
+        try:
+            return float(re.sub(r"(?<=[\d.])[dD](?=[-+\d])", "e", text))
+        except ValueError:
+            raise ValueError(f"{cell!r} is not a number") from None
+
+    def _decimal_sign(self, text: str, marks: list[str]) -> str:
+        if not self._could_be_grouped(text, marks[-1]):
+            return marks[-1]
+        if len(marks) > 1:
+            return "," if marks[0] == "." else "."
+        if len(self._signs) == 1:
+            return next(iter(self._signs))
+        if marks == ["."] and not self._signs and self._delimiter == "\t":
+            return "."
+        raise ValueError(
+            f"{text!r} could have a decimal sign or a thousands separator; "
+            "write it without the separator, or with another number of decimals"
+        )
+
+    def _could_be_grouped(self, text: str, mark: str) -> bool:
+        return bool(re.fullmatch(self._GROUPED.format(re.escape(mark)), text))
+
+
+def _tidy(cell: str) -> str:
+    return re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", cell).replace("−", "-")

@@ -1,0 +1,141 @@
+"""Start points from a list, a CSV file or an earlier run."""
+
+import contextlib
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ray_de.core import checks
+from ray_de.engine.columns import is_json_coded
+from ray_de.engine.start import Start
+from ray_de.engine.tables import column_of
+from ray_de.evaluation.templates import spelt
+from ray_de.result import Result
+from ray_de.space import Space
+from ray_de.spreadsheets import Numbers, folded, read_table
+from ray_de.variables import Choice, Variable
+
+NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none")
+
+
+def start_from(x0: Any, space: Space, constrained: bool = False) -> Start:
+    """With ``constrained``, a CSV file's value counts only if its violation is given too."""
+    with checks.about("x0"):
+        if isinstance(x0, str | os.PathLike):
+            path = checks.path("the path", x0)
+            if not path.exists():
+                raise ValueError(f"there is no file or run directory {path}")
+            if not path.is_dir():
+                with checks.about(str(x0)):
+                    return _from_csv(path, space, constrained)
+            from ray_de.store.reader import read_result
+
+            x0 = read_result(path)
+        if isinstance(x0, Result):
+            return _from_run(x0, space)
+        return Start.unevaluated(np.empty((0, space.dim)) if x0 is None else space.encode(x0))
+
+
+def _start(rows: list[tuple[list[float], float, float]]) -> Start:
+    x, values, violations = zip(*rows)
+    return Start(np.array(x, float), np.array(values, float), np.array(violations, float))
+
+
+def _from_run(result: Result, space: Space) -> Start:
+    """Points that lie outside the new space are left out: it is often a narrower one."""
+    if result.x is None:
+        raise ValueError("that run has no point with a value")
+    had = set(result.x) if isinstance(result.x, dict) else len(result.x)
+    if had != (set(space.names) if space.names else space.dim):
+        raise ValueError(f"that run has other variables: {had}")
+    known = [(result.x, result.fun, result.violation)]
+    for row in result.evaluations.to_pylist():
+        if row["status"] == "ok":
+            known.append((_stored_point(row, space), row["value"], row["violation"]))
+    rows = []
+    for point, value, violation in known:
+        with contextlib.suppress(ValueError, TypeError):
+            rows.append((space.encode_one(point), value, violation))
+    if not rows:
+        raise ValueError("none of that run's points lies in this space")
+    return _start(rows)
+
+
+def _stored_point(row: dict[str, Any], space: Space) -> Any:
+    if space.names is None:
+        return row["x"]
+    point = {name: row[column_of(name, space)] for name in space.names}
+    for name, variable in zip(space.names, space.variables):
+        if is_json_coded(variable):
+            with contextlib.suppress(ValueError, TypeError):
+                point[name] = json.loads(point[name])
+    return point
+
+
+def _from_csv(path: Path, space: Space, constrained: bool) -> Start:
+    """A column per variable, and optionally "value" and "violation". Others are ignored."""
+    names = list(space.names or (f"x{i}" for i in range(space.dim)))
+    table = read_table(path, lambda header: None not in _variable_columns(header, names, space))
+    if table is None:
+        raise ValueError(
+            f"no header names all of {', '.join(names)}; if a name has accents, save it as UTF-8"
+        )
+    columns = [c for c in _variable_columns(table.header, names, space) if c is not None]
+    others = ["" if column in columns else cell for column, cell in enumerate(table.header)]
+    value, violation = _column(others, "value"), _column(others, "violation")
+    if constrained and violation is None:
+        value = None
+    numbers = Numbers(
+        table.cells(c for c in (*columns, value, violation) if c is not None), table.delimiter
+    )
+
+    def optional(row: list[str], column: int | None, default: float) -> float:
+        return (
+            default if column is None or folded(row[column]) in NO_VALUE else numbers(row[column])
+        )
+
+    rows = []
+    for line, row in table.rows:
+        with checks.about(f"line {line}"):
+            point = {}
+            for name, variable, column in zip(names, space.variables, columns):
+                with checks.about(name):
+                    point[name] = _cell(row[column], variable, numbers)
+            x = space.encode_one(point if space.names else list(point.values()))
+            amount = checks.number("violation", optional(row, violation, 0.0), low=0)
+            rows.append((x, optional(row, value, math.nan), amount))
+    if not rows:
+        raise ValueError("there is no row below the header")
+    return _start(rows)
+
+
+def _variable_columns(header: list[str], names: list[str], space: Space) -> list[int | None]:
+    prefixed = (_column(header, column_of(name, space)) for name in names)
+    return [_column(header, name) if c is None else c for name, c in zip(names, prefixed)]
+
+
+def _column(header: list[str], name: str) -> int | None:
+    exact = [i for i, cell in enumerate(header) if cell == name]
+    found = exact or [i for i, cell in enumerate(header) if folded(cell) == folded(name)]
+    if len(found) > 1:
+        raise ValueError(f"the header has {name!r} more than once")
+    return found[0] if found else None
+
+
+def _cell(cell: str, variable: Variable, numbers: Numbers) -> Any:
+    if not isinstance(variable, Choice):
+        return numbers(cell)
+    for form in (str, folded):
+        alike = [choice for choice in variable.choices if form(spelt(choice)) == form(cell)]
+        if len(alike) == 1:
+            return alike[0]
+    if None in variable.choices and folded(cell) in NO_VALUE:
+        return None
+    with contextlib.suppress(ValueError):
+        if (number := numbers(cell)) in variable.choices:
+            return number
+    raise ValueError(f"{cell!r} is not one of {list(variable.choices)}")

@@ -1,0 +1,123 @@
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ray_de
+from ray_de import Command
+from ray_de.evaluation.printed import last_number
+from ray_de.space import Space
+
+PYTHON = [sys.executable, "-ISc"]
+
+
+@pytest.mark.parametrize(
+    ("printed", "value"),
+    [
+        ("step 1\ndrag = -1.5e-3 N\n", -0.0015),
+        (" 1.0D+03\n", 1000),
+        ("0.25-100", 0.25e-100),
+        ("2,0.5", 0.5),
+        ("took 3.", 3),
+        (".5 by solver2", 0.5),
+        ("7 then inf", np.inf),
+        ("7 more info", 7),
+        ("\x1b[32m42\x1b[0m", 42),
+    ],
+)
+def test_the_last_number_printed(printed, value):
+    assert last_number(printed) == value
+
+
+@pytest.mark.parametrize(
+    ("printed", "message"),
+    [("done", "no number"), ("drag 1,5", "decimal"), ("step 3\ndrag = *******\n", "stars")],
+)
+def test_output_that_would_be_misread_is_refused(printed, message):
+    with pytest.raises(RuntimeError, match=message):
+        last_number(printed)
+
+
+def test_a_nan_is_not_passed_over_for_an_earlier_number():
+    assert np.isnan(last_number("step 12\nresidual NaN"))
+
+
+def test_the_value_by_regex_function_and_result_json():
+    prints = [*PYTHON, "print('f = 1\\nf = {{a:.1e}}\\nsteps 9')"]
+    assert Command(prints, value=r"^f = (\S+)")({"a": 250}) == 250
+    assert Command(prints, value=lambda text: len(text.split()))({"a": 1}) == 8
+    content = {"value": 2, "constraints": [-1], "mass": 3}
+    writes = Command(
+        [*PYTHON, f"open('result.json', 'w').write({json.dumps(content)!r}); print(5)"]
+    )
+    assert writes([0.0]) == ray_de.Outcome(2, [-1], {"mass": 3})
+
+
+def folder_of(point, **sources):
+    def read(printed):
+        folder = ray_de.current_evaluation().workdir
+        return {
+            str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()
+        }
+
+    return Command(["printf", "%s", "{{a}}"], value=read, **sources)(point)
+
+
+def test_a_value_stays_text():
+    nasty = "$(touch pwned); `x` {{b}} \\1 'q\""
+    Path("mesh").mkdir()
+    Path("mesh/cells").write_text("{{a}}")
+    Path("in.txt").write_text("{{ a }}|{{b}}|{{1, 2}}")
+    files = folder_of({"a": nasty, "b": 0.1}, templates=["in.txt"], files=["mesh"])
+    assert json.loads(files.pop("params.json")) == {"a": nasty, "b": 0.1}
+    assert files == {
+        "stdout.txt": nasty.encode(),
+        "stderr.txt": b"",
+        "in.txt": f"{nasty}|0.1|{{{{1, 2}}}}".encode(),
+        "mesh/cells": b"{{a}}",
+    }
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252", "shift-jis"]
+)
+def test_a_template_keeps_its_encoding_and_line_ends(encoding):
+    Path("in.txt").write_bytes("90° ±\r\nx = {{a}}\r\n".encode(encoding))
+    filled = folder_of({"a": 3}, templates={"deck/in.dat": "in.txt"})["deck/in.dat"]
+    assert filled == "90° ±\r\nx = 3\r\n".encode(encoding)
+
+
+def test_a_script_is_taken_along_without_being_listed():
+    Path("sim.sh").write_text("#!/bin/sh\necho $1")
+    Path("sim.sh").chmod(0o755)
+    commands = Command("./sim.sh {{x0}}"), Command("sh sim.sh {{x0}}")
+    Path("sim.sh").unlink()
+    assert [command([4.0]) for command in commands] == [4, 4]
+
+
+@pytest.mark.parametrize(
+    ("template", "settings", "message"),
+    [
+        (b"\n{{gian}}", {}, "in.txt: line 2: unknown placeholder 'gian'. Did you mean 'gain'"),
+        (b"{{alloy:.2f}}", {}, "format code"),
+        (b"\n\xb0 {{alloy}}", {}, "line 2 is in an unknown code page"),
+        (b"", {"argv": ["no-such-solver"]}, "no program"),
+        (b"", {"files": ["gone"]}, "no file"),
+        (b"", {"files": {"../up": "in.txt"}}, "outside"),
+        (b"", {"value": "("}, "regular expression"),
+    ],
+)
+def test_mistakes_show_before_any_evaluation(template, settings, message):
+    Path("in.txt").write_bytes(template)
+    space = Space.parse({"gain": (0, 1), "alloy": ray_de.Choice(["größer"])})
+    with pytest.raises(ValueError, match=message):
+        Command(**{"argv": ["true"], "templates": ["in.txt"]} | settings).check(space, True)
+
+
+def test_a_huge_file_is_refused_without_being_read():
+    with Path("huge").open("wb") as file:
+        file.truncate(2_000_000_000)
+    with pytest.raises(ValueError, match="the limit is"):
+        Command(["true"], files=["huge"])

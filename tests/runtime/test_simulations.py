@@ -1,0 +1,228 @@
+"""Slow and flaky objectives on real workers."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ray_de
+from experiments import fit_ode
+from ray_de import Command, Workers, current_evaluation
+from tests.support import descendants, is_alive, running, script, sphere, wait_for
+
+SMALL = ray_de.algorithm("de", population=6)
+# Starts a daemon that escapes its process group and its parent, and hangs.
+HANGS = "(setsid sleep 600 & echo $! >> {pids}); echo $$ >> {pids}; echo stuck; exec sleep 600"
+
+
+def run(fun, **settings):
+    defaults = {"algorithm": SMALL, "budget": 6, "seed": 1, "workers": 2}
+    return ray_de.minimize(fun, [(0, 1)], **defaults | settings)
+
+
+def pids():
+    return [int(pid) for pid in Path("pids").read_text().split()] if Path("pids").exists() else []
+
+
+def test_python_native_and_external_hangs_are_killed_with_their_descendants(tmp_path):
+    def hangs(x):
+        id_ = current_evaluation().id
+        if id_ == 0:
+            while True:
+                pass
+        if id_ == 1:
+            ctypes.PyDLL(None).sleep(600)  # holds the interpreter's lock
+        if id_ == 2:
+            subprocess.run(["sh", "-c", HANGS.format(pids=tmp_path / "pids")])
+        time.sleep(0.3)
+        return x[0]
+
+    # On one worker the last waits in the queue for much longer than the timeout.
+    result = run(hangs, workers=Workers(1, timeout=1.5))
+    assert result.evaluations["status"].to_pylist() == ["timeout"] * 3 + ["ok"] * 3
+    assert "3 failed (3 timeout)" in result.message
+    assert len(pids()) == 2
+    assert not any(map(is_alive, pids()))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_no_simulator_or_folder_outlives_the_driver(number, tmp_path):
+    Path("sim.sh").write_text(f"pwd > {tmp_path}/folder; " + HANGS.format(pids=tmp_path / "pids"))
+    source = "import ray_de; ray_de.minimize(ray_de.Command('sh sim.sh'), [(0, 1)])"
+    with running(script(source), stderr=subprocess.DEVNULL, start_new_session=True) as driver:
+        wait_for(lambda: len(pids()) == 2)
+        family = descendants(driver.pid)
+        os.killpg(driver.pid, number) if number == signal.SIGINT else driver.kill()
+        driver.wait(30)
+        wait_for(lambda: not any(map(is_alive, [*pids(), *family])), 30)
+    wait_for(lambda: not Path(Path("folder").read_text().strip()).exists(), 10)
+
+
+def test_only_retries_rerun_a_failure_and_they_are_free(tmp_path):
+    def flaky(x):
+        evaluation = current_evaluation()
+        assert not list(evaluation.workdir.iterdir())
+        (evaluation.workdir / "litter").touch()
+        with (tmp_path / "calls").open("a") as calls:
+            print(evaluation.id, evaluation.seed, file=calls)
+        if evaluation.attempt > evaluation.id:
+            return x[0]
+        return [lambda: np.nan, lambda: os._exit(1), lambda: 1 / 0][evaluation.attempt - 1]()
+
+    for retries, attempts in ((0, [1, 1, 1, 1]), (2, [1, 2, 3, 3])):
+        result = run(flaky, workers=Workers(2, retries=retries), budget=4)
+        lines = Path("calls").read_text().splitlines()
+        Path("calls").unlink()
+        assert result.evaluations["attempts"].to_pylist() == attempts
+        assert (result.nfev, len(lines), len(set(lines))) == (4, sum(attempts), 4)
+    assert result.evaluations["status"].to_pylist() == ["ok", "ok", "ok", "error"]
+
+
+def test_a_lost_ray_worker_is_not_the_objectives_failure(tmp_path):
+    def meets_bad_luck(x):
+        if current_evaluation().id == 2 and not (tmp_path / "started").exists():
+            (tmp_path / "started").touch()
+            time.sleep(600)
+        return x[0]
+
+    def kill_the_worker():
+        wait_for((tmp_path / "started").exists)
+        busy = [
+            p
+            for p in descendants(os.getpid())
+            if is_alive(p) and p.cmdline()[:1] == ["ray::evaluate"]
+        ]
+        busy[0].kill()
+
+    threading.Thread(target=kill_the_worker, daemon=True).start()
+    rows = run(meets_bad_luck, workers=1).evaluations
+    assert (set(rows["status"].to_pylist()), set(rows["attempts"].to_pylist())) == ({"ok"}, {1})
+
+
+@pytest.mark.parametrize("keep", ["best", "all"])
+def test_the_output_of_the_best_point_and_of_failures_is_kept(keep):
+    Path("sim.sh").write_text(
+        "head -c 300000 /dev/zero > field; echo $1\n"
+        "case $2 in 1) kill -SEGV $$;; *[02468]) echo mesh tangled >&2; exit 3;; esac"
+    )
+    command = Command("sh sim.sh {{x0}} {{id}}", keep=keep, keep_bytes=100_000)
+    result = run(command, budget=60, run_dir="run")
+    rows = result.evaluations.to_pylist()
+    assert (rows[0]["status"], rows[0]["cause"]) == ("error", "sh exited with code 3: mesh tangled")
+    assert rows[1]["status"] == "crash"
+    outputs = Path("run/outputs")
+    assert float((outputs / "best/stdout.txt").read_text()) == result.fun
+    assert (outputs / "failed/0/stderr.txt").read_text() == "mesh tangled\n"
+    assert "field" in (outputs / "best/left-out.txt").read_text()
+    kept = [len(list((outputs / kind).iterdir())) for kind in ("ok", "failed")]
+    assert kept == ([29, 31] if keep == "all" else [1, 20])
+
+
+def test_a_command_that_never_works_stops_the_run_with_its_own_words():
+    with pytest.raises(RuntimeError, match="no licence"):
+        run(Command(["sh", "-c", "echo no licence >&2; exit 1"]), budget=600)
+
+
+def test_an_objective_that_workers_cannot_import_gives_one_message(tmp_path, monkeypatch):
+    Path("vanishing.py").write_text("def loss(x): return 0")
+    monkeypatch.syspath_prepend(tmp_path)
+    import vanishing
+
+    Path("vanishing.py").unlink()
+    with pytest.raises(TypeError, match=r"No module named 'vanishing'.*importable"):
+        run(vanishing.loss, run_dir="run")
+    assert not list(Path("run").iterdir())
+
+
+@pytest.mark.parametrize("demand", [{"gpus": 64}, {"resources": {"licence": 1}}], ids=str)
+def test_resources_that_the_cluster_lacks_are_refused(demand):
+    with pytest.raises(ValueError, match="no node has more than"):
+        run(sphere, workers=Workers(1, **demand))
+
+
+def test_a_reservation_reaches_ray():
+    import ray
+
+    def free_cpus(result):
+        seen.append(ray.cluster_resources()["CPU"] - ray.available_resources().get("CPU", 0))
+
+    seen = []
+    workers = Workers(1, cpus=0.25, asynchronous=True)
+    run(lambda x: time.sleep(0.1) or x[0], workers=workers, budget=24, callback=free_cpus)
+    assert 0.25 in seen
+
+
+def test_short_evaluations_share_tasks_and_a_crash_harms_none_of_its_companions(monkeypatch):
+    from ray_de.runtime import tasks
+
+    started, fill = set(), tasks.TaskPool._fill
+    monkeypatch.setattr(
+        tasks.TaskPool, "_fill", lambda pool: fill(pool) or started.update(pool._running)
+    )
+    result = run(
+        lambda x: os._exit(1) if current_evaluation().id == 1111 else x[0],
+        algorithm="de",
+        budget=2000,
+    )
+    assert (result.n_failed, result.evaluations["status"][1111].as_py()) == (1, "crash")
+    assert len(started) < 1000
+
+
+def test_asynchronous_workers_go_on_past_a_slow_evaluation_and_the_controller_adapts(tmp_path):
+    def waits_for_the_others(x):
+        if (id_ := current_evaluation().id) == 300:
+            (tmp_path / "far").touch()
+        while id_ == 3 and not (tmp_path / "far").exists():
+            time.sleep(0.05)
+        return sphere(x - 0.5)
+
+    result = run(
+        waits_for_the_others,
+        algorithm=ray_de.algorithm("jade", population=10),
+        islands=ray_de.Islands(2, every=3),
+        workers=Workers(2, timeout=100, asynchronous=True),
+        budget=401,
+    )
+    assert sorted(result.evaluations["id"].to_pylist()) == list(range(401))
+    assert (result.n_failed, result.history["nfev"][-1].as_py()) == (0, 401)
+    assert result.fun < 1e-4
+    assert len(set(result.history["mu_f"].to_pylist())) > 10
+    assert result.migrations.num_rows > 2
+
+
+def test_an_asynchronous_run_resumes_without_paying_twice(tmp_path):
+    def logged(x):
+        with (tmp_path / "calls").open("a") as calls:
+            print(current_evaluation().id, file=calls)
+        time.sleep(0.01)
+        return x[0]
+
+    def interrupt(result):
+        if result.nfev > 20:
+            raise KeyboardInterrupt
+
+    settings = {"workers": Workers(2, asynchronous=True), "budget": 80, "run_dir": "run"}
+    with pytest.raises(ray_de.Interrupted):
+        run(logged, callback=interrupt, **settings)
+    stored = ray_de.load("run").evaluations.select(["id", "x", "value"]).to_pylist()
+    Path("calls").unlink()
+    rows = run(logged, **settings).evaluations.select(["id", "x", "value"]).to_pylist()
+    assert sorted(row["id"] for row in rows) == list(range(80))
+    assert all(
+        row in rows and str(row["id"]) not in Path("calls").read_text().split() for row in stored
+    )
+
+
+def test_settings_that_leave_workers_idle_are_pointed_out():
+    with pytest.warns(ray_de.RayDEWarning, match="idle 40%"):
+        run(sphere, workers=Workers(5, cpus=0.1), budget=1)
+
+
+def test_the_ode_example_recovers_its_rates():
+    assert fit_ode.fit().x == pytest.approx(fit_ode.TRUTH, rel=0.1)
