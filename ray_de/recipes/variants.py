@@ -40,8 +40,8 @@ JADE_STRATEGIES = {
 
 
 def auto() -> Recipe:
-    """The default, which may improve between releases: Rcr-JADE."""
-    return rcr_jade()
+    """The default, which may improve between releases: L-SHADE, sized to the budget."""
+    return replace(l_shade(), sizing=lambda dim, budget: max(arrde_size(dim, budget), 20))
 
 
 def de() -> Recipe:

@@ -109,9 +109,17 @@ def _warn_of_idle_workers(plan: Plan, workers: int) -> None:
     trials = [
         plan.size_of(i) * plan.algorithm_of(i).recipe.mutation.trials_per_target for i in islands
     ]
+    last = sum(
+        plan.algorithm_of(i).recipe.shrink.size(trials[i], plan.space.dim, 1.0) for i in islands
+    )
     used = sum(trials) / (math.ceil(sum(trials) / workers) * workers)
     if used < 0.75 and not plan.asynchronous:
         warn(
             f"With {sum(trials)} trials a generation, {workers} workers are idle {1 - used:.0%} of "
             "the time. Make the population a multiple of the workers, or set asynchronous=True."
+        )
+    elif last < workers / 2 and not plan.asynchronous:
+        warn(
+            f"The population shrinks to {last}, so late in the run most of the {workers} workers "
+            "are idle. Set asynchronous=True, or the algorithm's option shrink='none'."
         )

@@ -80,7 +80,8 @@ def test_killed_at_any_moment_it_ends_as_an_unbroken_run(places):
             if moment is None:
                 assert driver.wait() == 0
             else:
-                wait_for(lambda n=max(moment, before + 5): len(calls()) >= n)
+                due = max(moment, before + 5)
+                wait_for(lambda due=due: len(calls()) >= due)
                 family = descendants(driver.pid)
                 driver.kill()
                 wait_for(lambda family=family: not any(map(is_alive, family)), 30)
@@ -204,13 +205,14 @@ def can_mount():
 def test_a_full_disk_loses_nothing_and_says_so():
     source = """
         import subprocess, ray_de
-        subprocess.run("mkdir disk && mount -t tmpfs -o size=200k none disk", shell=True, check=True)
+        subprocess.check_call("mkdir disk; mount -t tmpfs -o size=200k none disk", shell=True)
         calls = []
         def sphere(x):
             calls.append(x)
             return (x**2).sum()
         try:
-            ray_de.minimize(sphere, [(-5, 5)] * 2, algorithm="de", budget=3000, seed=1, run_dir="disk/run")
+            settings = {"algorithm": "de", "budget": 3000, "seed": 1, "run_dir": "disk/run"}
+            ray_de.minimize(sphere, [(-5, 5)] * 2, **settings)
         except OSError as error:
             print(error)
         subprocess.run("cp -r disk/run run", shell=True, check=True)

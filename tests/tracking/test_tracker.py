@@ -129,8 +129,13 @@ def server(manner):
 def test_a_bad_server_costs_one_warning_and_sync_makes_up_for_it(manner, tracking, monkeypatch):
     monkeypatch.setattr(uploader, "PATIENCE_SECONDS", 0.5)
     with server(manner) as uri, pytest.warns(ray_de.RayDEWarning, match="ray-de sync") as warned:
-        bad = dataclasses.replace(tracking, uri=uri)
-        result = ray_de.minimize(sphere, [(0, 1)], budget=500, run_dir="run", tracking=bad)
+        result = ray_de.minimize(
+            sphere,
+            [(0, 1)],
+            budget=500,
+            run_dir="run",
+            tracking=dataclasses.replace(tracking, uri=uri),
+        )
     assert result.success
     assert sum(warning.category is ray_de.RayDEWarning for warning in warned) == 1
 
