@@ -15,7 +15,7 @@ demo: setup
 	@$(BIN)/ray-de run experiments/demo.toml
 
 test: setup
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses 2 --dist loadgroup
 
 lint: setup
 	$(BIN)/ruff check .

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 from scipy import stats
 
 from ray_de.core import ordering
@@ -18,6 +19,7 @@ from ray_de.core.population import Contests, Population
 from ray_de.core.stream import Stream
 
 ROOT = Path(__file__).parents[1]
+SHARED_RAY = pytest.mark.xdist_group("ray")  # one process, and so one embedded Ray
 
 
 def sphere(x):

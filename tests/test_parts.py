@@ -3,11 +3,12 @@ import pytest
 
 import ray_de
 from experiments import own_parts
-from tests.support import assert_same_run, sphere
+from tests.support import SHARED_RAY, assert_same_run, sphere
 
 BOUNDS = [(-5, 5)] * 3
 
 
+@SHARED_RAY
 def test_the_example_runs_on_actors_as_it_does_here():
     settings = {"algorithm": own_parts.mine, "islands": 2, "budget": 6000, "seed": 1}
     result = ray_de.minimize(sphere, BOUNDS, run_dir="run", record="generations", **settings)

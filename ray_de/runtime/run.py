@@ -24,6 +24,7 @@ from ray_de.settings import Tracking
 from ray_de.store import layout
 from ray_de.store.changes import check_unchanged
 from ray_de.store.outputs import OutputShelf
+from ray_de.store.reader import read_result
 from ray_de.tracking.progress import ProgressBar
 from ray_de.tracking.tracker import Tracker
 
@@ -56,6 +57,10 @@ class Run:
         except ObjectiveFailed as failed:
             error = failed.users_exception()
         else:
+            if self.run_dir and result.stop in ("interrupted", "time"):
+                # An actor stuck in an evaluation has told only the journal of those before it.
+                stored = read_result(self.run_dir)
+                result = stored if stored.nfev > result.nfev else result
             if result.stop == "interrupted":
                 raise Interrupted(result, request.signal or signal.SIGINT)
             if result.n_failed or not result.feasible:

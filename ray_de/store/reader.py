@@ -1,5 +1,6 @@
 """Opening a run directory. It holds JSON and Parquet only, so this runs none of its content."""
 
+import re
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,7 +26,14 @@ def read_result(run_dir: Path) -> Result:
     if status["stop"] is None and not _is_locked(run_dir):
         status = layout.read_status(run_dir)  # it may have ended just now
         if status["stop"] is None:
-            _catch_up(status, run_dir, load_table("evaluations"), space, sign)
+            status |= {
+                "stop": "interrupted",
+                "message": "Its process was killed after 0 evaluations.",
+            }
+    if status["stop"] and (journal := read_journal(run_dir / layout.JOURNAL)[0]):
+        _catch_up(status, journal, load_table("evaluations"), space, sign)
+    counted = f"after {status['nfev']:,} evaluations"
+    status["message"] = re.sub(r"after [\d,]+ evaluations", counted, status["message"], count=1)
     if isinstance(status["x"], list):
         status["x"] = np.array(status["x"], dtype=float)
     fields = {name: status[name] for name in status.keys() - {"updated", "feasible"}}
@@ -33,23 +41,21 @@ def read_result(run_dir: Path) -> Result:
 
 
 def _catch_up(
-    status: dict[str, Any], run_dir: Path, evaluations: "pa.Table", space: Space, sign: float
+    status: dict[str, Any], journal: list[Paid], evaluations: "pa.Table", space: Space, sign: float
 ) -> None:
-    """The status of a killed run is up to a second older than its journal."""
+    """A run that was killed, or stopped inside an evaluation, has more in its journal."""
     from ray_de.engine.reports import Best
     from ray_de.engine.sheet import scored
 
     cost = np.inf if status["x"] is None else sign * status["fun"]
     best = Best(score=np.array([[status["violation"], cost]]))
-    for x, answers in read_journal(run_dir / layout.JOURNAL)[0]:
+    for x, answers in journal:
         best = best.challenged_by(x, scored(answers, sign))
     if best.x is not None:
         point = space.points(best.x[None])[0]
         status |= {"x": point, "fun": sign * best.cost, "violation": best.violation}
     if len(evaluations) > status["nfev"]:
         status |= {"nfev": len(evaluations), "n_failed": evaluations["value"].null_count}
-    message = f"Its process was killed after {status['nfev']:,} evaluations."
-    status |= {"stop": "interrupted", "message": message}
 
 
 def _read_table(run_dir: Path, space: Space, sign: float, islands: int, name: str) -> "pa.Table":

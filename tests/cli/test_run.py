@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import ray_de
 from ray_de.cli.app import app
-from tests.support import ROOT, cli, finished, free_port, running, wait_for
+from tests.support import ROOT, SHARED_RAY, cli, finished, free_port, running, wait_for
 
 MODEL = """
 import os
@@ -152,6 +152,7 @@ def test_a_code_page_is_fine_in_a_comment_and_refused_in_a_value(project):
     assert invoke("run", project).exit_code == 0
 
 
+@SHARED_RAY
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
 def test_the_filter_example():
     flags = ["--run-dir", "out", "--no-tracking", "--budget", 400]

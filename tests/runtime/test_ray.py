@@ -11,7 +11,9 @@ import pytest
 
 import ray_de
 from ray_de import Islands
-from tests.support import assert_same_run, is_alive, sphere, wait_for
+from tests.support import SHARED_RAY, assert_same_run, is_alive, sphere, wait_for
+
+pytestmark = SHARED_RAY
 
 SMALL = ray_de.algorithm("de", population=6)
 

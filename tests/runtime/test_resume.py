@@ -15,6 +15,7 @@ import ray_de
 from ray_de import Islands
 from ray_de.store.journal import read_journal
 from tests.support import (
+    SHARED_RAY,
     assert_same_run,
     descendants,
     finished,
@@ -228,6 +229,7 @@ def test_a_full_disk_loses_nothing_and_says_so():
     assert_same_run(result, run(run_dir="other", **settings))
 
 
+@SHARED_RAY
 @pytest.mark.parametrize("backend", ["local", "ray"])
 def test_quick_evaluations_are_journalled_during_a_slow_one_which_ctrl_c_cuts_short(backend):
     def stalls(x):

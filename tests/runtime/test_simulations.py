@@ -14,7 +14,9 @@ import pytest
 import ray_de
 from experiments import fit_ode
 from ray_de import Command, Workers, current_evaluation
-from tests.support import descendants, is_alive, running, script, sphere, wait_for
+from tests.support import SHARED_RAY, descendants, is_alive, running, script, sphere, wait_for
+
+pytestmark = SHARED_RAY
 
 SMALL = ray_de.algorithm("de", population=6)
 # Starts a daemon that escapes its process group and its parent, and hangs.

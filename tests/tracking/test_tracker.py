@@ -15,6 +15,8 @@ from ray_de.cli.app import app
 from ray_de.tracking import uploader
 from tests.support import sphere
 
+pytestmark = pytest.mark.xdist_group("mlflow")
+
 
 @pytest.fixture(scope="module")
 def uri(tmp_path_factory):
