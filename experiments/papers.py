@@ -63,9 +63,8 @@ def proximity() -> None:
     for function, printed in PROXIMITY.items():
         plain, near = errors("de", function), errors("pro-de", function)
         p = mannwhitneyu(plain, near).pvalue
-        print(
-            f"F{function}: printed {printed}, ours {np.mean(plain):.3g}, {np.mean(near):.3g}; p = {p:.1g}"
-        )
+        ours = f"{np.mean(plain):.3g} and {np.mean(near):.3g}"
+        print(f"F{function}: printed {printed}, ours {ours}; p = {p:.1g}")
 
 
 def counts() -> None:
@@ -78,7 +77,7 @@ def counts() -> None:
             ]
             needed = [run.nfev for run in runs if run.success]
             print(
-                f"{name} on {function}: printed {theirs}, ours {np.mean(needed):.0f} in {len(needed)} runs"
+                f"{name}, {function}: printed {theirs}, ours {np.mean(needed):.0f} ({len(needed)})"
             )
 
 

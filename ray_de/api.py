@@ -8,6 +8,7 @@ from typing import Any
 
 from ray_de.core import checks, seeds
 from ray_de.engine.plan import Plan
+from ray_de.engine.start import Start
 from ray_de.evaluation.command import Command
 from ray_de.evaluation.constraints import parse as parse_constraints
 from ray_de.evaluation.objective import Objective
@@ -18,7 +19,7 @@ from ray_de.runtime.run import Run
 from ray_de.settings import Diagnostics, Islands, Tracking, Workers
 from ray_de.space import Space
 from ray_de.store import layout
-from ray_de.store.warm_start import start_from
+from ray_de.store.warm_start import source_of, start_from
 from ray_de.suites.problem import Problem
 from ray_de.tracking.progress import has_audience
 
@@ -109,13 +110,17 @@ def minimize(
         workers = replace(workers, n=1)
     space = _space_of(fun, space)
     constraints = parse_constraints(constraints, space.dim)
+    if stored and source_of(x0) and source_of(x0) == stored["execution"]["x0"]:
+        start = Start(**stored["plan"]["start"])  # the source may have grown or gone since
+    else:
+        start = start_from(x0, space, constraints)
     plan = Plan.checked(
         space,
         algorithm=algorithm,
         islands=islands if isinstance(islands, Islands) else Islands(islands),
         budget=budget,
         seed=stored["plan"]["seed"] if stored and seed is None else seed,
-        start=start_from(x0, space, bool(constraints)),
+        start=start,
         target=target,
         maximize=maximize,
         diagnostics=diagnostics,
@@ -146,6 +151,7 @@ def minimize(
         callback=callback,
         max_time=None if max_time is None else checks.positive("max_time", max_time),
         metadata=metadata,
+        x0_source=source_of(x0),
     ).execute()
 
 

@@ -110,6 +110,8 @@ class Optimizer:
         """
         if not isinstance(batch, Batch):
             raise TypeError(f"tell takes the batch that ask gave, not {checks.describe(batch)}")
+        if len(batch) == 0:
+            return
         ids, order = np.unique(batch.ids, return_index=True)
         if (
             self.done
@@ -124,8 +126,7 @@ class Optimizer:
             values, noted = zip(*map(read_outcome, values))
             notes = {int(id_): note for id_, note in zip(batch.ids, noted) if note}
         numbers = many_values(values, len(batch))
-        if len(ids):
-            self._island.tell(Answers(ids, numbers[order], np.nan, notes))
+        self._island.tell(Answers(ids, numbers[order], np.nan, notes))
         self._take_stock()
 
     def state(self) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -98,6 +98,7 @@ class Space:
 
     def encode(self, points: Any) -> Floats:
         """One point or several as rows of the search's box."""
+        points = list(points) if isinstance(points, Iterator) else points
         first = next(iter(points), None) if isinstance(points, Iterable) else None
         several = isinstance(first, Mapping | list | tuple | np.ndarray)
         return np.array([self.encode_one(point) for point in (points if several else [points])])

@@ -1,6 +1,7 @@
 """The kinds of variable. Each maps its values to and from an interval that the search sees."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -106,6 +107,8 @@ class Choice:
                 )
             if isinstance(choice, float):
                 checks.number("a choice", choice)
+            if isinstance(choice, str) and re.search(r"[\ud800-\udfff]", choice):
+                raise ValueError(f"the choice {choice!r} is not valid Unicode")
         if len({(type(choice), choice) for choice in plain}) < len(plain):
             raise ValueError(f"choices must differ from each other: {list(plain)}")
         object.__setattr__(self, "choices", plain)

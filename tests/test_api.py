@@ -88,7 +88,7 @@ def test_start_points_are_evaluated_once_each():
     x0 = [[0, 0, 0], [1, 1, 1], [2, 2, 2]]
     result = run(x0=x0, islands=2, record="evaluations")
     assert result.evaluations.sort_by("id")["x"].to_pylist()[:3] == x0
-    assert run(x0=np.zeros(3)).fun == 0
+    assert run(x0=np.zeros(3)).fun == run(x0=iter(x0)).fun == 0
 
 
 def test_a_target_stops_the_run_after_that_generation():

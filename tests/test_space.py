@@ -52,6 +52,7 @@ def test_other_ways_to_write_bounds(bounds):
         (lambda: [Choice([1])], "needs a name"),
         (lambda: Real(0, 1, log=True), "above 0"),
         (lambda: Integer(0.5, 3), "whole"),
+        (lambda: Choice(["\udc80"]), "Unicode"),
         (lambda: Choice([]), "empty"),
         (lambda: Choice("abc"), "must be a list"),
         (lambda: Choice([1, 1]), "differ"),

@@ -1,5 +1,6 @@
 """The commands, gathered."""
 
+import io
 import logging
 import sys
 import warnings
@@ -35,6 +36,8 @@ def _root(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a result must show in any locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     warnings.showwarning = lambda message, *where: print(f"Warning: {message}", file=sys.stderr)
     logging.getLogger("ray_de").setLevel(logging.ERROR)  # the commands print the summary themselves
     app(prog_name="ray-de")

@@ -54,9 +54,9 @@ def anchor_paths(tables: Tables, folder: Path) -> None:
     run, tracking = tables.get("run", {}), tables.get("tracking", {})
     for key in ("run_dir", "x0"):
         if isinstance(run.get(key), str):
-            run[key] = str(folder / Path(run[key]).expanduser())
+            run[key] = str(checks.path(key, run[key], folder))
     if isinstance(data := tables.get("objective", {}).get("data"), str):
-        tables["objective"]["data"] = str(folder / Path(data).expanduser())
+        tables["objective"]["data"] = str(checks.path("data", data, folder))
     if isinstance(uri := tracking.get("uri"), str) and uri.startswith(SQLITE):
         tracking["uri"] = f"{SQLITE}{folder / uri.removeprefix(SQLITE)}"
 

@@ -17,6 +17,7 @@ import ray_de
 from ray_de.cli import config, output
 from ray_de.cli.config import Tables
 from ray_de.cli.output import Json
+from ray_de.core import checks
 from ray_de.core.failure import is_from_objective
 from ray_de.evaluation.named_function import CannotLoad
 from ray_de.settings import SQLITE, Tracking
@@ -104,10 +105,12 @@ def run(
         folder = file.absolute().parent if file else Path.cwd()
         config.anchor_paths(tables, folder)
         config.anchor_paths(flags, Path.cwd())
+        if function and ".py:" in function:
+            flags["objective"]["function"] = str(checks.path("function", function))
         _override(tables, flags)
     name = file.stem if file else problem or str(function).rpartition(":")[2]
     tables.setdefault("run", {}).setdefault("run_dir", str(new_run_dir(name)))
-    execute(tables, Path.cwd() if function else folder, as_json)
+    execute(tables, folder, as_json)
 
 
 def resume(

@@ -83,10 +83,10 @@ def text(setting: str, value: Any) -> str:
     return value
 
 
-def path(setting: str, value: Any) -> Path:
+def path(setting: str, value: Any, folder: Path = Path()) -> Path:
     """An absolute path, which holds even if the objective changes the working folder."""
     given = os.fspath(value) if isinstance(value, os.PathLike) else value
-    return Path(text(setting, given)).expanduser().absolute()
+    return (folder / os.path.expanduser(text(setting, given))).absolute()
 
 
 def one_of(setting: str, value: Any, known: Collection[str]) -> str:

@@ -14,6 +14,7 @@ from ray_de.core.arrays import Floats, Ints
 from ray_de.core.kernels import kernel
 
 VIOLATION, COST = 0, 1
+LARGEST_VIOLATION = 1e300  # infinity is for failures
 
 
 def unscored(count: int) -> Floats:

@@ -46,6 +46,9 @@ class Island:
         self._floor, self._share = 0, plan.share_of(index)  # where the stage starts and ends
         self._issued = 0
         self._best = Best()
+        if len(plan.start.x):
+            self._best = self._best.challenged_by(plan.start.x, plan.start.scores(plan.sign))
+        self._promised: dict[int, Floats] = {}  # by id: points that the journal has for it
         self._sheets: dict[int, Sheet] = {}  # by first id
         self._settled: list[Paid] = []  # in the open generation
         self.fatal: ObjectiveFailed | None = None
@@ -63,7 +66,7 @@ class Island:
 
     @property
     def _exhausted(self) -> bool:
-        return self._memo.learns and self._memo.exhausted
+        return self._memo.learns and self._memo.exhausted and not self._promised
 
     def has_work(self, until: float) -> bool:
         return (self.log.generation <= until or self.plan.asynchronous) and not self.done
@@ -83,16 +86,14 @@ class Island:
     def issue(self) -> bool:
         """Open a new generation or, asynchronously, the next target's trials, if any are left."""
         while self._issued < self._share and not (self._exhausted or self.done):
-            trials, room = (
-                self._search.ask(1 if self.plan.asynchronous else None),
-                self._share - self._issued,
-            )
-            if self._memo:
-                trials = self._unknown(trials, room)
-            elif len(trials.x) > room:
-                trials = trials.take(slice(room))
-            if len(trials.x):
-                self._open(trials)
+            issued = self._issued
+            if self.plan.asynchronous:
+                trials = self._search.ask(1)
+                for row in range(len(trials.x)):
+                    self._open(trials.take(np.array([row])))
+            else:
+                self._open(self._search.ask())
+            if self._issued > issued:
                 return True
             if self.log.nfev == self._issued:  # nothing to pay for, and nothing under way
                 self._search.close_generation(self._progress(self._issued))
@@ -108,18 +109,28 @@ class Island:
         else:
             self._enter(next(iter(self._sheets.values())), answers)
 
+    def expect(self, journal: list[Paid]) -> None:
+        """An asynchronous search cannot make the same points again, so it takes the journal's."""
+        n = self.plan.islands.n
+        for x, answers in journal if self.plan.asynchronous else ():
+            if (id_ := int(answers.ids[0])) % n == self.index and id_ // n >= self._issued:
+                self._promised[id_] = x
+                self._memo.reserve(x)
+
     def recall(self, paid: Paid) -> None:
         """Answers from the journal. Their points stand, should they differ from those asked."""
         for id_, x in zip(map(int, paid.answers.ids), paid.x):
             sheet = self._sheets[id_ if self.plan.asynchronous else min(self._sheets)]
-            asked = sheet.trials.x[sheet.ids.index(id_)]
-            if not (np.array_equal(asked, x) or self.plan.asynchronous):
+            if not np.array_equal(asked := sheet.trials.x[sheet.ids.index(id_)], x):
                 self.log.news.warnings.append(
                     "The journal's points differ from those that the search now makes, as they "
                     "can on another release or CPU. They are kept, and the run takes a new course."
                 )
-            asked[:] = x
+                self._memo.release(asked[None])
+                asked[:] = x
+        strict, self._strict = self._strict, False  # its failure has stopped the run once already
         self.tell(paid.answers)
+        self._strict = strict
 
     def sprint(self, evaluate: sprint.Evaluate, until: float, deadline: float) -> bool:
         """Run whole generations of a built-in problem at once, if the recipe allows."""
@@ -228,18 +239,19 @@ class Island:
         assert sheet.answers
         return scored(sheet.answers, self.plan.sign)
 
-    def _unknown(self, trials: Trials, room: int) -> Trials:
-        new, known, scores = self._memo.sift(trials, room, self._search.rng)
-        if len(scores):
-            self._search.tell(known, scores)
-            self._best = self._best.challenged_by(known.x, scores)
-        return new
-
     def _open(self, trials: Trials) -> None:
-        alone = (trials.take(slice(row, row + 1)) for row in range(len(trials.x)))
-        for part in alone if self.plan.asynchronous else (trials,):
-            ids = self._ids(len(part.x))
-            self._sheets[ids.start] = Sheet(part, ids)
+        """Put those of the trials that must be paid for, and can be, on a sheet."""
+        room = self._share - self._issued
+        if self._promised and room and (next_id := self._ids(1).start) in self._promised:
+            trials = trials._replace(x=self._promised.pop(next_id))
+        elif self._memo and not (self._promised and self._memo.has_given_up):
+            trials, known, scores = self._memo.sift(trials, room, self._search.rng)
+            if len(scores):
+                self._search.tell(known, scores)
+        elif len(trials.x) > room:
+            trials = trials.take(slice(room))
+        if ids := self._ids(len(trials.x)):
+            self._sheets[ids.start] = Sheet(trials, ids)
             self._issued += len(ids)
 
     def _enter(self, sheet: Sheet, answers: Answers) -> None:
@@ -282,6 +294,7 @@ class Island:
         self.log.close_generation(paid, self._best, self._search)
 
     def _check_it_works(self, answers: Answers) -> None:
-        whole = len(answers.ids) >= min(self._issued, len(self._search.population))
+        size = len(self._search.population)  # known start points may leave few to pay for
+        whole = len(answers.ids) >= (min(self._issued, size) if self._best.x is None else size)
         if whole and sum(failure.is_bug for failure in answers.failures) == len(answers.ids):
             self.fatal = ObjectiveFailed(answers.failures[0], never_worked=True)

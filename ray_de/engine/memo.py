@@ -30,9 +30,11 @@ class Memo:
 
     @property
     def exhausted(self) -> bool:
-        return self.learns and (
-            len(self._scores) == self._space.size or self._stale > GIVE_UP_AFTER
-        )
+        return self.learns and (len(self._scores) == self._space.size or self.has_given_up)
+
+    @property
+    def has_given_up(self) -> bool:
+        return self._stale > GIVE_UP_AFTER
 
     def sift(self, trials: Trials, room: int, rng: Stream) -> tuple[Trials, Trials, Floats]:
         """Up to ``room`` trials to pay for; the known ones; their scores. Repeats are dropped."""
@@ -53,6 +55,17 @@ class Memo:
         self._stale = 0 if new else self._stale + 1
         new_trials, known_trials = (trials.take(np.array(rows, int)) for rows in (new, known))
         return new_trials, known_trials, np.array(scores).reshape(-1, 2)
+
+    def reserve(self, x: Floats) -> None:
+        """Points whose answers are on their way."""
+        for key in self._space.keys(x) if self.learns else ():
+            self._scores.setdefault(key, None)
+
+    def release(self, x: Floats) -> None:
+        """Points that were asked for, and will get no answer after all."""
+        for key in self._space.keys(x) if self.learns else ():
+            if not self._scores.get(key):
+                self._scores.pop(key, None)
 
     def learn(self, x: Floats, scores: Floats) -> None:
         if self.learns:

@@ -11,8 +11,6 @@ from ray_de.core.failure import Failure
 from ray_de.core.messages import Answers, Note, Request
 from ray_de.core.population import Trials
 
-LARGEST_VIOLATION = 1e300  # infinity is for failures
-
 
 def scored(answers: Answers, sign: float) -> Floats:
     """The answers' scores. A value that is no use gets a failure in their notes."""
@@ -21,7 +19,9 @@ def scored(answers: Answers, sign: float) -> Floats:
         for row, id_ in enumerate(map(int, answers.ids)):
             note = answers.notes.get(id_, Note())
             if scores[row, ordering.VIOLATION] == 0:
-                scores[row, ordering.VIOLATION] = min(note.violation or 0.0, LARGEST_VIOLATION)
+                scores[row, ordering.VIOLATION] = min(
+                    note.violation or 0.0, ordering.LARGEST_VIOLATION
+                )
             elif note.failure is None:
                 failure = Failure.unusable(f"the objective returned {answers.values[row]}")
                 answers.notes[id_] = note._replace(failure=failure)

@@ -22,7 +22,7 @@ class Start(NamedTuple):
 
     def scores(self, sign: float) -> Floats:
         scores, _ = ordering.score(self.values, sign)
-        scores[:, ordering.VIOLATION] += self.violations
+        scores[:, ordering.VIOLATION] += self.violations.clip(max=ordering.LARGEST_VIOLATION)
         return scores
 
     def fitted(self, room: int, sign: float, space: Space, noisy: bool) -> "Start":

@@ -21,8 +21,7 @@ def sources_of(given: Sources, base: Path) -> dict[str, Path]:
         raise TypeError(f"give files as a list, not {checks.describe(given)}")
     sources: dict[str, Path] = {}
     for key, source in given.items() if isinstance(given, Mapping) else enumerate(given):
-        checks.path("a file", source)
-        path = base / Path(source).expanduser()
+        path = checks.path("a file", source, base)
         name = PurePosixPath(key if isinstance(key, str) else Path(os.path.normpath(path)).name)
         if not path.exists():
             raise ValueError(f"there is no file {path}")

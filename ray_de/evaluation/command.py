@@ -88,7 +88,8 @@ class Command:
 
     def describe(self) -> dict[str, Any]:
         digest = hashlib.sha256(self._bundle.content()).hexdigest()[:16]
-        return {"name": self.__name__, "argv": self.argv, "files": digest}
+        value = getattr(self._value, "pattern", None) or getattr(self._value, "__name__", None)
+        return {"name": self.__name__, "argv": self.argv, "files": digest, "value": value}
 
     def check(self, space: Space, runs_here: bool) -> None:
         """Refuse placeholders that the space does not have, and a program that is not there."""

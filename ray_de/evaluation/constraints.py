@@ -65,4 +65,6 @@ def _times(matrix: Any, point: Any) -> Any:
 def _between(fun: Constraint, low: Any, high: Any, point: Any) -> Floats:
     value = np.asarray(fun(point), float)
     slack = np.where(np.equal(low, high), EQUALITY_TOLERANCE, 0.0)
-    return np.asarray(np.abs(value - value.clip(low, high)) - slack)
+    nearest = value.clip(low, high)
+    distance = np.subtract(value, nearest, out=np.zeros(nearest.shape), where=value != nearest)
+    return np.asarray(np.abs(distance) - slack)

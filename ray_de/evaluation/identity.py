@@ -17,14 +17,21 @@ def describe(objective: Objective) -> dict[str, Any]:
         own = {"kind": "command" if isinstance(fun, Command) else "problem", **fun.describe()}
     else:
         name = str(getattr(fun, "__name__", type(fun).__name__))
-        own = {"kind": "function", "name": name, "args": [_sketch(arg) for arg in objective.args]}
+        args: list[Any] = [objective.args]
+        if isinstance(objective.fun, partial):
+            args += [objective.fun.args, objective.fun.keywords]
+        own = {"kind": "function", "name": name, "args": _digest(args)}
     return own | {"constraints": len(objective.constraints)}
 
 
-def _sketch(value: Any) -> str:
-    """The same in every process. Texts may be secrets, so they are not written out."""
+def _digest(value: Any, depth: int = 5) -> str:
+    """The same in every process. Of an object that is not plain data, only the type counts."""
     if isinstance(value, np.ndarray) and value.dtype != object:
-        return hashlib.sha256(value.tobytes()).hexdigest()[:16]
-    if isinstance(value, str):
-        return hashlib.sha256(value.encode(errors="backslashreplace")).hexdigest()[:16]
-    return repr(value) if isinstance(value, int | float) else type(value).__name__
+        content = value.tobytes()
+    elif isinstance(value, list | tuple | dict) and depth:
+        items = value.items() if isinstance(value, dict) else value
+        content = " ".join(_digest(item, depth - 1) for item in items).encode()
+    else:
+        is_plain = isinstance(value, str | int | float | np.generic)
+        content = ascii(value if is_plain else type(value).__name__).encode()
+    return hashlib.sha256(content).hexdigest()[:16]

@@ -18,17 +18,17 @@ PR_SET_CHILD_SUBREAPER = 36
 
 def keep(worker: int, lifeline: socket.socket) -> int | None:
     """Wait until the supervisor speaks or hangs up, or the worker ends: then its exit code."""
-    woken, wake = socket.socketpair()
-    wake.setblocking(False)
-    signal.set_wakeup_fd(wake.fileno())
+    woken, wake = os.pipe()
+    os.set_blocking(wake, False)
+    signal.set_wakeup_fd(wake, warn_on_full_buffer=False)
     for number in (signal.SIGCHLD, signal.SIGTERM):
         signal.signal(number, lambda number, frame: None)
     while True:
         while (ended := os.waitpid(-1, os.WNOHANG))[0]:
             if ended[0] == worker:
                 return os.waitstatus_to_exitcode(ended[1])
-        ready = select.select([lifeline, woken], [], [])[0]
-        if lifeline in ready or signal.SIGTERM in woken.recv(4096):
+        ready = select.select([lifeline.fileno(), woken], [], [])[0]
+        if lifeline.fileno() in ready or signal.SIGTERM in os.read(woken, 4096):
             return None
 
 

@@ -40,7 +40,7 @@ class NamedFunction:
 
     def _import(self) -> ModuleType:
         is_file = self._source.endswith(".py")
-        path = self._folder / Path(self._source).expanduser()
+        path = checks.path("function", self._source, self._folder)
         if is_file and not path.is_file():
             raise ValueError(f"function: there is no file {path}")
         if (neighbours := str(path.parent if is_file else self._folder)) not in sys.path:

@@ -32,25 +32,31 @@ def _value(match: re.Match[str]) -> float:
     return float(match["word"] or f"{match['digits']}e{match['exponent'] or match['bare'] or 0}")
 
 
+def _plain(text: str) -> str:
+    """Without colours, typographers' minus signs, and old Microsoft spellings of NaN and inf."""
+    text = re.sub(r"\x1b\[[\d;]*m", "", text).replace("−", "-")
+    return re.sub(r"1\.#\w*(?:[+-]\d+)?", lambda odd: "inf" if "#INF" in odd[0] else "nan", text)
+
+
 def last_number(text: str) -> float:
-    text = re.sub(r"\x1b\[[\d;]*m", "", text)  # colours
-    *_, last = [None, *_NUMBER.finditer(text[-100_000:])]
+    text = _plain(text[-100_000:])
+    *_, last = [None, *_NUMBER.finditer(text)]
     if last is None:
         raise _refuse(f"the program wrote no result.json and printed no number{_ending(text)}")
     before, after = last.string[: last.start()], last.string[last.end() :]
     if _STARS.search(after):
         raise Failed(Failure.unusable("the program printed stars for a number too wide to fit"))
-    if re.search(r"(?<![\d.])\d+,$", before[-40:]) and "." not in last[0]:
+    if re.search(r"(?<![\d.])\d+,$", before[-40:]) and re.fullmatch(r"[^.]*|\d{3}\..*", last[0]):
         raise _refuse(
-            f"the last number printed follows a comma, which may be a decimal one{_ending(text)}. "
-            "Print it with a point, or give value a function"
+            f"the last number printed follows a comma, which may be a part of it{_ending(text)}. "
+            "Print it plainly, or give value a function"
         )
     return _value(last)
 
 
 def matched_number(pattern: re.Pattern[str], text: str) -> float:
     """The last match: its first group, if it has groups."""
-    *_, last = [None, *pattern.finditer(text)]
+    *_, last = [None, *pattern.finditer(_plain(text))]
     if last is None:
         raise _refuse(
             f"nothing that the program printed matches {pattern.pattern!r}{_ending(text)}"

@@ -59,15 +59,15 @@ class Halving(Schedule):
 
 
 @dataclass(frozen=True)
-class Refining(Schedule):
+class Refining(Linear):
     """ARRDE's: a fall over 90% of the budget, then a smaller population that falls again."""
 
     def size(self, initial: int, dim: int, progress: float) -> int:
-        low = max(4, dim // 2)
+        low = max(self.final_population, dim // 2)
         if progress <= 0.9:
             top, fall = initial, (1 - progress / 0.9) ** (1.17 + 2.075 * math.exp(-0.0567 * dim))
         else:
-            top, fall = max(2 * dim, initial // 4), ((1 - progress) / 0.1) ** 2
+            top, fall = max(2 * dim, initial // 4, low + 1), ((1 - progress) / 0.1) ** 2
         return min(int(low + (top - low) * fall + 0.5), initial)
 
 

@@ -40,8 +40,12 @@ JADE_STRATEGIES = {
 
 
 def auto() -> Recipe:
-    """The default, which may improve between releases: L-SHADE, sized to the budget."""
-    return replace(l_shade(), sizing=lambda dim, budget: max(arrde_size(dim, budget), 20))
+    """The default, which may improve between releases: ARRDE, with enough members for workers."""
+    return replace(
+        arrde(),
+        sizing=lambda dim, budget: max(arrde_size(dim, budget), 24),
+        shrink=Refining(final_population=16),
+    )
 
 
 def de() -> Recipe:

@@ -1,5 +1,6 @@
 """A private Ray for one machine: on loopback, behind a token, and sending nothing out."""
 
+import atexit
 import contextlib
 import logging
 import os
@@ -68,6 +69,7 @@ class EmbeddedRay:
             reread_credentials()
             ray.init("local", num_cpus=cpus, include_dashboard=False, logging_level=logging.ERROR)
         self._sweeper = _start_sweeper()
+        atexit.register(self.stop)
 
     def environment_changes(self) -> dict[str, str]:
         """What the user has set since Ray's processes took their copy of the environment."""
@@ -80,13 +82,14 @@ class EmbeddedRay:
 
     def forget(self) -> None:
         """Let go of a Ray that has been shut down."""
+        atexit.unregister(self.stop)
         if self._sweeper:
-            self._sweeper.communicate()
+            self._sweeper.communicate(b"!")
 
 
 _SWEEP = """
 import contextlib, signal, sys
-sys.stdin.read()
+sys.stdin.read(1)
 for process in sys.argv[1:]:
     with contextlib.suppress(ProcessLookupError):
         signal.pidfd_send_signal(int(process), signal.SIGKILL)

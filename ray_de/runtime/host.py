@@ -62,6 +62,8 @@ class Host:
         self._islands = {index: Island(plan, index, record, self._strict) for index in indices}
         for index, state in heritage.states.items():
             self._islands[index].restore(state)
+        for island in self._islands.values():
+            island.expect(heritage.journal)
         self._journal = {
             id_: Paid(x[[row]], answers.take(np.array([row])))
             for x, answers in heritage.journal

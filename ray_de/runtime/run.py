@@ -49,6 +49,7 @@ class Run:
     callback: Callable[[Result], Any] | None
     max_time: float | None
     metadata: Mapping[str, Any] | None
+    x0_source: str | None
 
     def execute(self) -> Result:
         try:
@@ -57,8 +58,8 @@ class Run:
         except ObjectiveFailed as failed:
             error = failed.users_exception()
         else:
-            if self.run_dir and result.stop in ("interrupted", "time"):
-                # An actor stuck in an evaluation has told only the journal of those before it.
+            if self.run_dir and result.stop in ("interrupted", "time", "callback"):
+                # The journal has more if the run stopped in its replay, or with an actor stuck.
                 stored = read_result(self.run_dir)
                 result = stored if stored.nfev > result.nfev else result
             if result.stop == "interrupted":
@@ -134,6 +135,7 @@ class Run:
                 "record": "evaluations" if self.record else "generations",
                 "on_error": "raise" if self.strict else "record",
                 "max_time": self.max_time,
+                "x0": self.x0_source,
             },
             "metadata": self.metadata,
         }

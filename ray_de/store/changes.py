@@ -8,7 +8,7 @@ from ray_de.core.snapshot import pack
 from ray_de.core.warning import warn
 
 # We cannot tell whether these change the values, and to refuse would strand paid work.
-_DOUBTFUL = {"function": ("name", "args"), "command": ("files",), "problem": ()}
+_DOUBTFUL = {"function": ("name", "args"), "command": ("files", "value"), "problem": ()}
 
 
 def _comparable(settings: Mapping[str, Any]) -> dict[str, Any]:

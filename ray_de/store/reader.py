@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import filelock
 import numpy as np
 
 from ray_de.core.messages import Paid
@@ -90,6 +89,8 @@ def _unfiled(
 
 
 def _is_locked(run_dir: Path) -> bool:
+    import filelock
+
     try:
         with filelock.FileLock(run_dir / layout.LOCK, blocking=False):
             return False

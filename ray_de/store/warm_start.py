@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,31 +14,45 @@ from ray_de.core import checks
 from ray_de.engine.columns import is_json_coded
 from ray_de.engine.start import Start
 from ray_de.engine.tables import column_of
+from ray_de.evaluation.constraints import Constraint, violation
 from ray_de.evaluation.templates import spelt
 from ray_de.result import Result
 from ray_de.space import Space
 from ray_de.spreadsheets import Numbers, folded, read_table
+from ray_de.store.reader import read_result
 from ray_de.variables import Choice, Variable
 
 NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none")
 
 
-def start_from(x0: Any, space: Space, constrained: bool = False) -> Start:
-    """With ``constrained``, a CSV file's value counts only if its violation is given too."""
+def start_from(x0: Any, space: Space, constraints: Sequence[Constraint] = ()) -> Start:
+    """Known points are held against ``constraints``, which they may never have met before."""
     with checks.about("x0"):
-        if isinstance(x0, str | os.PathLike):
-            path = checks.path("the path", x0)
-            if not path.exists():
-                raise ValueError(f"there is no file or run directory {path}")
-            if not path.is_dir():
-                with checks.about(str(x0)):
-                    return _from_csv(path, space, constrained)
-            from ray_de.store.reader import read_result
+        start = _read(x0, space)
+    for row in np.flatnonzero(~np.isnan(start.values)) if constraints else ():
+        try:
+            amount = sum(violation(g(space.points(start.x[[row]])[0])) for g in constraints)
+            start.violations[row] = max(start.violations[row], amount)
+        except Exception:  # evaluated afresh, its failure is recorded like any other
+            start.values[row] = math.nan
+    return start
 
-            x0 = read_result(path)
-        if isinstance(x0, Result):
-            return _from_run(x0, space)
-        return Start.unevaluated(np.empty((0, space.dim)) if x0 is None else space.encode(x0))
+
+def source_of(x0: Any) -> str | None:
+    return str(checks.path("x0", x0)) if isinstance(x0, str | os.PathLike) else None
+
+
+def _read(x0: Any, space: Space) -> Start:
+    if source := source_of(x0):
+        if not (path := Path(source)).exists():
+            raise ValueError(f"there is no file or run directory {path}")
+        if not path.is_dir():
+            with checks.about(str(x0)):
+                return _from_csv(path, space)
+        x0 = read_result(path)
+    if isinstance(x0, Result):
+        return _from_run(x0, space)
+    return Start.unevaluated(np.empty((0, space.dim)) if x0 is None else space.encode(x0))
 
 
 def _start(rows: list[tuple[list[float], float, float]]) -> Start:
@@ -57,9 +72,9 @@ def _from_run(result: Result, space: Space) -> Start:
         if row["status"] == "ok":
             known.append((_stored_point(row, space), row["value"], row["violation"]))
     rows = []
-    for point, value, violation in known:
+    for point, value, amount in known:
         with contextlib.suppress(ValueError, TypeError):
-            rows.append((space.encode_one(point), value, violation))
+            rows.append((space.encode_one(point), value, amount))
     if not rows:
         raise ValueError("none of that run's points lies in this space")
     return _start(rows)
@@ -76,7 +91,7 @@ def _stored_point(row: dict[str, Any], space: Space) -> Any:
     return point
 
 
-def _from_csv(path: Path, space: Space, constrained: bool) -> Start:
+def _from_csv(path: Path, space: Space) -> Start:
     """A column per variable, and optionally "value" and "violation". Others are ignored."""
     names = list(space.names or (f"x{i}" for i in range(space.dim)))
     table = read_table(path, lambda header: None not in _variable_columns(header, names, space))
@@ -86,11 +101,9 @@ def _from_csv(path: Path, space: Space, constrained: bool) -> Start:
         )
     columns = [c for c in _variable_columns(table.header, names, space) if c is not None]
     others = ["" if column in columns else cell for column, cell in enumerate(table.header)]
-    value, violation = _column(others, "value"), _column(others, "violation")
-    if constrained and violation is None:
-        value = None
+    value, violated = _column(others, "value"), _column(others, "violation")
     numbers = Numbers(
-        table.cells(c for c in (*columns, value, violation) if c is not None), table.delimiter
+        table.cells(c for c in (*columns, value, violated) if c is not None), table.delimiter
     )
 
     def optional(row: list[str], column: int | None, default: float) -> float:
@@ -106,7 +119,7 @@ def _from_csv(path: Path, space: Space, constrained: bool) -> Start:
                 with checks.about(name):
                     point[name] = _cell(row[column], variable, numbers)
             x = space.encode_one(point if space.names else list(point.values()))
-            amount = checks.number("violation", optional(row, violation, 0.0), low=0)
+            amount = checks.number("violation", optional(row, violated, 0.0), low=0)
             rows.append((x, optional(row, value, math.nan), amount))
     if not rows:
         raise ValueError("there is no row below the header")

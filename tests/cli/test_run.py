@@ -212,6 +212,7 @@ def test_a_bad_file_gets_one_clear_line(project, old, new, message):
         ("run gone.toml", "No such file"),
         ("run --problem cec2005/f3 --dim 7", "2, 10, 30, 50"),
         ("run --problem classic/sphere --option F", "F=0.7"),
+        ("run --problem classic/sphere --x0 ~nobody-at-all/x", "no file"),
         ("status gone", "does not exist"),
         ("ui", "no MLflow store"),
     ],

@@ -24,6 +24,8 @@ PYTHON = [sys.executable, "-ISc"]
         (".5 by solver2", 0.5),
         ("7 then inf", np.inf),
         ("7 more info", 7),
+        ("f = −1.5e−03", -0.0015),
+        ("1.#INF00", np.inf),
         ("\x1b[32m42\x1b[0m", 42),
     ],
 )
@@ -33,7 +35,12 @@ def test_the_last_number_printed(printed, value):
 
 @pytest.mark.parametrize(
     ("printed", "message"),
-    [("done", "no number"), ("drag 1,5", "decimal"), ("step 3\ndrag = *******\n", "stars")],
+    [
+        ("done", "no number"),
+        ("drag 1,5", "comma"),
+        ("1,234.5", "comma"),
+        ("step 3\ndrag = *******\n", "stars"),
+    ],
 )
 def test_output_that_would_be_misread_is_refused(printed, message):
     with pytest.raises(RuntimeError, match=message):
@@ -42,6 +49,7 @@ def test_output_that_would_be_misread_is_refused(printed, message):
 
 def test_a_nan_is_not_passed_over_for_an_earlier_number():
     assert np.isnan(last_number("step 12\nresidual NaN"))
+    assert np.isnan(last_number("-1.#IND00e+000"))
 
 
 def test_the_value_by_regex_function_and_result_json():

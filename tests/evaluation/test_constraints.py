@@ -23,6 +23,7 @@ def run(fun=sphere, method="epsilon", **settings):
         LinearConstraint([1, 1], 8, np.inf),
         NonlinearConstraint(lambda x: [x.sum(), x[0]], [8, -np.inf], np.inf),
         Bounds([4, 4], [9, 9]),
+        {"type": "ineq", "fun": lambda x: [x.sum() - 8, np.inf]},
         {"type": "ineq", "fun": lambda x, least: x.sum() - least, "args": (8,)},
     ],
 )

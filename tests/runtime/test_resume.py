@@ -1,3 +1,4 @@
+import functools
 import json
 import os
 import shutil
@@ -6,6 +7,7 @@ import subprocess
 import threading
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,8 @@ import pytest
 
 import ray_de
 from ray_de import Islands
+from ray_de.core.messages import Answers, Paid
+from ray_de.runtime.host import Heritage, Host, Order, Setup
 from ray_de.store.journal import read_journal
 from tests.support import (
     SHARED_RAY,
@@ -174,6 +178,59 @@ def test_a_function_of_another_name_gets_a_warning():
     run()
     with pytest.warns(ray_de.RayDEWarning, match="objective.name has changed"):
         run(lambda x: sphere(x))
+
+
+def test_other_arguments_get_a_warning():
+    def shifted(x, centre):
+        return sphere(x - centre)
+
+    run(functools.partial(shifted, centre=[0, 0]))
+    with pytest.warns(ray_de.RayDEWarning, match="objective.args has changed"):
+        run(functools.partial(shifted, centre=[3, 3]))
+
+
+def test_a_run_that_stopped_at_a_failure_goes_on_past_it():
+    def unlicensed(x):
+        return 1 / (ray_de.current_evaluation().id - 30)
+
+    with pytest.raises(ZeroDivisionError):
+        run(unlicensed, on_error="raise")
+    result = run(unlicensed, on_error="raise")
+    assert (result.nfev, result.n_failed) == (100, 1)
+
+
+def test_a_stop_during_the_replay_keeps_the_best_ever():
+    interrupted(90)
+    before = ray_de.load("run")
+    for result in (run(callback=lambda result: True), ray_de.load("run")):
+        assert (result.nfev, result.fun) == (90, before.fun)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_asynchronous_discrete_island_takes_up_its_journal(seed):
+    plan = ray_de.Optimizer([ray_de.Integer(0, 6)] * 2, SMALL, 300, seed)._plan
+    setup, rng = (
+        Setup(replace(plan, asynchronous=True), None, True, False),
+        np.random.default_rng(seed),
+    )
+    journal = []
+    for dies_at in (24, None):
+        host = Host(setup, range(1), Heritage({}, list(journal)), None)
+        under_way, answers = [], {}
+        while len(journal) != dies_at:
+            (reply,) = host.obey(Order(np.inf, answers=answers, wanted={0: 4 - len(under_way)}))
+            under_way += (
+                [reply.request.row(i) for i in range(len(reply.request.ids))]
+                if reply.request
+                else []
+            )
+            if reply.report.done:
+                break
+            ids, x = under_way.pop(rng.integers(len(under_way)))
+            answers = {0: Answers(ids, sphere(np.rint(x) - 2), 0.0, {})}
+            journal.append(Paid(x, answers[0]))
+    points = {tuple(plan.space.array(x)[0]) for x, _ in journal}
+    assert len(points) == len(journal) == reply.report.nfev == 49
 
 
 def test_a_torn_last_write_costs_that_evaluation():

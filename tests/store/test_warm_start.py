@@ -80,3 +80,37 @@ def test_points_outside_a_narrower_space_are_left_out():
 def test_a_start_point_on_a_log_scale_arrives_as_it_was_written():
     x0 = [{"Größe": ohms, "turns": 1, "alloy": "Al"} for ohms in (4700, 33e3, 1.1, 1e5)]
     assert run(x0=x0)[0][:4] == x0
+
+
+def test_known_points_are_held_against_new_constraints():
+    _, earlier = run(run_dir="earlier")
+    result = run(x0="earlier", constraints=lambda p: 2 * earlier.fun - p["Größe"])[1]
+    assert result.feasible
+    assert result.fun >= 2 * earlier.fun
+
+
+def test_a_space_that_is_known_whole_costs_nothing():
+    space = {"Größe": Integer(1, 5)}
+    seen, result = run(space, x0=run(space, record="evaluations")[1])
+    assert (seen, result.x, result.stop) == ([], {"Größe": 1}, "exhausted")
+
+
+def test_one_failure_among_known_points_is_not_a_broken_objective():
+    Path("start.csv").write_text("x0,value\n0,\n" + "".join(f"{i},1\n" for i in range(1, 6)))
+    small = ray_de.algorithm("de", population=6)
+    result = ray_de.minimize(
+        lambda x: 1 / ray_de.current_evaluation().id,
+        [(0, 9)],
+        algorithm=small,
+        budget=9,
+        x0="start.csv",
+        seed=1,
+    )
+    assert (result.nfev, result.n_failed) == (9, 1)
+
+
+def test_a_run_resumes_after_its_source_has_gone():
+    Path("start.csv").write_text(CLEAN)
+    run(x0="start.csv", run_dir="run")
+    Path("start.csv").unlink()
+    assert run(x0="start.csv", run_dir="run", budget=24)[1].nfev == 24
