@@ -69,10 +69,12 @@ def arguments(tables: Tables, folder: Path) -> dict[str, Any]:
     with checks.about("[run]"):
         given = dict(known_keys(tables.get("run", {}), run_keys))
     given |= objective(tables.get("objective", {}), tables.get("space"), folder)
-    if "algorithm" in tables:
-        given["algorithm"] = algorithm(tables["algorithm"])
+    options = tables.get("algorithm", {})
+    shared = "algorithms" in tables.get("islands", {}) and "name" not in options
+    if options and not shared:
+        given["algorithm"] = algorithm(options, {})
     if "islands" in tables:
-        given["islands"] = islands(tables["islands"])
+        given["islands"] = islands(tables["islands"], options if shared else {})
     for name, kind in (("workers", ray_de.Workers), ("diagnostics", ray_de.Diagnostics)):
         if name in tables:
             given[name] = built(
@@ -98,16 +100,16 @@ def built(kind: type[Settings], table: Mapping[str, Any], where: str) -> Setting
     return kind(**table)
 
 
-def algorithm(entry: Any) -> ray_de.Algorithm:
+def algorithm(entry: Any, shared: Mapping[str, Any]) -> ray_de.Algorithm:
     """From a name, or a table of a name and options."""
-    if isinstance(entry, dict):
-        return ray_de.algorithm(**{"name": "auto", **entry})
-    return ray_de.algorithm(entry)
+    own = entry if isinstance(entry, dict) else {"name": entry}
+    return ray_de.algorithm(**{"name": "auto", **shared, **own})
 
 
-def islands(table: Mapping[str, Any]) -> ray_de.Islands:
-    if isinstance(table.get("algorithms"), list):
-        table = {**table, "algorithms": [algorithm(entry) for entry in table["algorithms"]]}
+def islands(table: Mapping[str, Any], shared_options: Mapping[str, Any]) -> ray_de.Islands:
+    if isinstance(entries := table.get("algorithms"), list):
+        algorithms = [algorithm(entry, shared_options) for entry in entries]
+        table = {"n": len(entries), **table, "algorithms": algorithms}
     return built(ray_de.Islands, table, "[islands]")
 
 

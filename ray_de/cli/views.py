@@ -88,5 +88,6 @@ def ui(
             socket.create_server(("127.0.0.1", port)).close()
         except OSError as error:
             raise ValueError(f"port {port}: {error.strerror}; choose another with --port") from None
-    print(f"Starting MLflow at http://127.0.0.1:{port} (Ctrl-C stops it)", flush=True)
+    page = "#/experiments?workflowType=machine_learning"  # by default it opens on language models
+    print(f"Starting MLflow; Ctrl-C stops it. Open http://127.0.0.1:{port}/{page}", flush=True)
     serve(uri, port)

@@ -95,8 +95,6 @@ class _Connection:
 
     def _ensure(self, address: str | None, cpus: int) -> None:
         if ray.is_initialized() and _identity() != self._identity:
-            if self._embedded:  # the caller has shut it down, and started their own
-                self._embedded.forget()
             self._embedded = self._address = self._identity = None
             _check_same_cluster(address)
             return
@@ -117,8 +115,6 @@ class _Connection:
         self._address, self._identity = address, _identity()
 
     def _disconnect(self) -> None:
-        if self._embedded:
-            self._embedded.stop()
         ray.shutdown()
         self._embedded = self._address = self._identity = None
 

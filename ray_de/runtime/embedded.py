@@ -1,6 +1,5 @@
 """A private Ray for one machine: on loopback, behind a token, and sending nothing out."""
 
-import atexit
 import contextlib
 import logging
 import os
@@ -67,24 +66,37 @@ class EmbeddedRay:
             mock.patch.object(Node, "start_monitor"),  # the autoscaler, which has nothing to scale
         ):
             reread_credentials()
-            ray.init("local", num_cpus=cpus, include_dashboard=False, logging_level=logging.ERROR)
-        self._sweeper = _start_sweeper()
-        atexit.register(self.stop)
+            ray.init(
+                "local",
+                num_cpus=cpus,
+                include_dashboard=False,
+                logging_level=logging.ERROR,
+                _temp_dir=_short_temp_dir(),
+            )
+        _tidy_up_after(ray._private.worker._global_node)
 
     def environment_changes(self) -> dict[str, str]:
         """What the user has set since Ray's processes took their copy of the environment."""
         return dict(os.environ.items() - self._inherited.items())
 
-    def stop(self) -> None:
-        ray.shutdown()
-        reread_credentials()
-        self.forget()
 
-    def forget(self) -> None:
-        """Let go of a Ray that has been shut down."""
-        atexit.unregister(self.stop)
-        if self._sweeper:
-            self._sweeper.communicate(b"!")
+def _tidy_up_after(node: Any) -> None:
+    """Whoever calls ``ray.shutdown``, the next ``ray.init`` must not find our token."""
+    sweeper, kill_all_processes = _start_sweeper(node), node.kill_all_processes
+
+    def kill_and_tidy(*args: Any, **options: Any) -> None:
+        kill_all_processes(*args, **options)
+        reread_credentials()
+        if sweeper and sweeper.returncode is None:
+            sweeper.communicate(b"!")
+
+    node.kill_all_processes = kill_and_tidy
+
+
+def _short_temp_dir() -> str | None:
+    """Ray's sockets take 70 of the 107 bytes that their paths may have."""
+    chosen = os.environ.get("RAY_TMPDIR") or os.environ.get("TMPDIR") or ""
+    return f"/tmp/ray-{os.getuid()}" if len(os.fsencode(chosen)) > 30 else None
 
 
 _SWEEP = """
@@ -96,11 +108,10 @@ for process in sys.argv[1:]:
 """
 
 
-def _start_sweeper() -> subprocess.Popen[bytes] | None:
+def _start_sweeper(node: Any) -> subprocess.Popen[bytes] | None:
     """A process that ends Ray's agents when ours ends. After a kill they would linger a minute."""
     if sys.platform != "linux":
         return None  # there Ray starts such a process itself
-    node: Any = ray._private.worker._global_node
     handles = []  # unlike a process id, one of these cannot come to mean another process
     for agent in psutil.Process(node.all_processes["raylet"][0].process.pid).children():
         with contextlib.suppress(OSError, AttributeError):  # gone already, or an old kernel

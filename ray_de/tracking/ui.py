@@ -11,5 +11,6 @@ def serve(uri: str, port: int) -> NoReturn:
     """Become the server, so that Ctrl-C and signals reach it directly."""
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri]
     command += ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+    command += ["--uvicorn-opts", "--no-access-log"]
     no_job_runners = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     os.execve(sys.executable, command, {**no_job_runners, **os.environ, **quiet_environment()})

@@ -88,6 +88,12 @@ def test_flags_do_what_the_python_call_does():
     assert ray_de.load(run_dir).fun == expected.fun
 
 
+def test_options_without_a_name_reach_every_islands_algorithm():
+    flags = "--problem classic/sphere --algorithms jade,gade --population 7 --backend local"
+    invoke("run", *flags.split(), "--budget", 28, "--no-tracking", "--run-dir", "out")
+    assert ray_de.load("out").history["nfev"].to_pylist() == [7, 14, 21, 28]
+
+
 def test_the_main_job_on_a_terminal_and_then_in_the_ui(project):
     screen, terminal = pty.openpty()
     command = cli("run", project, "--islands", 2, "--workers", 2, "--budget", 60)

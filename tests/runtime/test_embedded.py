@@ -58,7 +58,9 @@ def test_it_wants_a_token_and_leaves_no_process():
         print(ray.get_runtime_context().gcs_address, int(keeper), flush=True)
         input()
     """
-    with running(script(source), stdin=subprocess.PIPE, stdout=subprocess.PIPE) as driver:
+    (deep := Path("a-temporary-folder-too-deep-for-a-socket" * 3).absolute()).mkdir()
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with running(script(source), env=os.environ | {"TMPDIR": str(deep)}, **pipes) as driver:
         address, keeper = driver.stdout.readline().split()
         family = [*descendants(driver.pid), int(keeper), *descendants(int(keeper))]
         stranger = f"import ray; ray._raylet.GcsClient(address={address!r}).get_all_job_info()"
@@ -78,10 +80,13 @@ def test_an_address_after_an_embedded_run_and_then_the_callers_own_ray():
 
         address, token = json.loads(sys.argv[1])
         assert cluster_used() != address
+        import ray
+        ray.shutdown()
+        assert ray._raylet.get_authentication_mode() != ray._raylet.AuthenticationMode.TOKEN
+        assert cluster_used() != address
         os.environ.update(token)
         assert cluster_used(address=address) == address
 
-        import ray
         ray.shutdown()
         ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
         ray.init(address=address)
