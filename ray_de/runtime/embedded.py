@@ -17,6 +17,7 @@ from ray._private.node import Node
 from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
 NO_TELEMETRY = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "off"}
+_NORMAL_PRIORITY = {"RAY_worker_niceness": "0"}  # at Ray's 15, any other busy program starves them
 
 
 @contextlib.contextmanager
@@ -58,7 +59,7 @@ class EmbeddedRay:
         self._inherited = dict(os.environ)
         token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
         with (
-            environment(NO_TELEMETRY | token),
+            environment(NO_TELEMETRY | token | _NORMAL_PRIORITY),
             on_loopback(),
             # Even with the dashboard and usage statistics off, this process would start, and ask
             # cloud metadata addresses where it is running.
