@@ -1,10 +1,11 @@
 """Throughput of two islands on two actors, beside the same run in one process."""
 
+import statistics
 import time
 
 import ray_de
 
-PROBLEM, BUDGET = "cec2005/f21", 3_000_000
+PROBLEM, BUDGET = "cec2005/f21", 2_500_000
 
 
 def seconds(every: int, budget: int, backend: str) -> float:
@@ -24,10 +25,13 @@ def seconds(every: int, budget: int, backend: str) -> float:
 def main() -> None:
     for backend in ("local", "ray"):  # starts Ray and its actors, and loads the kernels
         seconds(20, 1000, backend)
-    print("| migration every | one process, s | two actors, s | ratio |\n|---|---|---|---|")
-    for every in (100, 20):
-        alone, shared = (seconds(every, BUDGET, backend) for backend in ("local", "ray"))
-        print(f"| {every} | {alone:.1f} | {shared:.1f} | {alone / shared:.2f}× |", flush=True)
+    for every, rounds in ((100, 3), (20, 1)):
+        pairs = [
+            [seconds(every, BUDGET, backend) for backend in ("local", "ray")] for _ in range(rounds)
+        ]
+        ratio = statistics.median(alone / shared for alone, shared in pairs)
+        shown = ", ".join(f"{alone:.1f} s and {shared:.1f} s" for alone, shared in pairs)
+        print(f"migration every {every}: {ratio:.2f}× ({shown})", flush=True)
 
 
 if __name__ == "__main__":

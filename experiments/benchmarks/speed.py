@@ -74,7 +74,9 @@ def main() -> None:
         with_scipy,
     )
     compare(
-        "`pro-de`, and `de` without proximity", ours(built_in, "pro-de", 500), ours(built_in, "de", 500)
+        "`pro-de`, and `de` without proximity",
+        ours(built_in, "pro-de", 500),
+        ours(built_in, "de", 500),
     )
     for number in (15, 21):
         compare(f"CEC 2005 F{number} and `optproblems`", *cec_pair(number))

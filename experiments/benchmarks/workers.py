@@ -39,7 +39,7 @@ def clocked(x: Any, fun: Any) -> ray_de.Outcome:
 
 def ours(fun: Any, budget: int, workers: ray_de.Workers, **settings: Any) -> tuple[Any, Any, float]:
     """When each evaluation started and ended, and when the last worker took up its work."""
-    algorithm = ray_de.algorithm("jade", population=POPULATION)
+    algorithm = ray_de.algorithm("jade", population=settings.pop("population", POPULATION))
     rows = ray_de.minimize(
         clocked,
         BOUNDS,
@@ -72,12 +72,16 @@ def busy() -> None:
 
 
 def short() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        stored = {"run_dir": Path(folder, "run"), "tracking": f"sqlite:///{folder}/mlflow.db"}
-        start, end, _ = ours(steady, 1440, ray_de.Workers(2), **stored)
-    print(
-        f"50 ms on 2 workers: {len(start) * 0.05 / 2 / (end.max() - start.min()):.1%} of the ideal"
-    )
+    for population in (100, 48):
+        with tempfile.TemporaryDirectory() as folder:
+            stored = {"run_dir": Path(folder, "run"), "tracking": f"sqlite:///{folder}/mlflow.db"}
+            start, end, ready = ours(
+                steady, 1200, ray_de.Workers(2), population=population, **stored
+            )
+        share = np.count_nonzero(start >= ready) * 0.05 / 2 / (end.max() - ready)
+        print(
+            f"50 ms on 2 workers, population {population}: {share:.1%} of the ideal after start-up"
+        )
 
 
 def flat() -> None:

@@ -13,7 +13,7 @@ from ray_de.core import ordering
 from ray_de.core.arrays import Columns, Floats, Ints
 from ray_de.core.box import Box
 from ray_de.core.kernels import kernel
-from ray_de.core.population import Contests, Population, Trials
+from ray_de.core.population import Contests, Population, Trials, mean
 from ray_de.core.stream import Stream
 
 FIRST, RESTART, REFINE = 0, 1, 2
@@ -55,7 +55,8 @@ def _rows(population: Population, rows: Ints | slice = slice(None)) -> Floats:
 @kernel
 def has_converged(scores: Floats, tolerance: float) -> bool:
     costs = scores[:, ordering.COST]
-    return bool(costs.std() <= tolerance * abs(costs.mean()))
+    centre = mean(costs)
+    return math.sqrt(mean((costs - centre) ** 2)) <= tolerance * abs(centre)
 
 
 def unexplored_points(explored: Floats, box: Box, count: int, rng: Stream) -> Floats:

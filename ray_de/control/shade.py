@@ -12,7 +12,7 @@ from ray_de.control.sampling import around, winning_rates
 from ray_de.core import checks
 from ray_de.core.arrays import Columns, Floats, Ints
 from ray_de.core.kernels import kernel
-from ray_de.core.population import Contests, Population
+from ray_de.core.population import Contests, Population, mean
 from ray_de.core.stream import Stream
 
 TERMINAL = -1.0  # a centre of CR that gives exactly 0
@@ -25,7 +25,7 @@ class History(NamedTuple):
 
 @kernel
 def _mean_centres(centres: Floats) -> tuple[float, float]:
-    return centres[0].mean(), np.maximum(centres[1], 0.0).mean()
+    return mean(centres[0]), mean(np.maximum(centres[1], 0.0))
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,11 @@ from ray_de.core.kernels import kernel
 
 @kernel
 def mean(values: NDArray[Any]) -> float:
-    return float(values.sum() / len(values))  # in a tenth of NumPy's time
+    """In a tenth of NumPy's time. Numba's own reductions would load SciPy, for half a second."""
+    total = 0.0
+    for value in values:
+        total += value
+    return total / len(values)
 
 
 def take_rows(columns: Columns, rows: Ints | slice) -> Columns:

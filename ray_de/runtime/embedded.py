@@ -17,7 +17,6 @@ from ray._private.node import Node
 from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
 NO_TELEMETRY = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "off"}
-_NORMAL_PRIORITY = {"RAY_worker_niceness": "0"}  # at Ray's 15, any other busy program starves them
 
 
 @contextlib.contextmanager
@@ -58,8 +57,12 @@ class EmbeddedRay:
         self.spare_actors: list[Any] = []  # a new one takes seconds to start
         self._inherited = dict(os.environ)
         token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+        workers = {
+            "RAY_worker_niceness": "0",  # at Ray's 15, any other busy program starves them
+            "RAY_worker_maximum_startup_concurrency": str(cpus),  # or it warns of so many
+        }
         with (
-            environment(NO_TELEMETRY | token | _NORMAL_PRIORITY),
+            environment(NO_TELEMETRY | token | workers),
             on_loopback(),
             # Even with the dashboard and usage statistics off, this process would start, and ask
             # cloud metadata addresses where it is running.

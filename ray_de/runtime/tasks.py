@@ -20,7 +20,8 @@ from ray_de.runtime.remote import fetch, finished
 from ray_de.settings import Workers
 
 RERUNS = 3  # of an evaluation whose Ray worker is lost, which is not the objective's doing
-SHORTEST_TASK, LONGEST_TASK = 0.02, 0.5  # seconds of evaluations that one task is given
+SHORTEST_TASK, LONGEST_TASK = 0.03, 2.0  # seconds of evaluations that one task is given
+STEADY_SPREAD = 0.25  # of the typical time; within it, a long task ends when it is expected to
 OVERHEAD_SECONDS = 0.0005  # of an evaluation within a task
 CANCEL_SECONDS = 3.0
 
@@ -51,7 +52,8 @@ class TaskPool:
         self._queue: deque[tuple[int, Floats]] = deque()
         self._running: dict[Any, dict[int, Floats]] = {}  # each task's unanswered points, by id
         self._losses: Counter[int] = Counter()
-        self._typical_seconds = math.inf
+        self._typical_seconds = self._spread = math.inf
+        self._per_task = 0  # once above 1, it stays until more is queued
 
     @property
     def busy(self) -> bool:
@@ -66,6 +68,7 @@ class TaskPool:
     def submit(self, requests: list[Request]) -> None:
         for request in requests:
             self._queue.extend(zip(map(int, request.ids), request.x))
+        self._per_task = 0 if requests else self._per_task
         self._fill()
 
     def collect(self, timeout: float) -> list[Paid]:
@@ -87,11 +90,25 @@ class TaskPool:
     def _as_many_as_take(self, seconds: float) -> int:
         return max(int(seconds / (self._typical_seconds + OVERHEAD_SECONDS)), 1)
 
+    def _even_share(self) -> int:
+        """The points per task that give each worker as few tasks as may be, all of one length."""
+        is_steady = self._spread <= STEADY_SPREAD * (self._typical_seconds + OVERHEAD_SECONDS)
+        most = self._as_many_as_take(LONGEST_TASK if is_steady else SHORTEST_TASK)
+        each = math.ceil((len(self._queue) + sum(map(len, self._running.values()))) / self._size)
+        return math.ceil(each / math.ceil(each / most))
+
+    def _note_time(self, seconds: float) -> None:
+        if self._typical_seconds == math.inf:  # one time alone says nothing of their spread
+            self._typical_seconds, self._spread = seconds, seconds / 2
+        typical = self._typical_seconds
+        self._spread += 0.1 * (abs(seconds - typical) - self._spread)
+        self._typical_seconds = typical + 0.1 * (seconds - typical)
+
     def _fill(self) -> None:
-        while self._queue and (free := self._size - len(self._running)) > 0:
-            # Tasks get smaller as the queue runs out, so that workers finish together.
-            count = max(len(self._queue) // (2 * self._size), self._as_many_as_take(SHORTEST_TASK))
-            count = min(count, self._as_many_as_take(LONGEST_TASK), -(-len(self._queue) // free))
+        while self._queue and len(self._running) < self._size:
+            if self._per_task <= 1 and self._typical_seconds < math.inf:
+                self._per_task = self._even_share()
+            count = min(self._per_task or 1, len(self._queue))
             points = dict(self._queue.popleft() for _ in range(count))
             request = Request(np.array(list(points)), np.array(list(points.values())))
             bar = self._shelf.bar if self._shelf else (0.0, 0.0)
@@ -109,10 +126,7 @@ class TaskPool:
             return self._rerun(self._running.pop(task))
         for answers, output in results:
             paid.append(Paid(points.pop(int(answers.ids[0]))[None], answers))
-            seconds, typical = float(np.sum(answers.seconds)), self._typical_seconds
-            self._typical_seconds = (
-                seconds if typical == math.inf else 0.8 * typical + 0.2 * seconds
-            )
+            self._note_time(float(np.sum(answers.seconds)))
             if output and self._shelf:
                 self._shelf.add(output)
         if not points:

@@ -12,8 +12,9 @@ import ray
 
 from ray_de.core.messages import Answers, Request
 from ray_de.evaluation.outputs import Output, Score
-from ray_de.evaluation.supervisor import TICK_SECONDS, Supervisor
+from ray_de.evaluation.supervisor import Supervisor
 
+SEND_SECONDS = 0.4
 IDLE_SECONDS = 60.0
 
 Finished = list[tuple[Answers, Output | None]]
@@ -66,7 +67,7 @@ def _resident() -> _Resident:
 
 
 def evaluate(assignment: list[Any], points: bytes, bar: Score) -> Iterator[bytes]:
-    """Streams each result within a tick of its end, whatever becomes of the points after it.
+    """Streams each result soon after its end, whatever becomes of the points after it.
 
     The assignment's reference is in a list, so that Ray does not unpack it for every task.
     """
@@ -77,7 +78,7 @@ def evaluate(assignment: list[Any], points: bytes, bar: Score) -> Iterator[bytes
         for row in range(len(request.ids)):
             for result in supervisor.evaluate(request.row(row), bar):
                 finished += [result] if result else []
-                if finished and monotonic() - sent >= TICK_SECONDS:
+                if finished and monotonic() - sent >= SEND_SECONDS:
                     yield pickle.dumps(finished)
                     finished, sent = [], monotonic()
     if finished:
