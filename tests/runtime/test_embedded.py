@@ -94,7 +94,7 @@ def test_an_address_after_an_embedded_run_and_then_the_callers_own_ray():
         assert cluster_used() == address
         assert ray.get(kept) == "still here"
     """
+    # Ray's default mode is the embedded Ray's too, so only another shows that the mode is restored.
+    own = {"RAY_AUTH_MODE": "disabled", "RAY_USAGE_STATS_ENABLED": "0"}
     with ray_head() as head:
-        finished(
-            [*script(source), json.dumps(head)], env=os.environ | {"RAY_USAGE_STATS_ENABLED": "0"}
-        )
+        finished([*script(source), json.dumps(head)], env=os.environ | own)
