@@ -89,7 +89,8 @@ class _Child:
             if not wait([self._lifeline], 1.0 if dying else 0):
                 self._lifeline.sendall(b"!")
             self._lifeline.settimeout(KILL_SECONDS)
-            said = self._lifeline.recv(64).strip()
+            # Left unread: a task that is cancelled just here ends its child again, and would wait.
+            said = self._lifeline.recv(64, socket.MSG_PEEK).strip()
         if not said.lstrip(b"-").isdigit():
             return "was lost"
         return outputs.how_it_ended(int(said))

@@ -157,7 +157,7 @@ def test_a_reservation_reaches_ray():
     seen = []
     workers = Workers(1, cpus=0.25, asynchronous=True)
     run(lambda x: time.sleep(0.1) or x[0], workers=workers, budget=24, callback=free_cpus)
-    assert 0.25 in np.remainder(seen, 1)  # an earlier test's cancelled task may hold a whole one
+    assert 0.25 in seen
 
 
 def test_short_evaluations_share_tasks_and_a_crash_harms_none_of_its_companions(monkeypatch):
