@@ -183,9 +183,9 @@ def _conclude(path: Path, report: bool, tracker: CampaignTracker | None) -> "Res
 
     results, page = load_results(path), None
     if report:
-        from ray_de.reporting.report import report as write_report
+        from ray_de.reporting.report import report_on
 
-        page = write_report(path).path
+        page = report_on(results, [path]).path
     if tracker:
         tracker.end(results, page)
     return results

@@ -107,7 +107,7 @@ class CampaignTracker:
                 client.log_points(run.id, [Point("rank", child.rank, 0)])
         if page:
             client.log_file(self._run, page)
-            client.log_file(self._run, page.with_name("tables"))
+            client.log_file(self._run, page.with_name(campaigns.REPORT_TABLES))
         client.end_run(self._run, "FAILED" if failed else "FINISHED", {})
 
     def _create(

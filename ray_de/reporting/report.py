@@ -17,8 +17,8 @@ from ray_de.reporting.page import Page, Table, Verdict
 from ray_de.reporting.run_page import run_page
 from ray_de.reporting.wording import printable
 from ray_de.store import layout
+from ray_de.store.campaigns import REPORT, REPORT_TABLES
 
-PAGE, TABLES = "report.html", "tables"
 # Tables that one report of a folder may have and the next may not.
 OCCASIONAL = ("failed", "missing", "failures", "ranking", "friedman", "rivals", "pairs", "success")
 
@@ -63,24 +63,34 @@ def report(
         reference, test, alpha, accuracy, measure, without: As in ``load_results``.
     """
     paths = [checks.path("source", source) for source in sources]
+    out = None if out is None else checks.path("out", out)
     if run_dir := next(filter(layout.holds_run, paths), None):
         if len(paths) > 1 or reference or test or measure or without or accuracy is not None:
             raise ValueError(
                 f"{run_dir} is a single run, which is reported with nothing to compare"
             )
-        (page, summary), files = run_page(run_dir), {}
-    else:
-        results = load_results(
-            *paths,
-            reference=reference,
-            test=test,
-            alpha=alpha,
-            accuracy=accuracy,
-            measure=measure,
-            without=without,
-        )
-        page, summary, files = campaign_page(results), results.statistics, _runs_file(results)
-    path, tables = _places(paths[0], None if out is None else checks.path("out", out))
+        return _publish(*run_page(run_dir), {}, paths, out)
+    results = load_results(
+        *paths,
+        reference=reference,
+        test=test,
+        alpha=alpha,
+        accuracy=accuracy,
+        measure=measure,
+        without=without,
+    )
+    return report_on(results, paths, out)
+
+
+def report_on(results: Results, paths: list[Path], out: Path | None = None) -> Report:
+    """Results that are loaded already, from ``paths``."""
+    return _publish(campaign_page(results), results.statistics, _runs_file(results), paths, out)
+
+
+def _publish(
+    page: Page, summary: dict[str, Any], files: dict[str, str], paths: list[Path], out: Path | None
+) -> Report:
+    path, tables = _places(paths[0], out)
     texts = {tables / name: text for name, text in (files | _table_files(page)).items()}
     _write(texts | {path: page.html()}, paths)
     _remove_stale(tables, kept=[*texts, *paths])
@@ -94,13 +104,13 @@ def report(
 
 def _places(first: Path, out: Path | None) -> tuple[Path, Path]:
     if out is None:
-        out = first if first.is_dir() else first.with_name(f"{first.stem}-{PAGE}")
+        out = first if first.is_dir() else first.with_name(f"{first.stem}-{REPORT}")
     if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
         if out.is_file():
             raise ValueError(f"out must be a folder or end in .html, and {out} is another file")
-        out /= PAGE
+        out /= REPORT
     stem = out.stem.removesuffix("-report")
-    return out, out.with_name(TABLES if out.name == PAGE else f"{stem}-{TABLES}")
+    return out, out.with_name(REPORT_TABLES if out.name == REPORT else f"{stem}-{REPORT_TABLES}")
 
 
 def _table_files(page: Page) -> dict[str, str]:

@@ -106,17 +106,11 @@ class Room:
         return self._fitting_in([(node, 1) for node in self._nodes.values()])
 
     def _fitting_in(self, nodes: list[tuple[Resources, float]]) -> float:
-        each = (
-            (
-                min(
-                    ((node.get(r, 0) + 1e-9) // n for r, n in self._demand.items()),
-                    default=math.inf,
-                ),
-                count,
-            )
-            for node, count in nodes
-        )
-        return sum(fitting * count for fitting, count in each if fitting)
+        return sum(each * count for node, count in nodes if (each := self._fitting_on(node)))
+
+    def _fitting_on(self, node: Resources) -> float:
+        by_resource = ((node.get(r, 0) + 1e-9) // n for r, n in self._demand.items())
+        return min(by_resource, default=math.inf)
 
 
 def _autoscalers_nodes() -> list[tuple[Resources, float]]:

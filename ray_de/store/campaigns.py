@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 RESULTS = "results"
 CURVES = "curves"
 FAILED = "failed.parquet"  # in results/, apart from the rest, because they are tried again
-REPORT = "report.html"
+REPORT, REPORT_TABLES = "report.html", "tables"
 KEY = ("algorithm", "problem", "dim", "run")
 
 Key = tuple[str, str, int, int]
