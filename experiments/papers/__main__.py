@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from experiments.papers import compare, cost, repeats, summaries, tables
+from experiments.papers import compare, cost, readings, summaries, tables
 
 Names = Annotated[
     list[str] | None, typer.Argument(help="Such as agde or agde/table-1; by default all.")
@@ -80,10 +80,16 @@ def cost_ratio() -> None:
     cost.print_ratios()
 
 
-@app.command("repeats")
-def repeated_parents(root: Root = ROOT, runs: int = 100) -> None:
-    """Compare Pro DE's printed column with DE whose parents are uniform and may repeat."""
-    comparison = repeats.compared(root / "pro-de/repeats", runs)
+@app.command("reading")
+def try_reading(
+    name: Annotated[str, typer.Argument(help=f"One of {', '.join(readings.READINGS)}.")],
+    root: Root = ROOT,
+    runs: int = 10,
+) -> None:
+    """Compare printed columns with another reading of what the paper leaves open."""
+    if name not in readings.READINGS:
+        raise typer.BadParameter(f"{name!r} is none of {', '.join(readings.READINGS)}")
+    comparison = readings.READINGS[name].compared(root / "readings" / name, runs)
     print(comparison.grid(), compare.HEADER, comparison.verdict(), sep="\n")
 
 
