@@ -84,6 +84,7 @@ def _cma(
     }
     if restarts == 0:
         defaults |= {"maxiter": np.inf, "tolfun": 0, "tolfunhist": 0, "tolx": 0}
+        defaults["tolxstagnation"] = False
     options = defaults | ({"popsize": population} if population else {}) | options
     for option in options:
         checks.one_of("option", option, cma.CMAOptions.defaults())
