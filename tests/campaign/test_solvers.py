@@ -43,9 +43,8 @@ def test_a_solver_stops_at_the_target_and_survives_failures(name):
 
 
 def test_cma_es_goes_on_to_the_resolution_of_floats():
-    # Its default tolerance, steps of 1e-9 of the range, would leave about 1e-20.
-    campaign = Campaign(["cma/cma-es"], [Case(sphere, BOX[:1] * 10, label="f", optimum=0)], runs=1)
-    assert campaign.run("out", backend="local", report=False).table["error"][0].as_py() < 1e-26
+    # Its default tolerance, steps of 1e-9 of the range, would end it above this.
+    assert run_on(sphere, "cma/cma-es")["error"] < 1e-26
 
 
 def test_scipy_and_pygmo_start_where_we_do_and_scipy_is_itself():
