@@ -1,4 +1,4 @@
-"""The programs that wrote ``format-1/``. Those files stay as they are: a new format adds a folder."""
+"""The programs that wrote ``format-1/``, whose files stay as they are."""
 
 import ray_de
 

@@ -24,7 +24,8 @@ def test_a_killed_run_opens_whole():
     assert (result.stop, result.nfev, len(rows)) == ("interrupted", 125, 125)
     for row in rows:
         if row["turns"] > 17:
-            assert row["status"] == "error" and "too many turns" in row["cause"]
+            assert row["status"] == "error"
+            assert "too many turns" in row["cause"]
         else:
             outcome = released.loss(row | {"alloy": json.loads(row["alloy"])})
             assert (row["value"], row["mass"]) == (outcome.value, outcome.extras["mass"])
