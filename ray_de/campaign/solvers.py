@@ -25,6 +25,7 @@ def _scipy(meter: Meter, population: int | None = None, **options: Any) -> None:
 
     size = population or max(options.get("popsize", 15) * meter.space.dim, 5)
     defaults = {"init": meter.start(size), "maxiter": meter.budget, "tol": 0, "polish": False}
+    meter.count_in_generations(size)
     cost = (lambda x: meter.costs(x.T)) if options.get("vectorized") else meter.cost
     differential_evolution(cost, meter.bounds, rng=meter.seed, **defaults | options)
 
@@ -41,6 +42,7 @@ def _pygmo(name: str, meter: Meter, population: int = 50, **options: Any) -> Non
 
     defaults = {"gen": min(meter.budget, 2**31), "ftol": 0, "xtol": 0, "seed": meter.seed}
     algorithm = pygmo.algorithm(getattr(pygmo, name)(**defaults | options))
+    meter.count_in_generations(population)
     members = pygmo.population(Problem(), seed=meter.seed)
     for point in meter.start(population):
         members.push_back(point)

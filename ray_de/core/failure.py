@@ -80,7 +80,10 @@ class Failure:
 
     def exception(self) -> BaseException:
         """What to raise: the objective's own exception, where it has one that can be had."""
-        return self.error.unpack(self.cause) if isinstance(self.error, PackedError) else self.error
+        error = self.error.unpack(self.cause) if isinstance(self.error, PackedError) else self.error
+        if isinstance(error, SystemExit):  # raised as it is, it would end the caller in silence
+            return RuntimeError(f"the objective called sys.exit({error.code!r})")
+        return error
 
     def __reduce__(self) -> tuple[Any, ...]:
         error = self.error if isinstance(self.error, PackedError) else PackedError.of(self.error)
@@ -108,8 +111,6 @@ class ObjectiveFailed(Exception):
 
     def users_exception(self) -> BaseException:
         error = self.failure.exception()
-        if isinstance(error, SystemExit):  # raised as it is, it would end the caller in silence
-            error = RuntimeError(f"the objective called sys.exit({error.code!r})")
         error.add_note(_NEVER_WORKED if self.never_worked else _STRICT)
         return error
 

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 from scipy.optimize import differential_evolution
@@ -61,3 +63,19 @@ def test_constraints_are_refused():
     with pytest.raises(ValueError, match="not told of constraints"):
         Campaign(["scipy/de"], [Case(sphere, BOX, constraints=sphere)])
     assert "not told of constraints" in run_on(lambda x: Outcome(0, [1]), "scipy/de")["cause"]
+
+
+@pytest.mark.parametrize("name", ["de", "scipy/de", "pygmo/de"])
+@pytest.mark.parametrize(("budget", "charged"), [(500, 40), (35, 35)])
+def test_a_target_is_met_at_the_end_of_its_generation(name, budget, charged):
+    seen = []
+    zero_at_the_23rd = watched(seen, lambda x: float(len(seen) != 23))
+    options = {"atol": -1} if name == "scipy/de" else {}  # or equal values would end it
+    solver = {"name": name, "population": 20} | options
+    row = run_on(zero_at_the_23rd, solver, budget=budget, target=0.5)
+    assert row["nfev_to_target"] == row["nfev"] == len(seen) == charged
+
+
+@pytest.mark.parametrize("name", ["de", "scipy/de", "pygmo/de", "minionpy/jSO", "cma/ipop"])
+def test_an_objective_that_exits_fails_only_its_run(name):
+    assert "sys.exit(0)" in run_on(lambda x: sys.exit(0), name, budget=200)["cause"]
