@@ -75,9 +75,14 @@ def _is_text(body: list[Row], place: int) -> bool:
 
 
 def remarks(header: list[str], body: list[Row]) -> list[int]:
-    """The columns of words, such as a problem's type. In a single row, they could be typos."""
-    places = range(1, len(header)) if len(body) > 1 else ()
-    return [i for i in places if not is_mark(header[i]) and _is_text(body, i)]
+    """The columns that are no algorithm's, such as a problem's type or optimum."""
+    several = len(body) > 1  # in a single row, words could be typos
+    return [
+        i
+        for i in range(1, len(header))
+        if vocabulary.is_no_algorithm(header[i])
+        or (several and not is_mark(header[i]) and _is_text(body, i))
+    ]
 
 
 def columns_of(header: list[str], body: list[Row]) -> tuple[int | None, list[Column]]:

@@ -46,7 +46,7 @@ def read_long_form(path: Path) -> Source | None:
         columns["error"] = list(map(_error, columns["value"], columns["optimum"]))
     _number_runs(columns, [line for line, _ in table.rows])
     _mark_failures(columns, has_errors)
-    return Source(
+    source = Source(
         path,
         list(dict.fromkeys(columns["algorithm"])),
         _cases(columns, given, timed=not has_errors or "nfev_to_target" in given),
@@ -54,6 +54,9 @@ def read_long_form(path: Path) -> Source | None:
         measure=None if has_errors else "evaluations",
         accuracy=ACCURACY,
     )
+    read = {table.header[place] for place, *_ in _places(table.header).values()}
+    source.pass_over([f"the column “{name}”" for name in table.header if name and name not in read])
+    return source
 
 
 def _places(header: list[str]) -> dict[str, list[int]]:

@@ -39,7 +39,8 @@ def read_printed(path: Path) -> Source:
             size = None if dim is None or not row[dim] else checks.whole("dim", numbers(row[dim]))
             case = CaseKey(row[0], size)
             if lines.setdefault(case, line) != line:
-                raise ValueError(f"{case} is on line {lines[case]} too; add a column named dim")
+                remedy = "add a column named dim" if dim is None else "give each row its own dim"
+                raise ValueError(f"{case} is on line {lines[case]} too; {remedy}")
             for name in (column.name for column in columns if (line, column.name) in figures):
                 with checks.about(name):
                     printed[name, case] = figures[line, name].read(numbers)
@@ -49,8 +50,7 @@ def read_printed(path: Path) -> Source:
     stated = vocabulary.MEASURES.get(vocabulary.word(header[0]))
     source.measure = stated or _likely_measure(list(printed.values()))
     source.guessed = stated is None
-    if passed_over:
-        source.notes.append(f"In {path.name}, these are passed over: {'; '.join(passed_over)}.")
+    source.pass_over(passed_over)
     return source
 
 

@@ -58,6 +58,10 @@ class Source:
     reference: str | None = None
     test: str | None = None
 
+    def pass_over(self, parts: list[str]) -> None:
+        if named := "; ".join(dict.fromkeys(parts)):
+            self.notes.append(f"In {self.path.name}, these are passed over: {named}.")
+
     def filled(self) -> set[tuple[str, CaseKey]]:
         """The algorithms and cases for which it has a result."""
         keys = self.runs.group_by(["algorithm", "problem", "dim"]).aggregate([]).to_pylist()

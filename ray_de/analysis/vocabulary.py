@@ -41,6 +41,10 @@ STD = r"(?:std?\.? ?d(?:ev)?|std|sd|s\.d|standard deviation)\.?"
 OTHER_STATISTIC = r"best|worst|median|min|max|rank|sr|p(?:[ -]value)?|sig\.?"
 
 _NOTHING = re.compile(r"[-\u2010-\u2015−]*|#?n[./]?a\.?|nan|null|none", re.IGNORECASE)
+_NO_ALGORITHM = re.compile(
+    r"p ?val(ues?)?|ranks?|(global |known )?(optimum|minimum)|best known|vtr|target"
+    r"|f ?(min|opt|bias|\*|\(x\*\))"
+)
 _TOTAL_WORD = re.compile(
     r"σ|sums?|summe|total|overall|average|avg|mean|median|rank(s|ing)?|friedman|final|score|count"
     r"|wins?|ties?|loss(es)?|lose|better|worse|similar|equal|best|number|no|of|nfes?|errors?|value"
@@ -54,6 +58,11 @@ def word(cell: str) -> str:
 def is_nothing(cell: str) -> bool:
     """Whether a cell says that there is no result."""
     return bool(_NOTHING.fullmatch(cell))
+
+
+def is_no_algorithm(heading: str) -> bool:
+    """Whether a column of numbers is about the problem, or about a test."""
+    return heading == "p" or bool(_NO_ALGORITHM.fullmatch(word(heading)))
 
 
 def is_total(label: str) -> bool:

@@ -23,6 +23,8 @@ TABLES = {
     "numbered rows": ",problem,A,B\n0,F1,0.5,1.25\n1,F2,NaN,3\n",
     "problems last": "A,B,Function\n0.5,1.25,F1\nNA,3,F2\n",
     "remarks": "F,Type,A,B\nF1,unimodal,0.5,1.25\nF2,,NA,3\n",
+    "optima": "F,f_min,A,B\nF1,0,0.5,1.25\nF2,-450,NA,3\n",
+    "p-values": "F,A,p-value,B,p-value\nF1,0.5,0.01,1.25,<0.001\nF2,NA,0.3,3,1\n",
     "margin": ",,,\n,F,A,B\n,F1,0.5,1.25\n,F2,NA,3\n",
     "markdown": "Mine\n| F | A | B |\n|---|--:|--:|\n| F1 | **0.5** | 1.25 |\n| F2 | NA | 3 |\n",
     "from a pdf": "F A B\nF1 0.5 (0.1) + 1.25 ± 0.1\nF2 NA 3\n",
@@ -123,3 +125,13 @@ def test_runs_with_only_evaluation_counts():
 def test_a_bad_file_is_refused_with_its_name_and_the_cause(text, message):
     with pytest.raises(ValueError, match=f"table.csv: .*{message}"):
         read(text)
+
+
+def test_columns_of_runs_that_are_passed_over_are_named():
+    (note,) = read("algorithm,problem,n,error\nA,F1,10,1\nA,F1,30,2\n").sources[0].notes
+    assert note.endswith("passed over: the column “n”.")
+
+
+def test_merged_cells_of_dimensions_are_refused_with_their_cause():
+    with pytest.raises(ValueError, match="give each row its own dim"):
+        read("F,dim,A\nF1,10,.1\nF2,,.2\nF1,30,.3\nF2,,.4\n")
