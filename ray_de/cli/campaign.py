@@ -86,7 +86,7 @@ def standing(path: Path) -> dict[str, Any]:
     page = path / campaigns.REPORT
     return {
         "name": manifest["name"],
-        "total": manifest["runs"] * len(manifest["algorithms"]) * len(manifest["problems"]),
+        "total": campaigns.planned(manifest),
         "finished": len(results) - len(failed),
         "failed": len(failed),
         "first_failures": failed.select([*campaigns.KEY, "cause"]).slice(0, 5).to_pylist(),
@@ -98,7 +98,7 @@ def standing(path: Path) -> dict[str, Any]:
 def print_standing(state: dict[str, Any]) -> None:
     print(f"{state['name']}: {state['finished']:,} of {state['total']:,} runs are finished.")
     if state["failed"]:
-        print(f"{state['failed']:,} failed, and are tried again next time. The first:")
+        print(f"{state['failed']:,} failed; a campaign that lists them tries again. The first:")
     for row in state["first_failures"]:
         print("  {algorithm} on {problem} ({dim}), run {run}: {cause}".format(**row))
     print(f"stored in   {output.short(Path(state['run_dir']))}")

@@ -143,10 +143,15 @@ def _command(table: Mapping[str, Any], folder: Path) -> ray_de.Command:
 def _space(objective: Mapping[str, Any], table: Mapping[str, Any] | None) -> Any:
     if (table is None) == ("bounds" not in objective):
         raise ValueError(
-            "the objective needs either a [space] table of named variables, "
-            "or bounds in [objective] (--bounds LOW HIGH --dim N)"
+            "the objective needs either a space of named variables, "
+            "or bounds = [low, high] and a dim (for a run, --bounds LOW HIGH --dim N)"
         )
     if table is not None:
+        if not isinstance(table, Mapping):
+            raise ValueError(
+                f"space is a table of named variables, not {checks.describe(table)}; "
+                "a list of ranges goes in bounds"
+            )
         return {name: _variable(entry, f"[space] {name}") for name, entry in table.items()}
     if "dim" in objective:
         return [objective["bounds"]] * checks.whole("dim", objective["dim"], 1, limits.DIMENSIONS)

@@ -13,6 +13,7 @@ from ray_de.analysis.vocabulary import word
 from ray_de.reporting.wording import counted, listed, shortened
 
 LONGEST_CAUSE = 200
+OPTIMUM_ROUNDING = 1e-4  # optima are often quoted to five digits
 
 
 def alerts(results: Results) -> list[str]:
@@ -29,6 +30,11 @@ def alerts(results: Results) -> list[str]:
         found.append(
             f"{counted(infinite, 'run')} found no feasible, finite value. Such a run ranks last."
         )
+    if beaten := _beaten_optima(results):
+        found.append(
+            f"Runs beat the stated optimum of {listed(beaten)}, and their errors count as 0. "
+            "If it is wrong, --accuracy 0 tells them apart."
+        )
     missing = gaps.missing(results)
     if runs := sum(gap.runs or 0 for gap in missing):
         found.append(f"The campaign is not complete: it lacks {counted(runs, 'run')}.")
@@ -41,6 +47,16 @@ def alerts(results: Results) -> list[str]:
             f"Not every algorithm has results on {listed(partial)}, which the ranking leaves out."
         )
     return found
+
+
+def _beaten_optima(results: Results) -> list[str]:
+    beaten = []
+    for row in results.table.group_by(["problem", "dim"]).aggregate([("error", "min")]).to_pylist():
+        case, least = CaseKey(row["problem"], row["dim"]), row["error_min"] or 0
+        rounding = OPTIMUM_ROUNDING * max(1, abs(results.cases[case].optimum or 0))
+        if results.floor(case) and least < -max(results.accuracy, rounding):
+            beaten.append(str(case))
+    return sorted(beaten)
 
 
 def notes(results: Results) -> list[str]:

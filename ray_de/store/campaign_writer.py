@@ -36,7 +36,9 @@ class CampaignWriter:
             failed = table.filter(table["error"].is_null()).to_pylist()
             kept = set(zip(*(table[name].to_pylist() for name in KEY))) - set(map(_key, failed))
             self._failed = [row for row in failed if _key(row) not in wanted]
-            settings = _merged(stored, settings, kept, set(map(_key, self._failed)))
+            given = settings
+            settings = _merged(stored, given, kept, set(map(_key, self._failed)))
+            _warn_of_gaps(settings, given, covered=len(kept) + len(wanted - kept))
         with explaining(self.path):
             if stored:
                 self._write_failed()
@@ -100,6 +102,8 @@ def _merged(
         for old in stored[kind]:
             name = _name(old)
             changed = differences(old, entries.get(name, old)) if name in fixed else []
+            if any(setting == "budget" for setting, _, _ in changed):  # the marks follow from it
+                changed = [difference for difference in changed if difference[0] != "marks"]
             if [setting for setting, _, _ in changed] == ["source"]:  # its values may be the same
                 warn(
                     f"The code of {old['label']!r} has changed, and its stored runs are used as "
@@ -114,6 +118,21 @@ def _merged(
                 entries.setdefault(name, old)
         merged[kind] = list(entries.values())
     return merged
+
+
+def _warn_of_gaps(merged: dict[str, Any], given: dict[str, Any], covered: int) -> None:
+    """What is no longer listed stays in the report, but nothing will complete it."""
+    unlisted = dict.fromkeys(
+        f"{entry['label']!r} ({entry['dim']})" if "dim" in entry else repr(entry["label"])
+        for kind in ("algorithms", "problems")
+        for entry in merged[kind][len(given[kind]) :]
+    )
+    if unlisted and (gaps := campaigns.planned(merged) - covered):
+        warn(
+            f"The folder also holds {', '.join(unlisted)}, which the campaign no longer lists, so "
+            f"{gaps:,} of its runs stay missing or failed. List them again, leave them out with "
+            "`ray-de report --without LABEL`, or name a new folder."
+        )
 
 
 def _name(entry: dict[str, Any]) -> tuple[Any, ...]:

@@ -78,3 +78,7 @@ def _order(table: "pa.Table", manifest: Mapping[str, Any]) -> list[int]:
         for algorithm, problem, dim, run in zip(*(table[name].to_pylist() for name in KEY))
     ]
     return sorted(range(len(places)), key=places.__getitem__)
+
+
+def planned(manifest: dict[str, Any]) -> int:
+    return int(manifest["runs"]) * len(manifest["algorithms"]) * len(manifest["problems"])

@@ -37,6 +37,7 @@ def test_a_maximum_that_is_not_known():
     assert (cell.mean, cell.success_rate) == (-7, None)
 
 
+@pytest.mark.filterwarnings("ignore:The folder also holds")
 def test_missing_runs_are_counted():
     campaign(RIVALS, ["classic/sphere"], runs=2)
     results = campaign({"DE": RIVALS["DE"]}, ["classic/sphere"], runs=5)

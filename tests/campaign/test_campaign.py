@@ -56,6 +56,7 @@ def test_a_seed_depends_on_problem_dimension_and_run_alone():
     assert made(["de"], SPHERE, "c", seed=1)[0]["seed"] != first[0]["seed"]
 
 
+@pytest.mark.filterwarnings("ignore:The folder also holds")
 def test_only_what_is_new_is_computed_and_the_order_does_not_matter():
     calls = []
 
@@ -95,6 +96,7 @@ def test_an_edited_function_gets_a_warning():
         made(["de"], [Case(lambda x: 2.0, (0, 1))])
 
 
+@pytest.mark.filterwarnings("ignore:The folder also holds")
 def test_a_failed_run_is_reported_and_tried_again():
     broken = True
 
@@ -236,3 +238,24 @@ def test_a_folder_of_another_kind_is_left_alone():
     ray_de.minimize(sphere, [(0, 1)], budget=5, run_dir="out")
     with pytest.raises(ValueError, match="holds other files"):
         made(["de"], SPHERE)
+
+
+def test_a_changed_budget_is_named_without_what_follows_from_it():
+    made(["de"], SPHERE)
+    with pytest.raises(ValueError, match=r"\(budget was 200 and is now 300\)"):
+        made(["de"], SPHERE, budget=300)
+
+
+@pytest.mark.filterwarnings("error")
+def test_gaps_that_nothing_will_fill_get_a_warning():
+    made(["de", "jde"], SPHERE)
+    made(["de"], SPHERE)  # all that is stored is complete
+    with pytest.warns(ray_de.RayDEWarning, match="holds 'jde', .* so 2 of its runs stay missing"):
+        made(["de"], [*SPHERE, "classic/ackley"])
+
+
+def test_runs_that_beat_the_stated_optimum_get_a_warning():
+    cases = [Case(sphere, (-1, 1), label=str(optimum), optimum=optimum) for optimum in (0, 5)]
+    made(["de"], cases)
+    (alert,) = ray_de.report("out").summary["verdict"]["alerts"]
+    assert alert.startswith("Runs beat the stated optimum of 5 (D = 2),")

@@ -136,6 +136,7 @@ def test_two_files_of_one_name_do_not_share_a_directory():
         ("[algorithms.DE]", "[algorithms]", "algorithm 'population'"),
         ("cec2005/f4", "cec2005/4", "Did you mean 'cec2005/f4'?"),
         ("bounds =", "bonds =", "unknown key 'bonds'"),
+        ("bounds =", "space =", "a list of ranges goes in bounds"),
         ("model.py:loss", "model.py:los", "Did you mean 'loss'?"),
         ("dims = [2]", "", "needs dims"),
         ("[campaign]", "[workers]\ntimeout = 3\n[campaign]", "take no timeout"),
