@@ -58,4 +58,20 @@ READINGS = {
         Table("pro-de/table-1-rand-1"),
         {"Pro DE/rand/1": ray_de.algorithm("de", parents=with_replacement, accept_ties=False)},
     ),
+    "clipped-rand-1": Reading(
+        Table("pro-de/table-1-rand-1"),
+        {"DE/rand/1": ray_de.algorithm("de", accept_ties=False, repair="clip")},
+    ),
+    "clipped-rand-2": Reading(
+        Table("pro-de/table-1-rest"),
+        {"DE/rand/2": ray_de.algorithm("de", mutation="rand/2", accept_ties=False, repair="clip")},
+    ),
+    "printed-weights": Reading(
+        Table("pro-de/table-4"),
+        {
+            "Pro DEGL2": ray_de.algorithm(
+                "degl", population=100, parents="proximity", local="parents", weights="printed"
+            )
+        },
+    ),
 }
