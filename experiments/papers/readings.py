@@ -58,13 +58,26 @@ READINGS = {
         Table("pro-de/table-1-rand-1"),
         {"Pro DE/rand/1": ray_de.algorithm("de", parents=with_replacement, accept_ties=False)},
     ),
-    "clipped-rand-1": Reading(
+    "repeated-parents-rest": Reading(
+        Table("pro-de/table-1-rest"),
+        {
+            f"Pro DE/{mutation}": ray_de.algorithm(
+                "de", mutation=mutation, parents=with_replacement, accept_ties=False
+            )
+            for mutation in ("best/2", "rand/2", "current-to-best/2")
+        },
+    ),
+    "repeated-parents-degl": Reading(
+        Table("pro-de/table-4"),
+        {
+            "Pro DEGL2": ray_de.algorithm(
+                "degl", population=100, parents=with_replacement, local="parents"
+            )
+        },
+    ),
+    "clip": Reading(
         Table("pro-de/table-1-rand-1"),
         {"DE/rand/1": ray_de.algorithm("de", accept_ties=False, repair="clip")},
-    ),
-    "clipped-rand-2": Reading(
-        Table("pro-de/table-1-rest"),
-        {"DE/rand/2": ray_de.algorithm("de", mutation="rand/2", accept_ties=False, repair="clip")},
     ),
     "printed-weights": Reading(
         Table("pro-de/table-4"),
