@@ -28,6 +28,7 @@ def logged(tracking):
     return client, {run.info.run_name: run for run in runs}
 
 
+@pytest.mark.filterwarnings("ignore:The folder also holds")
 def test_a_parent_with_a_child_per_cell_that_follows_the_campaign(tracking):
     Campaign(["de"], PROBLEMS, **SMALL).run("out", tracking=tracking, **LOCAL)
     _, before = logged(tracking)
