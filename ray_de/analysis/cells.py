@@ -48,6 +48,16 @@ class Cell:
         return math.inf if self.standing.lost else self.standing.mean
 
 
+def least_errors(table: pa.Table) -> dict[CaseKey, float]:
+    """Of each case that has a run with an error."""
+    rows = table.group_by(["problem", "dim"]).aggregate([("error", "min")]).to_pylist()
+    return {
+        CaseKey(row["problem"], row["dim"]): row["error_min"]
+        for row in rows
+        if row["error_min"] is not None
+    }
+
+
 def runs_by_cell(table: pa.Table) -> Iterator[tuple[str, CaseKey, dict[str, Floats]]]:
     """Each cell's columns, with NaN for null."""
     names = ("run", "error", "nfev", "nfev_to_target", "seconds")

@@ -9,7 +9,7 @@ from typing import Any, cast, get_args
 import pyarrow as pa
 
 from ray_de.analysis import combine
-from ray_de.analysis.cells import Cell, cell_of_print, cell_of_runs, runs_by_cell
+from ray_de.analysis.cells import Cell, cell_of_print, cell_of_runs, least_errors, runs_by_cell
 from ray_de.analysis.long_form import read_long_form
 from ray_de.analysis.printed import read_printed
 from ray_de.analysis.results import Results, floor_of
@@ -145,10 +145,9 @@ def _with_unknown_optima(
     negative = set()
     for source in sources:
         if source.planned_runs is None:
-            lowest = source.runs.group_by(["problem", "dim"]).aggregate([("error", "min")])
-            errors = [(CaseKey(r["problem"], r["dim"]), r["error_min"]) for r in lowest.to_pylist()]
+            errors = list(least_errors(source.runs).items())
             errors += [(case, cell.mean) for (_, case), cell in source.printed.items()]
-            negative |= {case for case, error in errors if error and error < -accuracy}
+            negative |= {case for case, error in errors if error < -accuracy}
     return {
         case: terms._replace(optimum=None) if case in negative and not terms.budget else terms
         for case, terms in cases.items()

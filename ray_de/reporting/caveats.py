@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import pyarrow.compute as pc
 
 from ray_de.analysis import gaps
+from ray_de.analysis.cells import least_errors
 from ray_de.analysis.results import Results
 from ray_de.analysis.sources import CaseKey
 from ray_de.analysis.vocabulary import word
@@ -51,8 +52,7 @@ def alerts(results: Results) -> list[str]:
 
 def _beaten_optima(results: Results) -> list[str]:
     beaten = []
-    for row in results.table.group_by(["problem", "dim"]).aggregate([("error", "min")]).to_pylist():
-        case, least = CaseKey(row["problem"], row["dim"]), row["error_min"] or 0
+    for case, least in least_errors(results.table).items():
         rounding = OPTIMUM_ROUNDING * max(1, abs(results.cases[case].optimum or 0))
         if results.floor(case) and least < -max(results.accuracy, rounding):
             beaten.append(str(case))

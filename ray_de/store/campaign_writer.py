@@ -28,15 +28,14 @@ class CampaignWriter:
         self._unwritten: list[Record] = []
         self._next_flush = 0.0
 
-    def begin(self, settings: dict[str, Any], wanted: set[Key]) -> set[Key]:
-        """Add ``settings`` to the stored ones. Returns the runs that are still to be made."""
-        stored, kept = None, set[Key]()
+    def begin(self, given: dict[str, Any], wanted: set[Key]) -> set[Key]:
+        """Add the ``given`` settings to the stored. Returns the runs that are still to be made."""
+        stored, settings, kept = None, given, set[Key]()
         if campaigns.holds_campaign(self.path):
             stored, table = campaigns.read_manifest(self.path), campaigns.read_results(self.path)
             failed = table.filter(table["error"].is_null()).to_pylist()
             kept = set(zip(*(table[name].to_pylist() for name in KEY))) - set(map(_key, failed))
             self._failed = [row for row in failed if _key(row) not in wanted]
-            given = settings
             settings = _merged(stored, given, kept, set(map(_key, self._failed)))
             _warn_of_gaps(settings, given, covered=len(kept) + len(wanted - kept))
         with explaining(self.path):
