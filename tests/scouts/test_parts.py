@@ -64,11 +64,28 @@ def test_a_line_is_searched_by_a_parabola_or_where_that_is_easiest():
     assert next_place(places, rises, 0.0, False) == 0.25
 
 
-def test_quasi_newton_finds_the_inverse_hessian():
-    scout, values, _ = sortie(QuasiNewton, ellipsoid, most=12 * (DIM + 3))
+def test_quasi_newton_updates_its_inverse_hessian_by_the_bfgs_formula():
+    """Nocedal and Wright (2006), Eq. 6.17. The inverse Hessian is DᵀD for the directions D."""
+    directions, (step, slopes) = seeded().normal(size=(DIM, DIM)), seeded(1).normal(size=(2, DIM))
+    change = np.arange(1, DIM + 1) * step  # longer than the step, so that nothing is rescaled
+    scout = QuasiNewton(np.zeros(DIM), 0.0, False, 1, directions, np.ones(DIM))
+    new_slopes = scout._learn(step, slopes - change, slopes)
+
+    s, y = step @ directions, np.linalg.solve(directions, change)
+    left = np.eye(DIM) - np.outer(s, y) / (y @ s)
+    expected = left @ directions.T @ directions @ left.T + np.outer(s, s) / (y @ s)
+    assert_allclose(scout.directions.T @ scout.directions, expected)
+    assert_allclose(new_slopes, scout.directions @ np.linalg.solve(directions, slopes))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_quasi_newton_solves_an_ill_conditioned_quadratic_in_a_few_steps(seed):
+    # At this condition, 10,000, steepest descent gains 0.04% a step in the worst case.
+    root = np.linalg.qr(seeded(seed).normal(size=(DIM, DIM)))[0] * np.logspace(0, 2, DIM)
+    _, values, _ = sortie(
+        QuasiNewton, lambda u: (((u - 0.4) @ root) ** 2).sum(axis=-1), most=20 * (DIM + 3)
+    )
     assert min(values) < 1e-12
-    curvatures = np.linalg.eigvalsh(scout.directions @ (2 * ROOT @ ROOT.T) @ scout.directions.T)
-    assert 0.5 < curvatures.min() < curvatures.max() < 2  # they were from 2 to 20,000
 
 
 def test_quasi_newton_copes_with_a_program_that_prints_six_digits():
