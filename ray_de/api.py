@@ -5,15 +5,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from ray_de.catalogue.algorithms import Algorithm
 from ray_de.core import checks, seeds
-from ray_de.engine.plan import Plan
-from ray_de.engine.start import Start
-from ray_de.evaluation.command import Command
+from ray_de.evaluation.command.command import Command
 from ray_de.evaluation.constraints import parse as parse_constraints
 from ray_de.evaluation.objective import Objective
-from ray_de.recipes.catalogue import Algorithm
+from ray_de.islands.config import RunConfig
+from ray_de.islands.start_points import StartPoints
 from ray_de.result import Result
-from ray_de.runtime.backends import Backend
+from ray_de.runtime.backend import Backend
 from ray_de.runtime.run import Run
 from ray_de.settings import Diagnostics, Islands, Tracking, Workers
 from ray_de.space import Space
@@ -110,10 +110,10 @@ def minimize(
     space = _space_of(fun, space)
     constraints = parse_constraints(constraints, space.dim)
     if stored and source_of(x0) and source_of(x0) == stored["execution"]["x0"]:
-        start = Start(**stored["plan"]["start"])  # the source may have grown or gone since
+        start = StartPoints(**stored["plan"]["start"])  # the source may have grown or gone since
     else:
         start = start_from(x0, space, constraints)
-    plan = Plan.checked(
+    plan = RunConfig.checked(
         space,
         algorithm=algorithm,
         islands=islands if isinstance(islands, Islands) else Islands(islands),
@@ -136,7 +136,7 @@ def minimize(
         worth_keeping = workers.n or (run_path and not isinstance(fun, Problem))
         record = "evaluations" if worth_keeping else "generations"
         record = stored["execution"]["record"] if stored else record
-    vectorized, key = checks.flag("vectorized", vectorized), seeds.evaluation_key(plan.seed)
+    vectorized, key = checks.boolean("vectorized", vectorized), seeds.evaluation_key(plan.seed)
     metadata, tracking = checks.json_data("metadata", metadata), Tracking.parse(tracking)
     batch = stored["execution"].get("batch") if stored else where.workers_per_island(plan)
     return Run(
@@ -148,7 +148,7 @@ def minimize(
         record=record == "evaluations",
         strict=checks.one_of("on_error", on_error, ("record", "raise")) == "raise",
         tracking=tracking,
-        progress=has_audience() if progress is None else checks.flag("progress", progress),
+        progress=has_audience() if progress is None else checks.boolean("progress", progress),
         callback=callback,
         max_time=None if max_time is None else checks.positive("max_time", max_time),
         metadata=metadata,

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from ray_de.catalogue.algorithms import Algorithm
 from ray_de.core import checks
 from ray_de.core.arrays import Ints
-from ray_de.core.messages import Answers
+from ray_de.core.evaluations import Evaluations
 from ray_de.core.outcome import Outcome
 from ray_de.core.snapshot import pack, unpack
-from ray_de.engine.island import Island
-from ray_de.engine.ledger import Ledger
-from ray_de.engine.plan import Plan
 from ray_de.evaluation.values import many_values, read_outcome, split_outcome
-from ray_de.recipes.catalogue import Algorithm
+from ray_de.islands.config import RunConfig
+from ray_de.islands.island import Island
 from ray_de.result import Result
 from ray_de.settings import Islands
 from ray_de.space import Space
+from ray_de.store.history import RunHistory
 from ray_de.store.warm_start import start_from
 from ray_de.suites.problem import Problem
 
@@ -72,7 +72,7 @@ class Optimizer:
         noisy: bool = False,
     ) -> None:
         space = space.space if isinstance(space, Problem) else Space.parse(space)
-        plan = Plan.checked(
+        plan = RunConfig.checked(
             space,
             algorithm=algorithm,
             islands=Islands(1),
@@ -126,7 +126,7 @@ class Optimizer:
             values, noted = zip(*map(read_outcome, values))
             notes = {int(id_): note for id_, note in zip(batch.ids, noted) if note}
         numbers = many_values(values, len(batch))
-        self._island.tell(Answers(ids, numbers[order], np.nan, notes))
+        self._island.tell(Evaluations(ids, numbers[order], np.nan, notes))
         self._take_stock()
 
     def state(self) -> dict[str, Any]:
@@ -152,15 +152,15 @@ class Optimizer:
             raise ValueError(f"this release reads states of format {STATE_FORMAT}, not {found}")
         stored = unpack(dict(state))
         optimizer = cls.__new__(cls)
-        optimizer._begin(Plan.from_json(stored["plan"], (algorithm,) if algorithm else ()))
+        optimizer._begin(RunConfig.from_json(stored["plan"], (algorithm,) if algorithm else ()))
         optimizer._island.restore(stored["island"])
         optimizer._ledger.restore(stored["ledger"])
         optimizer._ledger.history.restore(stored["history"])
         optimizer._take_stock()
         return optimizer
 
-    def _begin(self, plan: Plan) -> None:
-        self._plan, self._island, self._ledger = plan, Island(plan, 0), Ledger(plan)
+    def _begin(self, plan: RunConfig) -> None:
+        self._plan, self._island, self._ledger = plan, Island(plan, 0), RunHistory(plan)
 
     def _take_stock(self) -> None:
         if not self.done:

@@ -9,7 +9,7 @@ from matplotlib.ticker import EngFormatter
 
 from ray_de.core.arrays import Floats
 
-MOST_IN_LEGEND = 10
+MAX_IN_LEGEND = 10
 
 
 def convergence(
@@ -33,7 +33,7 @@ def convergence(
     axes.set_title(title, parse_math=False)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.grid(alpha=0.3)
-    if 1 < len(labels) <= MOST_IN_LEGEND:
+    if 1 < len(labels) <= MAX_IN_LEGEND:
         axes.legend()
     return figure
 

@@ -45,8 +45,8 @@ class Islands:
     def __post_init__(self) -> None:
         with checks.about("islands"):
             for count in ("n", "every", "migrants"):
-                object.__setattr__(self, count, checks.whole(count, getattr(self, count), low=1))
-            checks.whole(
+                object.__setattr__(self, count, checks.integer(count, getattr(self, count), low=1))
+            checks.integer(
                 "n",
                 self.n,
                 high=limits.FULLY_CONNECTED if self.topology == "full" else limits.ISLANDS,
@@ -56,12 +56,12 @@ class Islands:
             checks.one_of("replace", self.replace, ("worst", "random"))
             chance = checks.number("probability", self.probability, 0, 1)
             object.__setattr__(self, "probability", chance)
-            checks.whole("observation", self.observation, low=0)
+            checks.integer("observation", self.observation, low=0)
             if self.topology == "families":
-                checks.whole("n", self.n, low=2)
+                checks.integer("n", self.n, low=2)
                 given = max(1, 2 * self.n // 5) if self.exploiters is None else self.exploiters
                 object.__setattr__(
-                    self, "exploiters", checks.whole("exploiters", given, 1, self.n - 1)
+                    self, "exploiters", checks.integer("exploiters", given, 1, self.n - 1)
                 )
             elif self.exploiters is not None:
                 raise ValueError('exploiters needs topology="families"')
@@ -96,11 +96,11 @@ class Workers:
 
     def __post_init__(self) -> None:
         with checks.about("workers"):
-            object.__setattr__(self, "n", checks.whole("n", self.n, -1, limits.WORKERS))
-            object.__setattr__(self, "retries", checks.whole("retries", self.retries, low=0))
+            object.__setattr__(self, "n", checks.integer("n", self.n, -1, limits.WORKERS))
+            object.__setattr__(self, "retries", checks.integer("retries", self.retries, low=0))
             if self.timeout is not None:
                 checks.positive("timeout", self.timeout)
-            checks.flag("asynchronous", self.asynchronous)
+            checks.boolean("asynchronous", self.asynchronous)
             if not isinstance(self.resources, Mapping | None):
                 raise TypeError(f"resources must be a dict, not {checks.describe(self.resources)}")
             if {"CPU", "GPU"} & set(self.resources or ()):
@@ -111,7 +111,7 @@ class Workers:
                 **(self.resources or {}),
             }.items():
                 if checks.number(checks.text("a resource's name", name), amount, low=0) > 1:
-                    checks.whole(name, amount)  # Ray has no fractions above 1
+                    checks.integer(name, amount)  # Ray has no fractions above 1
 
     @property
     def demand(self) -> dict[str, float]:
@@ -133,8 +133,8 @@ class Diagnostics:
     snapshots: int = 0
 
     def __post_init__(self) -> None:
-        checks.flag("hopkins", self.hopkins)
-        object.__setattr__(self, "snapshots", checks.whole("snapshots", self.snapshots, low=0))
+        checks.boolean("hopkins", self.hopkins)
+        object.__setattr__(self, "snapshots", checks.integer("snapshots", self.snapshots, low=0))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ray_de.files import decoded, read_bytes, read_text
 
 DELIMITERS = (",", ";", "\t", "|")
-MOST_TITLE_LINES = 20
+MAX_TITLE_LINES = 20
 _FORMULA = re.compile(r"'*[-+=@\t\r]")
 
 Row = tuple[int, list[str]]
@@ -47,7 +47,7 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> Table | No
     text = read_text(path)
     for delimiter in sorted(DELIMITERS, key=text.count, reverse=True):
         rows = rows_of(text, delimiter)
-        for _, header in itertools.islice(rows, MOST_TITLE_LINES):
+        for _, header in itertools.islice(rows, MAX_TITLE_LINES):
             if is_header(header):
                 body = [_padded(line, row, header) for line, row in rows if row != header]
                 return Table(header, body, delimiter)

@@ -22,7 +22,7 @@ LARGEST_INTEGER = 2**53 - 1  # beyond this, doubles skip integers
 def _check_range(low: float, high: float, log: bool) -> None:
     if low > high:
         raise ValueError(f"low ({low}) is above high ({high}); swap them")
-    if checks.flag("log", log) and low <= 0:
+    if checks.boolean("log", log) and low <= 0:
         raise ValueError(f"a log scale needs low above 0, not {low}")
 
 
@@ -66,7 +66,7 @@ class Integer:
 
     def __post_init__(self) -> None:
         for end in ("low", "high"):
-            value = checks.whole(end, getattr(self, end), -LARGEST_INTEGER, LARGEST_INTEGER)
+            value = checks.integer(end, getattr(self, end), -LARGEST_INTEGER, LARGEST_INTEGER)
             object.__setattr__(self, end, value)
         _check_range(self.low, self.high, self.log)
 
@@ -79,7 +79,7 @@ class Integer:
         return self._unrounded.interval
 
     def encode(self, value: Any) -> float:
-        return self._unrounded.encode(checks.whole("the value", value, self.low, self.high))
+        return self._unrounded.encode(checks.integer("the value", value, self.low, self.high))
 
     def decode(self, coordinates: Floats) -> Ints:
         # Not NumPy's exp, which can round differently from one memory layout to another.

@@ -15,8 +15,8 @@ from scipy import stats
 
 from ray_de.core import ordering
 from ray_de.core.box import Box
-from ray_de.core.population import Contests, Population
 from ray_de.core.stream import Stream
+from ray_de.de.population import Contests, Population
 from ray_de.store import campaigns
 
 ROOT = Path(__file__).parents[1]

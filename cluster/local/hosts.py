@@ -41,7 +41,7 @@ done
 """
 
 
-class Host:
+class IslandGroup:
     """It starts with loopback alone, a /dev/shm of its own, and ``hide`` as empty folders."""
 
     def __init__(self, hide: Iterable[Word] = ()) -> None:
@@ -92,22 +92,22 @@ class Host:
             self._keeper.communicate("\n")
 
 
-class Switch(Host):
+class Switch(IslandGroup):
     """A bridge that joins hosts to each other, and to nothing else."""
 
     def __init__(self) -> None:
         super().__init__()
         self.configure("link add name switch up type bridge")
 
-    def plug(self, host: Host, ip: str) -> None:
+    def plug(self, host: IslandGroup, ip: str) -> None:
         self.configure(f"link add name port{host.pid} up type veth peer name eth0 netns {host.pid}")
         host.configure(f"address add {ip}/24 dev eth0", "link set eth0 up")
         self.connect(host)
 
-    def connect(self, host: Host) -> None:
+    def connect(self, host: IslandGroup) -> None:
         self.configure(f"link set port{host.pid} master switch")
 
-    def disconnect(self, host: Host) -> None:
+    def disconnect(self, host: IslandGroup) -> None:
         """Its link stays up, so its packets are lost without a word."""
         self.configure(f"link set port{host.pid} nomaster")
 

@@ -15,7 +15,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
-from cluster.local.hosts import CHECKOUT, Host, Switch, Word
+from cluster.local.hosts import CHECKOUT, IslandGroup, Switch, Word
 
 _SUBNET, _PORT = "10.213.0", 6379
 _TOKEN, _OUTPUT = "/dev/shm/token", "/dev/shm/node.log"  # each host has a /dev/shm of its own
@@ -39,7 +39,7 @@ _QUICK_FAILURES = {
 }
 
 
-class Node(Host):
+class Node(IslandGroup):
     def __init__(self, switch: Switch, ip: str, hide: Iterable[Word]) -> None:
         super().__init__(hide)
         self.ip, self._switch = ip, switch
@@ -95,7 +95,7 @@ class LocalCluster:
         self._head_cpus, self._forward_output = head_cpus, forward_output
         self._hide = [Path("/tmp"), *(Path(folder).resolve(strict=True) for folder in hide)]
         self._token = secrets.token_hex(32)
-        self._hosts: list[Host] = []
+        self._hosts: list[IslandGroup] = []
 
     def __enter__(self) -> Self:
         self._switch = Switch()

@@ -69,17 +69,17 @@ def evaluations(population: int, budget: int, asynchronous: bool = False) -> Cos
 
 def single_evaluations() -> Cost:
     """As for slow evaluations, none shares a task with another."""
-    from ray_de.runtime import tasks
+    from ray_de.runtime.ray import pool
 
-    shared, tasks.SHORTEST_TASK, tasks.LONGEST_TASK = (
-        (tasks.SHORTEST_TASK, tasks.LONGEST_TASK),
+    shared, pool.SHORTEST_TASK, pool.LONGEST_TASK = (
+        (pool.SHORTEST_TASK, pool.LONGEST_TASK),
         0,
         0,
     )
     try:
         return evaluations(100, 3000)
     finally:
-        tasks.SHORTEST_TASK, tasks.LONGEST_TASK = shared
+        pool.SHORTEST_TASK, pool.LONGEST_TASK = shared
 
 
 def bare_tasks(count: int = 3000) -> Cost:

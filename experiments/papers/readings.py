@@ -12,8 +12,8 @@ from experiments.papers.summaries import from_runs
 from experiments.papers.tables import Table
 from ray_de.core.arrays import Floats, Ints
 from ray_de.core.box import Box
-from ray_de.core.population import Population
 from ray_de.core.stream import Stream
+from ray_de.de.population import Population
 
 
 def with_replacement(population: Population, targets: Ints, count: int, rng: Stream) -> Ints:

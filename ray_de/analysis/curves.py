@@ -16,7 +16,7 @@ from ray_de.core.arrays import Floats
 from ray_de.store import campaigns
 
 EASIEST_TARGET, TARGETS = 100.0, 51  # as in COCO
-MOST_TRACED_RUNS = 51
+MAX_TRACED_RUNS = 51
 
 
 class Course(NamedTuple):
@@ -55,7 +55,7 @@ def target_ecdfs(
 def traces(results: Results, problems: list[str]) -> dict[str, dict[tuple[str, CaseKey], Floats]]:
     """By the trace's name, its quartiles over the runs that are still going at each mark."""
     found: dict[str, dict[tuple[str, CaseKey], Floats]] = defaultdict(dict)
-    wanted = (pc.field("run") < MOST_TRACED_RUNS) & pc.field("problem").isin(problems)
+    wanted = (pc.field("run") < MAX_TRACED_RUNS) & pc.field("problem").isin(problems)
     for name, case, entries in _curves(results, "traces", wanted):
         keys = entries.keys.to_numpy(zero_copy_only=False)
         values = _matrix(entries.items, len(results.cases[case].marks))

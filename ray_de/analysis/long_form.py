@@ -105,7 +105,7 @@ def _parser(name: str, numbers: Numbers) -> Callable[[str], Any]:
             return None
         if number == -math.inf:
             raise ValueError("a result cannot be −inf")
-        return checks.whole("it", number, 0, 2**62) if name in COUNTS else number
+        return checks.integer("it", number, 0, 2**62) if name in COUNTS else number
 
     return parse
 

@@ -36,7 +36,7 @@ def read_printed(path: Path) -> Source:
     printed: dict[tuple[str, CaseKey], Printed] = {}
     for line, row in body:
         with checks.about(f"line {line}"):
-            size = None if dim is None or not row[dim] else checks.whole("dim", numbers(row[dim]))
+            size = None if dim is None or not row[dim] else checks.integer("dim", numbers(row[dim]))
             case = CaseKey(row[0], size)
             if lines.setdefault(case, line) != line:
                 remedy = "add a column named dim" if dim is None else "give each row its own dim"

@@ -14,8 +14,8 @@ from ray_de.analysis.cells import Cell, Standing, Summary
 from ray_de.analysis.ranking import Ranking, ranks_of
 from ray_de.analysis.significance import (
     DIGITS,
-    Duel,
     Mark,
+    PairwiseTest,
     SignedRanks,
     duel,
     mark_of,
@@ -30,7 +30,7 @@ from ray_de.core.arrays import Floats
 class Comparison(NamedTuple):
     """One algorithm against a rival. "+" and R+ speak for the former."""
 
-    duels: dict[CaseKey, Duel]  # the test of their runs, where both have runs
+    duels: dict[CaseKey, PairwiseTest]  # the test of their runs, where both have runs
     by_mean: dict[CaseKey, Mark]
     wilcoxon: SignedRanks  # the multi-problem test, of their means
 

@@ -11,7 +11,7 @@ from ray_de.core.arrays import Floats
 Mark = Literal["+", "=", "-"]
 TESTS = ("signed-rank", "rank-sum")
 DIGITS = 12  # beyond these, two results differ only by rounding
-MOST_ENUMERATED = 13  # as in SciPy
+MAX_ENUMERATED = 13  # as in SciPy
 
 
 class SignedRanks(NamedTuple):
@@ -23,7 +23,7 @@ class SignedRanks(NamedTuple):
         return mark_of(self.r_plus - self.r_minus, self.p <= alpha)
 
 
-class Duel(NamedTuple):
+class PairwiseTest(NamedTuple):
     """The reference against a rival on one case. "+" says that the reference is better."""
 
     mark: Mark
@@ -47,12 +47,12 @@ def signed_ranks(leads: Floats) -> SignedRanks:
         return SignedRanks(0.0, 0.0, 1.0)
     ranks = stats.rankdata(np.abs(leads))
     r_plus, r_minus = float(ranks[leads > 0].sum()), float(ranks[leads < 0].sum())
-    if len(set(ranks)) < len(ranks) <= MOST_ENUMERATED:
+    if len(set(ranks)) < len(ranks) <= MAX_ENUMERATED:
         return SignedRanks(r_plus, r_minus, _enumerated(ranks, min(r_plus, r_minus)))
     return SignedRanks(r_plus, r_minus, float(stats.wilcoxon(np.sign(leads) * ranks).pvalue))
 
 
-def duel(reference: Cell, rival: Cell, test: str, alpha: float) -> Duel | None:
+def duel(reference: Cell, rival: Cell, test: str, alpha: float) -> PairwiseTest | None:
     """None for a printed cell. Runs that share no number cannot be paired, and get rank-sum."""
     if len(reference.runs) == 0 or len(rival.runs) == 0:
         return None
@@ -61,11 +61,11 @@ def duel(reference: Cell, rival: Cell, test: str, alpha: float) -> Duel | None:
     if test == "signed-rank" and len(left):
         differ = ours[left] != theirs[right]
         outcome = signed_ranks(theirs[right][differ] - ours[left][differ])
-        return Duel(outcome.mark(alpha), outcome.p)
+        return PairwiseTest(outcome.mark(alpha), outcome.p)
     if min(ours.min(), theirs.min()) == max(ours.max(), theirs.max()):
-        return Duel("=", 1.0)
+        return PairwiseTest("=", 1.0)
     u, p = stats.mannwhitneyu(theirs, ours)
-    return Duel(mark_of(u - len(ours) * len(theirs) / 2, p <= alpha), float(p))
+    return PairwiseTest(mark_of(u - len(ours) * len(theirs) / 2, p <= alpha), float(p))
 
 
 def _enumerated(ranks: Floats, smaller_sum: float) -> float:

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ray_de.campaign.cases import Terms, pose
-from ray_de.campaign.entrants import enter
 from ray_de.campaign.jobs import Grid
 from ray_de.campaign.runner import Watcher, make_runs
+from ray_de.campaign.solver import enter
 from ray_de.campaign.tracker import CampaignTracker
 from ray_de.core import checks, limits
-from ray_de.runtime.backends import Backend
+from ray_de.runtime.backend import Backend
 from ray_de.settings import Diagnostics, Tracking, Workers
 from ray_de.tracking.progress import ProgressBar, has_audience
 
@@ -69,11 +69,11 @@ class Campaign:
             )
         if checks.instance("diagnostics", self.diagnostics, Diagnostics).snapshots:
             raise ValueError("diagnostics: a campaign keeps no snapshots; use minimize for those")
-        seed = checks.whole("seed", self.seed, low=0)
+        seed = checks.integer("seed", self.seed, low=0)
         grid = Grid(enter(self.algorithms), pose(problems, Terms.of(self)), seed, self.diagnostics)
         object.__setattr__(self, "_grid", grid)
         most = limits.CAMPAIGN_RUNS // (len(grid.entrants) * len(grid.problems))
-        object.__setattr__(self, "runs", checks.whole("runs", self.runs, 1, most))
+        object.__setattr__(self, "runs", checks.integer("runs", self.runs, 1, most))
         checks.number("accuracy", self.accuracy, low=0)
         checks.one_of("test", self.test, ("signed-rank", "rank-sum"))
         if self.name is not None:
@@ -116,12 +116,12 @@ class Campaign:
 
         path, where = checks.path("run_dir", run_dir), _backend(backend, address, workers)
         settings = self._settings(path) | {
-            "track_each_run": checks.flag("track_each_run", track_each_run),
+            "track_each_run": checks.boolean("track_each_run", track_each_run),
             "metadata": checks.json_data("metadata", metadata),
         }
         tracking = Tracking.parse(tracking)
-        progress = has_audience() if progress is None else checks.flag("progress", progress)
-        checks.flag("report", report)
+        progress = has_audience() if progress is None else checks.boolean("progress", progress)
+        checks.boolean("report", report)
         jobs = self._grid.jobs(self.runs)
         with contextlib.ExitStack() as stack:
             with checks.about("run_dir"):

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ray_de.campaign.posed import Posed
+from ray_de.campaign.instance import ProblemInstance
 from ray_de.core import checks, limits
-from ray_de.engine.plan import BUDGET_PER_DIMENSION
-from ray_de.evaluation.command import Command
+from ray_de.evaluation.command.command import Command
 from ray_de.evaluation.constraints import parse as parse_constraints
 from ray_de.evaluation.objective import Objective
+from ray_de.islands.config import BUDGET_PER_DIMENSION
 from ray_de.space import Space
 from ray_de.suites import catalogue
 from ray_de.suites.problem import Problem
@@ -68,7 +68,7 @@ class Case:
         if self.optimum is not None:
             object.__setattr__(self, "optimum", checks.number("optimum", self.optimum))
         for name in ("vectorized", "maximize", "noisy"):
-            checks.flag(name, getattr(self, name))
+            checks.boolean(name, getattr(self, name))
 
     @property
     def is_built_in(self) -> bool:
@@ -114,17 +114,17 @@ class Terms:
             )
             if len(dims) == 0:
                 raise ValueError("dims is empty; give a list such as [10, 30]")
-            whole = (checks.whole("dims", dim, 1, limits.DIMENSIONS) for dim in dims)
+            whole = (checks.integer("dims", dim, 1, limits.DIMENSIONS) for dim in dims)
             object.__setattr__(self, "dims", list(dict.fromkeys(whole)))
         if self.budget is not None and self.budget_per_dim is not None:
             raise ValueError("give either budget or budget_per_dim, not both")
         for name in ("budget", "budget_per_dim"):
             if (count := getattr(self, name)) is not None:
-                object.__setattr__(self, name, checks.whole(name, count, 1, limits.BUDGET))
+                object.__setattr__(self, name, checks.integer(name, count, 1, limits.BUDGET))
         if self.target is not None:
             checks.number("target", self.target)
         if self.stop_at_target is not None:
-            checks.flag("stop_at_target", self.stop_at_target)
+            checks.boolean("stop_at_target", self.stop_at_target)
 
     def over(self, general: "Terms") -> "Terms":
         own = {name: value for name, value in vars(self).items() if value is not None}
@@ -133,7 +133,7 @@ class Terms:
         return dataclasses.replace(general, **own)
 
 
-def pose(problems: Sequence[Any], general: Terms) -> list[Posed]:
+def pose(problems: Sequence[Any], general: Terms) -> list[ProblemInstance]:
     """A ``Case`` takes the place of a bare name with its label, such as one from a suite."""
     by_label: dict[str, list[Case]] = {}
     bare: set[str] = set()
@@ -146,7 +146,7 @@ def pose(problems: Sequence[Any], general: Terms) -> list[Posed]:
                 earlier = [] if case.name in bare else by_label.get(case.name, [])
                 by_label[case.name] = [*earlier, case]
                 bare.discard(case.name)
-    posed: dict[tuple[str, int], Posed] = {}
+    posed: dict[tuple[str, int], ProblemInstance] = {}
     for label, cases in by_label.items():
         with checks.about(f"problem {label!r}"):
             for each in (each for case in cases for each in _posed(case, general)):
@@ -156,7 +156,7 @@ def pose(problems: Sequence[Any], general: Terms) -> list[Posed]:
     return sorted(posed.values(), key=lambda each: each.dim * by_dim)
 
 
-def _posed(case: Case, general: Terms) -> Iterator[Posed]:
+def _posed(case: Case, general: Terms) -> Iterator[ProblemInstance]:
     terms = Terms.of(case).over(general)
     for fun, space in _forms(case, terms.dims):
         if isinstance(fun, Command):
@@ -171,7 +171,7 @@ def _posed(case: Case, general: Terms) -> Iterator[Posed]:
             target = DEFAULT_TARGET
         stops = stops if terms.stop_at_target is None else terms.stop_at_target
         constraints = parse_constraints(case.constraints, space.dim)
-        yield Posed(
+        yield ProblemInstance(
             label=case.name,
             objective=Objective(fun, space, tuple(case.args), case.vectorized, constraints),
             budget=terms.budget or (terms.budget_per_dim or BUDGET_PER_DIMENSION) * space.dim,

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from ray_de.campaign.entrants import Entrant
-from ray_de.campaign.posed import Posed
+from ray_de.campaign.instance import ProblemInstance
+from ray_de.campaign.solver import Solver
 from ray_de.core.failure import Failure
-from ray_de.engine.columns import encodable
 from ray_de.settings import Diagnostics
 from ray_de.store.campaigns import KEY, Key, Record
+from ray_de.store.columns import encodable
 
 
 class Job(NamedTuple):
@@ -25,15 +25,15 @@ class Job(NamedTuple):
 class Grid:
     """All that a worker needs to make any of a campaign's runs."""
 
-    entrants: list[Entrant]
-    problems: list[Posed]
+    entrants: list[Solver]
+    problems: list[ProblemInstance]
     seed: int
     diagnostics: Diagnostics
 
     @property
-    def users_things(self) -> list[Any]:
+    def user_objects(self) -> list[Any]:
         objectives = (posed.objective for posed in self.problems)
-        return [each.users_things for each in (*self.entrants, *objectives)]
+        return [each.user_objects for each in (*self.entrants, *objectives)]
 
     def jobs(self, runs: int) -> dict[Key, Job]:
         """By run number first, so that a campaign that is cut short has some of every cell."""

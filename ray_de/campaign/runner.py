@@ -5,8 +5,8 @@ import signal
 from collections.abc import Callable, Generator
 
 from ray_de.campaign.jobs import Grid, Job
-from ray_de.evaluation.shipping import Parcel
-from ray_de.runtime.backends import Backend
+from ray_de.evaluation.shipping.payload import Payload
+from ray_de.runtime.backend import Backend
 from ray_de.runtime.signals import deferred_signals
 from ray_de.store.campaigns import Record
 
@@ -53,14 +53,14 @@ def _records(grid: Grid, jobs: list[Job], backend: Backend) -> Generator[list[Re
     if backend.name == "local" or not jobs:
         yield from ([grid.perform(job)] for job in jobs)
         return
-    parcel, workers = Parcel.of(grid), backend.workers
-    from ray_de.runtime.cluster import connection
-    from ray_de.runtime.farm import Farm
+    payload, workers = Payload.of(grid), backend.workers
+    from ray_de.runtime.ray.connection import connection
+    from ray_de.runtime.ray.farm import Farm
 
     with (
         connection.use(backend.address, workers) as cluster,
         contextlib.closing(
-            Farm(grid, cluster.addressed(parcel, grid.users_things), cluster, workers)
+            Farm(grid, cluster.addressed(payload, grid.user_objects), cluster, workers)
         ) as farm,
     ):
         yield from farm.products(jobs)

@@ -77,7 +77,7 @@ def for_resuming(tables: Tables, folder: Path, store: ray_de.Tracking | None) ->
 
 def arguments(tables: Tables, folder: Path) -> dict[str, Any]:
     """The arguments of ``minimize``. A function's file is looked for in ``folder``."""
-    from ray_de.recipes.tables import algorithm_of, islands_of
+    from ray_de.catalogue.tables import algorithm_of, islands_of
 
     run_keys = [
         key for key in inspect.signature(ray_de.minimize).parameters if key not in _ELSEWHERE
@@ -103,7 +103,7 @@ def arguments(tables: Tables, folder: Path) -> dict[str, Any]:
 def tracking(table: Mapping[str, Any]) -> ray_de.Tracking | None:
     settings = {key: value for key, value in table.items() if key != "enabled"}
     chosen = checks.built(ray_de.Tracking, settings, "[tracking]")
-    return chosen if checks.flag("[tracking] enabled", table.get("enabled", True)) else None
+    return chosen if checks.boolean("[tracking] enabled", table.get("enabled", True)) else None
 
 
 def objective(
@@ -154,7 +154,7 @@ def _space(objective: Mapping[str, Any], table: Mapping[str, Any] | None) -> Any
             )
         return {name: _variable(entry, f"[space] {name}") for name, entry in table.items()}
     if "dim" in objective:
-        return [objective["bounds"]] * checks.whole("dim", objective["dim"], 1, limits.DIMENSIONS)
+        return [objective["bounds"]] * checks.integer("dim", objective["dim"], 1, limits.DIMENSIONS)
     return objective["bounds"]
 
 
@@ -167,6 +167,6 @@ def _variable(entry: Any, where: str) -> Any:
         settings = dict(checks.keys(entry, ["low", "high", "log", "integer", "choices"]))
         if not {"low", "high"} <= settings.keys():
             raise ValueError("give low and high, or choices")
-        return (Integer if checks.flag("integer", settings.pop("integer", False)) else Real)(
+        return (Integer if checks.boolean("integer", settings.pop("integer", False)) else Real)(
             **settings
         )

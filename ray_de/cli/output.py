@@ -21,7 +21,7 @@ from ray_de.settings import SQLITE, Tracking
 from ray_de.store.layout import OUTPUTS, StorageError
 
 FAILED, BAD_INPUT = 1, 2
-MOST_COORDINATES = 10
+MAX_COORDINATES = 10
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
@@ -123,5 +123,5 @@ def command(*words: object) -> str:
 def _point(x: Any) -> str:
     if isinstance(x, dict):
         return "\n            ".join(f"{name} = {value!r}" for name, value in x.items())
-    shown = ", ".join(f"{value:.6g}" for value in x[:MOST_COORDINATES])
-    return f"[{shown}]" if len(x) <= MOST_COORDINATES else f"[{shown}, ...] ({len(x)} in all)"
+    shown = ", ".join(f"{value:.6g}" for value in x[:MAX_COORDINATES])
+    return f"[{shown}]" if len(x) <= MAX_COORDINATES else f"[{shown}, ...] ({len(x)} in all)"

@@ -40,11 +40,11 @@ def status(run_dir: Path, as_json: Json = False) -> None:
 def list_names(what: Catalogue, as_json: Json = False) -> None:
     """List the algorithms, the built-in problems, or the outside solvers for campaigns."""
     if what is Catalogue.algorithms:
-        from ray_de.recipes.catalogue import summary
+        from ray_de.catalogue.algorithms import summary
 
         lines = {name: summary(name) for name in ray_de.algorithms()}
     elif what is Catalogue.solvers:
-        from ray_de.campaign.solvers import SOLVERS
+        from ray_de.campaign.outside_solvers import SOLVERS
 
         lines = {name: f"from the package {name.partition('/')[0]}" for name in SOLVERS}
     else:

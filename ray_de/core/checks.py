@@ -59,14 +59,14 @@ def positive(setting: str, value: Any, high: float = math.inf) -> float:
     return float(value)
 
 
-def whole(setting: str, value: Any, low: float = -math.inf, high: float = math.inf) -> int:
+def integer(setting: str, value: Any, low: float = -math.inf, high: float = math.inf) -> int:
     """A whole number in a range. People write ``1e5``, so whole floats count."""
     if not number(setting, value, low, high).is_integer():
         raise ValueError(f"{setting} must be a whole number, not {value}")
     return int(value)
 
 
-def flag(setting: str, value: Any) -> bool:
+def boolean(setting: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{setting} must be true or false, not {describe(value)}")
     return bool(value)

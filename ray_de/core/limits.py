@@ -10,4 +10,4 @@ CELLS = 10**9  # numbers in all populations
 TEXT_BYTES = 100_000_000  # of a TOML file, a CSV file or a template
 FILES_BYTES = 1_000_000_000  # of all that a command takes along
 CAMPAIGN_RUNS = 10_000_000
-LUGGAGE_BYTES, LUGGAGE_FILES = 200_000_000, 10_000  # of the user's files that go to a cluster
+SHIPPED_BYTES, SHIPPED_FILES = 200_000_000, 10_000  # of the user's files that go to a cluster

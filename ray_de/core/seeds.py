@@ -29,4 +29,4 @@ def evaluation_key(seed: int) -> int:
 
 
 def given_or_drawn(seed: int | None) -> int:
-    return secrets.randbits(BITS) if seed is None else checks.whole("seed", seed, low=0)
+    return secrets.randbits(BITS) if seed is None else checks.integer("seed", seed, low=0)

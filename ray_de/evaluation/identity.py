@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ray_de.core.seeded import SeededFunction
-from ray_de.evaluation.command import Command
+from ray_de.evaluation.command.command import Command
 from ray_de.evaluation.objective import Objective
 
 

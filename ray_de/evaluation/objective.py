@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ray_de.core.arrays import Floats, Ids
+from ray_de.core.evaluations import EvaluationInfo, Evaluations, Paid, Request
 from ray_de.core.failure import Failure
-from ray_de.core.messages import Answers, Note, Paid, Request
 from ray_de.core.outcome import Outcome
 from ray_de.core.seeded import SeededFunction
 from ray_de.evaluation.constraints import Constraint
@@ -19,8 +19,8 @@ from ray_de.evaluation.context import CURRENT, Evaluation
 from ray_de.evaluation.values import many_values, read_outcome, split_outcome
 from ray_de.space import Space
 
-Deliver = Callable[[Answers], None]
-Witness = Callable[[Paid], None]
+Deliver = Callable[[Evaluations], None]
+OnEvaluated = Callable[[Paid], None]
 """Hears of each evaluation the moment that it ends."""
 
 
@@ -45,16 +45,16 @@ class Objective:
         return lambda x, ids: fun.evaluate(x if space.is_plain else space.array(x), key, ids)
 
     @property
-    def users_things(self) -> list[Any]:
+    def user_objects(self) -> list[Any]:
         """What of it may need files of the user's own."""
-        return [getattr(self.fun, "users_things", self.fun), self.args, self.constraints]
+        return [getattr(self.fun, "user_objects", self.fun), self.args, self.constraints]
 
     def evaluate(
         self,
         request: Request,
         deliver: Deliver,
         deadline: float = math.inf,
-        witness: Witness | None = None,
+        on_evaluated: OnEvaluated | None = None,
         context: Evaluation | None = None,
     ) -> None:
         """Answer the first points of a request: at least one, and more until ``deadline``.
@@ -63,19 +63,19 @@ class Objective:
         """
         if self.built_in:
             start, values = perf_counter(), self.built_in(request.x, request.ids)
-            answers = Answers(request.ids, values, (perf_counter() - start) / len(values), {})
+            answers = Evaluations(request.ids, values, (perf_counter() - start) / len(values), {})
         else:
             context = context or Evaluation(self.key)
             token = CURRENT.set(context)
             try:
                 if not (self.vectorized or isinstance(self.fun, SeededFunction)):
-                    return self._one_by_one(request, deliver, deadline, witness, context)
+                    return self._one_by_one(request, deliver, deadline, on_evaluated, context)
                 answers = self._all_at_once(request, context)
             finally:
                 context._end()
                 CURRENT.reset(token)
-        if witness:
-            witness(Paid(request.x, answers))
+        if on_evaluated:
+            on_evaluated(Paid(request.x, answers))
         return deliver(answers)
 
     def _one_by_one(
@@ -83,13 +83,13 @@ class Objective:
         request: Request,
         deliver: Deliver,
         deadline: float,
-        witness: Witness | None,
+        on_evaluated: OnEvaluated | None,
         context: Evaluation,
     ) -> None:
         fun, args, constrained = self.fun, self.args, bool(self.constraints)
         values: list[float] = []
         seconds: list[float] = []
-        notes: dict[int, Note] = {}
+        notes: dict[int, EvaluationInfo] = {}
         try:
             for row, (id_, point) in enumerate(zip(request.ids, self.space.points(request.x))):
                 context.id, note, start = int(id_), None, perf_counter()
@@ -98,11 +98,11 @@ class Objective:
                     if constrained or not isinstance(value, float):
                         value, note = self._read(value, request.x[row])
                 except (Exception, SystemExit) as error:
-                    value, note = math.nan, Note(Failure.raised(error))
+                    value, note = math.nan, EvaluationInfo(Failure.raised(error))
                 now, noted = perf_counter(), {context.id: note} if note else {}
-                if witness:
+                if on_evaluated:
                     ids, x = request.row(row)
-                    witness(Paid(x, Answers(ids, np.array([value]), now - start, noted)))
+                    on_evaluated(Paid(x, Evaluations(ids, np.array([value]), now - start, noted)))
                 notes |= noted
                 values.append(value)
                 seconds.append(now - start)
@@ -113,10 +113,12 @@ class Objective:
         finally:
             if done := len(seconds):
                 deliver(
-                    Answers(request.ids[:done], np.array(values[:done]), np.array(seconds), notes)
+                    Evaluations(
+                        request.ids[:done], np.array(values[:done]), np.array(seconds), notes
+                    )
                 )
 
-    def _all_at_once(self, request: Request, context: Evaluation) -> Answers:
+    def _all_at_once(self, request: Request, context: Evaluation) -> Evaluations:
         space, count, start = self.space, len(request.ids), perf_counter()
         x = space.array(request.x) if space.names is None else space.columns(request.x)
         context.id = int(request.ids[0])
@@ -127,31 +129,33 @@ class Objective:
                 returned = self.fun(x, *self.args)
         except (Exception, SystemExit) as error:
             if count == 1:
-                return Answers.all_failed(
+                return Evaluations.all_failed(
                     request.ids, Failure.raised(error), perf_counter() - start
                 )
             # The call gave no value at all. Only the points that caused that should pay.
-            return Answers.join([self._all_at_once(request.row(i), context) for i in range(count)])
+            return Evaluations.join(
+                [self._all_at_once(request.row(i), context) for i in range(count)]
+            )
         elapsed = perf_counter() - start
         try:
             if not (self.constraints or isinstance(returned, Outcome)):
-                return Answers(request.ids, many_values(returned, count), elapsed / count, {})
+                return Evaluations(request.ids, many_values(returned, count), elapsed / count, {})
             outcomes = split_outcome(returned, count)
         except TypeError as error:
-            return Answers.all_failed(request.ids, Failure.wrong_kind(str(error)), elapsed)
+            return Evaluations.all_failed(request.ids, Failure.wrong_kind(str(error)), elapsed)
         return self._read_each(outcomes, request, elapsed / count)
 
-    def _read_each(self, outcomes: list[Outcome], request: Request, seconds: float) -> Answers:
+    def _read_each(self, outcomes: list[Outcome], request: Request, seconds: float) -> Evaluations:
         values, notes = np.full(len(outcomes), np.nan), {}
         for row, (id_, outcome) in enumerate(zip(map(int, request.ids), outcomes)):
             try:
                 values[row], note = self._read(outcome, request.x[row])
             except (Exception, SystemExit) as error:
-                note = Note(Failure.raised(error))
+                note = EvaluationInfo(Failure.raised(error))
             if note:
                 notes[id_] = note
-        return Answers(request.ids, values, seconds, notes)
+        return Evaluations(request.ids, values, seconds, notes)
 
-    def _read(self, returned: Any, x: Floats) -> tuple[float, Note | None]:
+    def _read(self, returned: Any, x: Floats) -> tuple[float, EvaluationInfo | None]:
         # Each gets its own copy of the point, which the objective may have changed.
         return read_outcome(returned, (g(self.space.points(x[None])[0]) for g in self.constraints))

@@ -9,7 +9,7 @@ import stat
 from pathlib import Path
 from typing import NamedTuple
 
-from ray_de.core.messages import Answers, Note
+from ray_de.core.evaluations import EvaluationInfo, Evaluations
 
 LEFT_OUT = "left-out.txt"
 TAIL_BYTES = 65_536
@@ -18,7 +18,7 @@ Score = tuple[float, float]
 """A violation and a cost, as in ``ordering``; workers do without its kernels."""
 
 
-class Keeping(NamedTuple):
+class OutputPolicy(NamedTuple):
     everything: bool = False  # or only the output of failures and of the best point
     most_bytes: int = 20_000_000  # of one evaluation
 
@@ -29,13 +29,16 @@ class Output(NamedTuple):
     files: dict[str, bytes]
 
 
-def score_of(answers: Answers, sign: float) -> Score | None:
-    cost, note = sign * answers.values.item(), answers.notes.get(int(answers.ids[0]), Note())
+def score_of(answers: Evaluations, sign: float) -> Score | None:
+    cost, note = (
+        sign * answers.values.item(),
+        answers.notes.get(int(answers.ids[0]), EvaluationInfo()),
+    )
     return (note.violation or 0.0, cost) if cost > -math.inf else None
 
 
 def gather(
-    folder: Path, id_: int, score: Score | None, bar: Score, keeping: Keeping | None
+    folder: Path, id_: int, score: Score | None, bar: Score, keeping: OutputPolicy | None
 ) -> Output | None:
     """The smallest files first. Of one that does not fit, the end, where logs say most."""
     if not (keeping and folder.exists() and (keeping.everything or score is None or score <= bar)):

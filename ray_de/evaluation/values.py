@@ -10,8 +10,8 @@ import numpy as np
 
 from ray_de.core import checks
 from ray_de.core.arrays import Floats
+from ray_de.core.evaluations import EvaluationInfo
 from ray_de.core.failure import Failed, Failure
-from ray_de.core.messages import Note
 from ray_de.core.outcome import Outcome
 from ray_de.evaluation.constraints import violation
 
@@ -47,7 +47,9 @@ def many_values(returned: Any, count: int) -> Floats:
     return values if type(values) is np.ndarray else np.ma.filled(values, math.nan)
 
 
-def read_outcome(returned: Any, constraints: Iterable[Any] = ()) -> tuple[float, Note | None]:
+def read_outcome(
+    returned: Any, constraints: Iterable[Any] = ()
+) -> tuple[float, EvaluationInfo | None]:
     """From what the objective returned for one point, and what the constraints did."""
     outcome = returned if isinstance(returned, Outcome) else Outcome(returned)
     try:
@@ -57,7 +59,7 @@ def read_outcome(returned: Any, constraints: Iterable[Any] = ()) -> tuple[float,
     amounts = [violation(numbers) for numbers in constraints]
     if np.size(outcome.constraints):
         amounts.append(violation(outcome.constraints))
-    note = Note(violation=sum(amounts) if amounts else None, extras=extras or None)
+    note = EvaluationInfo(violation=sum(amounts) if amounts else None, extras=extras or None)
     return value, note if amounts or extras else None
 
 

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from ray_de.core import ordering
 from ray_de.core.arrays import Columns, Floats
-from ray_de.core.population import Population
+from ray_de.de.population import Population
 
 
 class Migrant(NamedTuple):

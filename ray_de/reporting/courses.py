@@ -10,12 +10,12 @@ from ray_de.analysis.results import Results
 from ray_de.analysis.sources import CaseKey
 from ray_de.core.arrays import Floats
 from ray_de.reporting.charts import WIDE, Chart
-from ray_de.reporting.figures import MOST_UNFOLDED, legend_of, size_of, title_of
+from ray_de.reporting.figures import MAX_UNFOLDED, legend_of, size_of, title_of
 from ray_de.reporting.page import Figure
 from ray_de.reporting.scales import Linear, Scale, fitted, linear, spread
 from ray_de.reporting.traces import described, in_order
 
-MOST_BANDS = 8
+MAX_BANDS = 8
 
 Courses = dict[tuple[str, CaseKey], Course]
 
@@ -61,7 +61,7 @@ def targets(results: Results, courses: Courses) -> list[Figure]:
 def controllers(results: Results) -> list[Figure]:
     """Of a large campaign, on problems spread evenly over it."""
     problems = list(dict.fromkeys(case.problem for case in results.cases))
-    places = spread(len(problems), max(MOST_UNFOLDED * len(problems) // len(results.cases), 1))
+    places = spread(len(problems), max(MAX_UNFOLDED * len(problems) // len(results.cases), 1))
     sample = f" These are {len(places)} of the {len(problems)} problems."
     found = curves.traces(results, [problems[place] for place in places])
     figures: list[Figure] = []
@@ -113,7 +113,7 @@ def _charts(
 
 def _banded(results: Results, keys: Iterable[tuple[str, CaseKey]]) -> set[str]:
     names = {name for name, _ in keys}
-    return names if len(names) <= MOST_BANDS else names & {results.reference}
+    return names if len(names) <= MAX_BANDS else names & {results.reference}
 
 
 def _bands_are(results: Results, keys: Iterable[tuple[str, CaseKey]]) -> str:

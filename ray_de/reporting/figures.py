@@ -12,7 +12,7 @@ from ray_de.reporting.charts import SMALL, WIDE, Chart, Label
 from ray_de.reporting.page import Figure
 from ray_de.reporting.scales import Linear, Rows, fitted
 
-MOST_UNFOLDED = 30  # charts
+MAX_UNFOLDED = 30  # charts
 
 
 def legend_of(results: Results, shown: set[str] | None = None) -> dict[str, int]:
@@ -77,7 +77,7 @@ def box_plots(results: Results) -> list[Figure]:
         "A box spans the quartiles, and its whiskers the runs within 1.5 times its length. "
         "A red dot at the right edge stands for runs without a result."
     )
-    return [Figure(what, caption, charts, folded=len(charts) > MOST_UNFOLDED)] if charts else []
+    return [Figure(what, caption, charts, folded=len(charts) > MAX_UNFOLDED)] if charts else []
 
 
 def _rank_chart(results: Results, title: str, cases: list[CaseKey]) -> Chart:

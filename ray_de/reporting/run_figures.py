@@ -7,20 +7,20 @@ import pyarrow as pa
 
 from ray_de.analysis.cells import quantiles
 from ray_de.core.arrays import Floats
-from ray_de.engine.tables import number_columns
 from ray_de.reporting.charts import WIDE, Chart
 from ray_de.reporting.page import Figure
 from ray_de.reporting.scales import Linear, fitted, linear, spread
 from ray_de.reporting.traces import described, in_order
+from ray_de.store.tables import number_columns
 
-MOST_ISLANDS, MOST_POINTS = 30, 500
+MAX_ISLANDS, MAX_POINTS = 30, 500
 NOT_TRACES = {"island", "generation", "nfev", "best", "violation"}
 
 
 class IslandFigures:
     def __init__(self, history: pa.Table, labels: list[str]) -> None:
         self._history, self._all = number_columns(history), len(labels)
-        self._labels = labels[:MOST_ISLANDS]
+        self._labels = labels[:MAX_ISLANDS]
         self._x = Linear(0, self._history["nfev"].max(initial=1), whole=True)
 
     def convergence(self, optimum: float | None) -> list[Figure]:
@@ -53,7 +53,7 @@ class IslandFigures:
     def _draw(self, pen: Callable[[Floats, Floats, int, str], None], values: Floats) -> None:
         for island, name in enumerate(self._labels):
             rows = np.flatnonzero(self._history["island"] == island)
-            rows = rows[spread(len(rows), MOST_POINTS)]
+            rows = rows[spread(len(rows), MAX_POINTS)]
             pen(self._history["nfev"][rows], values[rows], island, name)
 
     def _figure(self, title: str, caption: str, charts: list[Chart]) -> list[Figure]:

@@ -13,7 +13,7 @@ from ray_de.result import Result
 from ray_de.store import layout
 from ray_de.store.reader import read_result
 
-MOST_UNFOLDED, MOST_CAUSES = 30, 20  # rows
+MAX_UNFOLDED, MAX_CAUSES = 30, 20  # rows
 
 
 def run_page(run_dir: Path) -> tuple[Page, dict[str, Any]]:
@@ -73,7 +73,7 @@ def _best_point(result: Result) -> list[Table]:
         [Entry(name), Entry(str(value), value if isinstance(value, float) else None)]
         for name, value in named.items()
     ]
-    folded = len(rows) > MOST_UNFOLDED
+    folded = len(rows) > MAX_UNFOLDED
     return [Table("best", "Best point", "", ["Variable", "Value"], rows, folded=folded)]
 
 
@@ -84,7 +84,7 @@ def _failures(failures: list[dict[str, Any]]) -> list[Table]:
             *(Entry.of(failure[key], ",") for key in ("count", "first_id")),
             Entry(failure["cause"] or "", style="words"),
         ]
-        for failure in failures[:MOST_CAUSES]
+        for failure in failures[:MAX_CAUSES]
     ]
     caption = f"The {len(rows)} most frequent of {len(failures):,}." * (len(rows) < len(failures))
     header = ["Status", "Evaluations", "First id", "Cause"]
@@ -100,7 +100,7 @@ def _migrations(routes: list[dict[str, Any]], labels: list[str]) -> list[Table]:
         ]
         for route in routes
     ]
-    header, folded = ["From", "To", "Sent", "Accepted", "Share"], len(rows) > MOST_UNFOLDED
+    header, folded = ["From", "To", "Sent", "Accepted", "Share"], len(rows) > MAX_UNFOLDED
     return [Table("migrations", "Migrants", "", header, rows, 2, folded)] if rows else []
 
 

@@ -13,7 +13,7 @@ from ray_de.reporting import wording
 from ray_de.reporting.comparisons import tally
 from ray_de.reporting.page import Entry, Table
 
-MOST_UNFOLDED = 12  # rows
+MAX_UNFOLDED = 12  # rows
 
 Column = tuple[Mapping[str, float | None], Callable[[float], str] | str]
 
@@ -121,7 +121,7 @@ def trouble(results: Results) -> list[Table]:
         Table("missing", "Missing runs", "", [*keys, "Missing"], absent, 3),
     ]
     for table in tables:
-        table.folded = len(table.rows) > MOST_UNFOLDED
+        table.folded = len(table.rows) > MAX_UNFOLDED
     return [table for table in tables if table.rows]
 
 

@@ -8,7 +8,7 @@ from ray_de.reporting.page import Verdict
 from ray_de.reporting.standings import success_rates
 from ray_de.reporting.wording import counted, listed
 
-MOST_RIVALS = 5  # that get a clause each
+MAX_RIVALS = 5  # that get a clause each
 RELATIONS: dict[Mark, str] = {
     "+": "is significantly better than",
     "-": "is significantly worse than",
@@ -78,7 +78,7 @@ def _by_problem(results: Results) -> list[str]:
     tested = {name: rival.counts for name, rival in results.rivals().items() if rival.duels}
     if len(results.cases) < 2 or not tested:
         return []
-    if len(tested) > MOST_RIVALS:
+    if len(tested) > MAX_RIVALS:
         wins, losses = (sum(counts[mark] for counts in tested.values()) for mark in ("+", "-"))
         scores = [f"{wins:,} to {losses:,} against its {len(tested)} rivals together"]
     else:
@@ -92,7 +92,7 @@ def _speed(results: Results) -> list[str]:
     if not known:
         return []
     clauses = [f"{rate:.2f}% over {name}".replace("-", "−", rate < 0) for rate, name in known]
-    extent = listed(clauses) if len(known) <= MOST_RIVALS else f"from {clauses[-1]} to {clauses[0]}"
+    extent = listed(clauses) if len(known) <= MAX_RIVALS else f"from {clauses[-1]} to {clauses[0]}"
     return [
         f"The acceleration rate of {results.reference} is {extent}. That is the share of "
         "evaluations that it saves, on the problems that both solve."

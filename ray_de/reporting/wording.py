@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ray_de.analysis.significance import Mark
 
 MARKS: dict[Mark, str] = {"+": "+", "=": "=", "-": "−"}
-MOST_LISTED = 6
+MAX_LISTED = 6
 
 
 def printable(text: str) -> str:
@@ -21,8 +21,8 @@ def counted(count: int, noun: str) -> str:
 
 
 def listed(names: Sequence[str]) -> str:
-    if len(names) > MOST_LISTED:
-        names = [*names[: MOST_LISTED - 1], f"{len(names) - MOST_LISTED + 1} more"]
+    if len(names) > MAX_LISTED:
+        names = [*names[: MAX_LISTED - 1], f"{len(names) - MAX_LISTED + 1} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 

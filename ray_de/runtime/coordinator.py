@@ -9,14 +9,14 @@ from time import monotonic
 from typing import Any, Protocol
 
 from ray_de.core.failure import ObjectiveFailed
-from ray_de.engine.ledger import Ledger
-from ray_de.engine.reports import Report
 from ray_de.islands.migration import Migrant
+from ray_de.islands.reports import IslandReport
 from ray_de.islands.topology import routes
 from ray_de.result import Result, Stop
-from ray_de.runtime.drivers import Driver
-from ray_de.runtime.host import Order
+from ray_de.runtime.group import StepRequest
+from ray_de.runtime.schedulers import Scheduler
 from ray_de.runtime.signals import StopRequest
+from ray_de.store.history import RunHistory
 
 PUBLISH_SECONDS = 0.2
 CHECKPOINT_SECONDS = 5.0
@@ -26,16 +26,16 @@ Migrants = dict[int, list[Migrant]]  # by island
 
 
 class Observer(Protocol):
-    def update(self, result: Result, ledger: Ledger) -> None:
+    def update(self, result: Result, ledger: RunHistory) -> None:
         """Called a few times a second, and last with a result whose ``stop`` is set."""
 
 
 @dataclass
 class Coordinator:
-    driver: Driver
-    ledger: Ledger
+    driver: Scheduler
+    ledger: RunHistory
     observers: Sequence[Observer]
-    store: Callable[[dict[str, Any], Ledger], None] | None  # takes a checkpoint
+    store: Callable[[dict[str, Any], RunHistory], None] | None  # takes a checkpoint
     callback: Callable[[Result], Any] | None
     max_time: float | None
     request: StopRequest
@@ -63,7 +63,7 @@ class Coordinator:
         every = self._plan.islands.every
         if self._plan.islands.n == 1:
             every, self._until = 1, 0 if self.callback else math.inf
-        order = Order(self._until or (every if self._plan.islands.n > 1 else 0))
+        order = StepRequest(self._until or (every if self._plan.islands.n > 1 else 0))
         while True:
             self._until = order.until
             emigrants: Migrants = {}
@@ -77,7 +77,7 @@ class Coordinator:
                 return stop
             order = self._next_stage(every) if finished else self._next_epoch(every, emigrants)
 
-    def _epoch(self, opening: Order, emigrants: Migrants) -> Stop | None:
+    def _epoch(self, opening: StepRequest, emigrants: Migrants) -> Stop | None:
         for replies in self.driver.epoch(opening, self._deadline):
             self._absorb([reply.report for reply in replies])
             emigrants |= {r.report.island: r.emigrants for r in replies if r.emigrants is not None}
@@ -89,28 +89,28 @@ class Coordinator:
                 self._checkpoint()
         return None
 
-    def _next_epoch(self, every: int, emigrants: Migrants) -> Order:
+    def _next_epoch(self, every: int, emigrants: Migrants) -> StepRequest:
         if self._plan.islands.n == 1:
-            return Order(self.ledger.reports[0].generation)
+            return StepRequest(self.ledger.reports[0].generation)
         arrivals: Migrants = defaultdict(list)
         for source, target in routes(self._plan.islands, self._plan.seed, int(self._until)):
             if not self.ledger.reports[target].done:
                 arrivals[target] += emigrants[source]
-        return Order(self._until + every, arrivals=arrivals)
+        return StepRequest(self._until + every, arrivals=arrivals)
 
-    def _next_stage(self, every: int) -> Order:
+    def _next_stage(self, every: int) -> StepRequest:
         self._stage += 1
         self.ledger.result()  # numbers the old stage's rows before new ones arrive
         generation = max(report.generation for report in self.ledger.reports.values())
         until = self._until if self._until == math.inf else -(-generation // every) * every
-        return Order(until, stage=(self._stage, generation))
+        return StepRequest(until, stage=(self._stage, generation))
 
     def _cut_short(self) -> Stop | None:
         if self.request.signal is not None:
             return "interrupted"
         return "time" if monotonic() >= self._deadline else None
 
-    def _absorb(self, reports: list[Report]) -> None:
+    def _absorb(self, reports: list[IslandReport]) -> None:
         self.ledger.absorb(reports)
         if fatal := next((report.fatal for report in reports if report.fatal), None):
             raise fatal

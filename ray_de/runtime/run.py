@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Any
 
 from ray_de.core import checks
 from ray_de.core.failure import ObjectiveFailed
-from ray_de.engine.ledger import Ledger
-from ray_de.engine.plan import Plan
 from ray_de.evaluation import identity
 from ray_de.evaluation.objective import Objective
-from ray_de.evaluation.outputs import Keeping
+from ray_de.evaluation.outputs import OutputPolicy
+from ray_de.islands.config import RunConfig
 from ray_de.result import Interrupted, Result
-from ray_de.runtime.backends import Backend, Keepers
+from ray_de.runtime.backend import Backend, RunSinks
 from ray_de.runtime.coordinator import Coordinator, Observer
-from ray_de.runtime.host import Heritage, Setup
+from ray_de.runtime.group import ResumeState, Setup
 from ray_de.runtime.signals import StopRequest, deferred_signals
 from ray_de.settings import Tracking
 from ray_de.store import layout
 from ray_de.store.changes import check_unchanged
-from ray_de.store.outputs import OutputShelf
+from ray_de.store.history import RunHistory
+from ray_de.store.outputs import OutputStore
 from ray_de.store.reader import read_result
 from ray_de.tracking.progress import ProgressBar
 from ray_de.tracking.tracker import Tracker
@@ -38,7 +38,7 @@ _log = logging.getLogger("ray_de")
 class Run:
     """Checked settings. Nothing starts, and nothing is written, before ``execute``."""
 
-    plan: Plan
+    plan: RunConfig
     batch: int | None  # for algorithms that size theirs to the workers; a resume keeps it
     objective: Objective
     backend: Backend
@@ -72,9 +72,11 @@ class Run:
 
     def _execute(self, stack: contextlib.ExitStack, request: StopRequest) -> Result:
         writer = self._open_directory(stack) if self.run_dir else None
-        ledger = Ledger(self.plan, writer.sinks if writer else None, self.run_dir)
+        ledger = RunHistory(self.plan, writer.sinks if writer else None, self.run_dir)
         checkpoint, journal = writer.begin(self._settings(), ledger) if writer else (None, [])
-        heritage = Heritage(dict(enumerate(checkpoint["islands"] if checkpoint else ())), journal)
+        heritage = ResumeState(
+            dict(enumerate(checkpoint["islands"] if checkpoint else ())), journal
+        )
         if writer:
             stack.push(lambda kind, error, trace: _discard_if_worthless(writer, error))
 
@@ -113,13 +115,13 @@ class Run:
                 self.metadata = self.metadata or stored["metadata"]
         return writer
 
-    def _keepers(self, writer: "RunWriter | None") -> Keepers:
+    def _keepers(self, writer: "RunWriter | None") -> RunSinks:
         if writer is None:
-            return Keepers()
+            return RunSinks()
         keeping = getattr(self.objective.fun, "keeping", None)
-        keeping = keeping if isinstance(keeping, Keeping) else Keeping()
-        shelf = OutputShelf(writer.path / layout.OUTPUTS, keeping.everything)
-        return Keepers(writer.witness if self.record else None, shelf, keeping)
+        keeping = keeping if isinstance(keeping, OutputPolicy) else OutputPolicy()
+        shelf = OutputStore(writer.path / layout.OUTPUTS, keeping.everything)
+        return RunSinks(writer.on_evaluated if self.record else None, shelf, keeping)
 
     def _settings(self) -> dict[str, Any]:
         workers = self.backend.workers

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ray_de.core.messages import Answers, Paid
+from ray_de.core.evaluations import Evaluations, Paid
 from ray_de.files import replacing
 
 
@@ -20,7 +20,7 @@ def _line(paid: Paid) -> bytes:
 
 def _entry(line: bytes) -> Paid:
     x, *state = json.loads(line)
-    answers = Answers.restore(state)
+    answers = Evaluations.restore(state)
     return Paid(
         np.frombuffer(bytes.fromhex(x), "<f8").reshape(len(answers.ids), -1).copy(), answers
     )

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from ray_de.evaluation.outputs import Output, Score
 
-MOST_FAILURES = 20
+MAX_FAILURES = 20
 
 
-class OutputShelf:
+class OutputStore:
     """``best`` links to the best point's folder, ``failed/ID`` are failures', ``ok/ID`` others'."""
 
     def __init__(self, folder: Path, keeps_everything: bool) -> None:
@@ -27,7 +27,7 @@ class OutputShelf:
 
     def add(self, output: Output) -> None:
         if output.score is None:
-            if self._keeps_everything or len(list(self._folder.glob("failed/*"))) < MOST_FAILURES:
+            if self._keeps_everything or len(list(self._folder.glob("failed/*"))) < MAX_FAILURES:
                 self._write(f"failed/{output.id}", output.files)
             return
         record = (*output.score, output.id)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ray_de.core.messages import Paid
+from ray_de.core.evaluations import Paid
 from ray_de.result import Result
 from ray_de.space import Space
 from ray_de.store import layout
@@ -43,8 +43,8 @@ def _catch_up(
     status: dict[str, Any], journal: list[Paid], evaluations: "pa.Table", space: Space, sign: float
 ) -> None:
     """A run that was killed, or stopped inside an evaluation, has more in its journal."""
-    from ray_de.engine.reports import Best
-    from ray_de.engine.sheet import scored
+    from ray_de.islands.pending import scored
+    from ray_de.islands.reports import Best
 
     cost = np.inf if status["x"] is None else sign * status["fun"]
     best = Best(score=np.array([[status["violation"], cost]]))
@@ -58,7 +58,7 @@ def _catch_up(
 
 
 def _read_table(run_dir: Path, space: Space, sign: float, islands: int, name: str) -> "pa.Table":
-    from ray_de.engine import tables
+    from ray_de.store import tables
     from ray_de.store.parts import read_parts
 
     # The journal first: what leaves it in the meantime is in Parquet by then.
@@ -76,9 +76,9 @@ def _unfiled(
     """Evaluations of generations that are still open. They have no generation yet."""
     import pyarrow as pa
 
-    from ray_de.engine.reports import Evaluated
-    from ray_de.engine.sheet import scored
-    from ray_de.engine.tables import evaluations_table
+    from ray_de.islands.pending import scored
+    from ray_de.islands.reports import Evaluated
+    from ray_de.store.tables import evaluations_table
 
     for paid in journal:
         scored(paid.answers, sign)

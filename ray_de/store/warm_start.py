@@ -11,21 +11,21 @@ from typing import Any
 import numpy as np
 
 from ray_de.core import checks
-from ray_de.engine.columns import is_json_coded
-from ray_de.engine.start import Start
-from ray_de.engine.tables import column_of
+from ray_de.evaluation.command.templates import spelt
 from ray_de.evaluation.constraints import Constraint, violation
-from ray_de.evaluation.templates import spelt
+from ray_de.islands.start_points import StartPoints
 from ray_de.result import Result
 from ray_de.space import Space
 from ray_de.spreadsheets import Numbers, folded, read_table
+from ray_de.store.columns import is_json_coded
 from ray_de.store.reader import read_result
+from ray_de.store.tables import column_of
 from ray_de.variables import Choice, Variable
 
 NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none")
 
 
-def start_from(x0: Any, space: Space, constraints: Sequence[Constraint] = ()) -> Start:
+def start_from(x0: Any, space: Space, constraints: Sequence[Constraint] = ()) -> StartPoints:
     """Known points are held against ``constraints``, which they may never have met before."""
     with checks.about("x0"):
         start = _read(x0, space)
@@ -42,7 +42,7 @@ def source_of(x0: Any) -> str | None:
     return str(checks.path("x0", x0)) if isinstance(x0, str | os.PathLike) else None
 
 
-def _read(x0: Any, space: Space) -> Start:
+def _read(x0: Any, space: Space) -> StartPoints:
     if source := source_of(x0):
         if not (path := Path(source)).exists():
             raise ValueError(f"there is no file or run directory {path}")
@@ -52,15 +52,15 @@ def _read(x0: Any, space: Space) -> Start:
         x0 = read_result(path)
     if isinstance(x0, Result):
         return _from_run(x0, space)
-    return Start.unevaluated(np.empty((0, space.dim)) if x0 is None else space.encode(x0))
+    return StartPoints.unevaluated(np.empty((0, space.dim)) if x0 is None else space.encode(x0))
 
 
-def _start(rows: list[tuple[list[float], float, float]]) -> Start:
+def _start(rows: list[tuple[list[float], float, float]]) -> StartPoints:
     x, values, violations = zip(*rows)
-    return Start(np.array(x, float), np.array(values, float), np.array(violations, float))
+    return StartPoints(np.array(x, float), np.array(values, float), np.array(violations, float))
 
 
-def _from_run(result: Result, space: Space) -> Start:
+def _from_run(result: Result, space: Space) -> StartPoints:
     """Points that lie outside the new space are left out: it is often a narrower one."""
     if result.x is None:
         raise ValueError("that run has no point with a value")
@@ -91,7 +91,7 @@ def _stored_point(row: dict[str, Any], space: Space) -> Any:
     return point
 
 
-def _from_csv(path: Path, space: Space) -> Start:
+def _from_csv(path: Path, space: Space) -> StartPoints:
     """A column per variable, and optionally "value" and "violation". Others are ignored."""
     names = list(space.names or (f"x{i}" for i in range(space.dim)))
     table = read_table(path, lambda header: None not in _variable_columns(header, names, space))

@@ -5,14 +5,13 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
-from ray_de.core.messages import Paid
+from ray_de.core.evaluations import Paid
 from ray_de.core.warning import warn
-from ray_de.engine import tables
-from ray_de.engine.columns import concatenated
-from ray_de.engine.ledger import Ledger
 from ray_de.result import TABLES, Result
-from ray_de.store import layout
+from ray_de.store import layout, tables
 from ray_de.store.claim import claim, explaining
+from ray_de.store.columns import concatenated
+from ray_de.store.history import RunHistory
 from ray_de.store.journal import Journal, read_journal
 from ray_de.store.parts import PartWriter
 
@@ -41,7 +40,7 @@ class RunWriter:
     def holds_work(self) -> bool:
         return self._witnessed or any(writer.rows for writer in self._parts.values())
 
-    def begin(self, settings: dict[str, Any], ledger: Ledger) -> tuple[Any, list[Paid]]:
+    def begin(self, settings: dict[str, Any], ledger: RunHistory) -> tuple[Any, list[Paid]]:
         """Go back to the last checkpoint. Returns it, if there is one, and the journal."""
         checkpoint = layout.read_checkpoint(self.path)
         paid, torn = read_journal(self.path / layout.JOURNAL)
@@ -64,20 +63,20 @@ class RunWriter:
                 table.restore(tables.number_columns(concatenated(self._parts[name].read())))
         return checkpoint, paid
 
-    def witness(self, paid: Paid) -> None:
+    def on_evaluated(self, paid: Paid) -> None:
         assert self._journal
         self._witnessed = True
         with explaining(self.path):
             self._journal.add(paid)
 
-    def update(self, result: Result, ledger: Ledger) -> None:
+    def update(self, result: Result, ledger: RunHistory) -> None:
         if result.stop is not None or monotonic() >= self._next_flush:
             with explaining(self.path):
                 self._flush(ledger)
                 self._write_status(result.summary())
             self._next_flush = monotonic() + FLUSH_SECONDS
 
-    def checkpoint(self, state: dict[str, Any], ledger: Ledger) -> None:
+    def checkpoint(self, state: dict[str, Any], ledger: RunHistory) -> None:
         """The tables go first and the journal last, so that a kill at any step loses nothing."""
         assert self._journal
         with explaining(self.path):
@@ -98,7 +97,7 @@ class RunWriter:
             self._journal.close()
         self._lock.release()
 
-    def _flush(self, ledger: Ledger) -> None:
+    def _flush(self, ledger: RunHistory) -> None:
         assert self._journal
         self._journal.sync()
         for name, table in (("history", ledger.history), ("migrations", ledger.migrations)):

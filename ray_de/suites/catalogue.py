@@ -51,9 +51,13 @@ def problem(
         options["data"] = str(checks.path("data", options["data"]))
     if dim is None:
         dim = min(entry.dims[:30], key=lambda size: abs(size - 30))
-    if (dim := checks.whole("dim", dim)) not in entry.dims:
+    if (dim := checks.integer("dim", dim)) not in entry.dims:
         raise ValueError(f"dim: {name} exists in {dimensions(entry)} dimensions, not {dim}")
-    flags = checks.flag("noise", noise), checks.flag("confine", confine), checks.flag("bias", bias)
+    flags = (
+        checks.boolean("noise", noise),
+        checks.boolean("confine", confine),
+        checks.boolean("bias", bias),
+    )
     made = Problem(name, dim, *flags, options, entry.define)
     made.describe()  # missing data or a missing extra should show now, not in a worker
     return made

@@ -19,7 +19,7 @@ def _wrapped(function: Callable[[Any], Any], bound: float, optimum: float) -> De
 
 
 def _bbob(number: int, dim: int, instance: int = 1) -> Definition:
-    function = need("ioh", "BBOB").get_problem(number, checks.whole("instance", instance, 1), dim)
+    function = need("ioh", "BBOB").get_problem(number, checks.integer("instance", instance, 1), dim)
     return _wrapped(function, 5.0, function.optimum.y)
 
 

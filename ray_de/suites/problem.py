@@ -99,7 +99,7 @@ class Problem(SeededFunction):
         return {"name": self.name, "noise": self.noise, "optimum": self.optimum, **self.options}
 
     @property
-    def users_things(self) -> object:
+    def user_objects(self) -> object:
         return self.options.get("data")
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -11,7 +11,7 @@ from ray_de.core.arrays import Floats
 
 POINTS = 200
 GROWTH = 0.1  # early points are closer, for runs that stop long before their budget
-MOST_ISLANDS = 16  # beyond these, islands count towards "best" but get no curves of their own
+MAX_ISLANDS = 16  # beyond these, islands count towards "best" but get no curves of their own
 
 
 class Point(NamedTuple):
@@ -38,7 +38,7 @@ class Curves:
         self._best_cost = costs[-1]
         points = self._thinned(None, steps, {"best": sign * costs[1:]})
         names = [name for name in history if name not in ("island", "generation", "nfev")]
-        for island in range(min(n, MOST_ISLANDS)):
+        for island in range(min(n, MAX_ISLANDS)):
             rows, prefix = history["island"] == island, f"island_{island}/" if n > 1 else ""
             curves = {
                 prefix + name: history[name][rows] for name in names if prefix + name != "best"

@@ -2,8 +2,8 @@
 
 import sys
 
-from ray_de.engine.ledger import Ledger
 from ray_de.result import Result
+from ray_de.store.history import RunHistory
 
 
 def has_audience() -> bool:
@@ -32,7 +32,7 @@ class ProgressBar:
     def show(self, completed: int, note: str) -> None:
         self._bar.update(self._task, completed=completed, description=note)
 
-    def update(self, result: Result, ledger: Ledger) -> None:
+    def update(self, result: Result, ledger: RunHistory) -> None:
         best = "" if result.x is None else f"best {result.fun:.6g}"
         self.show(result.nfev, best + (f"  {result.n_failed:,} failed" if result.n_failed else ""))
 

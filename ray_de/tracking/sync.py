@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ray_de.engine.tables import number_columns
 from ray_de.store.layout import read_manifest
 from ray_de.store.reader import read_result
+from ray_de.store.tables import number_columns
 from ray_de.tracking.links import last_tracking
 from ray_de.tracking.tracker import Tracker
 

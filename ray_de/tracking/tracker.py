@@ -10,10 +10,10 @@ from typing import Any
 
 from ray_de.core.arrays import Floats
 from ray_de.core.warning import warn
-from ray_de.engine.ledger import Ledger
 from ray_de.files import to_json
 from ray_de.result import Result, Stop
 from ray_de.settings import Tracking
+from ray_de.store.history import RunHistory
 from ray_de.tracking.client import Client
 from ray_de.tracking.curves import Curves, Point
 from ray_de.tracking.links import Links
@@ -40,7 +40,7 @@ class Tracker:
         self._uploader = Uploader(tracking.resolved_uri())
         self._uploader.submit(partial(self._begin, tracking))
 
-    def update(self, result: Result, ledger: Ledger) -> None:
+    def update(self, result: Result, ledger: RunHistory) -> None:
         if result.stop:
             self.end(result, ledger.history.columns())
         elif len(ledger.history) > self._rows_sent and monotonic() > self._next_upload:

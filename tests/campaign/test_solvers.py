@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import differential_evolution
 
 from ray_de import Campaign, Case, Outcome
-from ray_de.campaign.solvers import SOLVERS
+from ray_de.campaign.outside_solvers import SOLVERS
 from tests.support import sphere
 
 BOX = [(-1.0, 3.0)] * 3

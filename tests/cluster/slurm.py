@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from cluster.local.hosts import Host, Switch
+from cluster.local.hosts import IslandGroup, Switch
 from tests.support import ROOT, finished, wait_for
 
 NODES = {"n1": "10.213.0.1", "n2": "10.213.0.2"}
@@ -82,7 +82,7 @@ def private_slurm():
         stack.callback((switch := Switch()).kill)
         slurm = Slurm(folder, {})
         for name, ip in NODES.items():
-            slurm.hosts[name] = host = Host()
+            slurm.hosts[name] = host = IslandGroup()
             stack.callback(host.kill)
             switch.plug(host, ip)
         controller = socket.gethostname().partition(".")[0]

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import requests
 
-from cluster.local.hosts import Host, Switch
+from cluster.local.hosts import IslandGroup, Switch
 from tests.runtime.heads import NODE
 from tests.support import (
     ROOT,
@@ -111,7 +111,7 @@ def test_a_host_ends_with_its_killed_owner():
 
 @needs_namespaces
 def test_a_host_is_cut_off_and_reconnected_and_has_no_other_route(request):
-    switch, near, far = Switch(), Host(), Host(hide=[ROOT.parent])
+    switch, near, far = Switch(), IslandGroup(), IslandGroup(hide=[ROOT.parent])
     for host in (switch, near, far):
         request.addfinalizer(host.kill)
     switch.plug(near, "10.213.0.1")

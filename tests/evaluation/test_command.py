@@ -7,7 +7,7 @@ import pytest
 
 import ray_de
 from ray_de import Command
-from ray_de.evaluation.printed import last_number
+from ray_de.evaluation.command.printed import last_number
 from ray_de.space import Space
 
 PYTHON = [sys.executable, "-ISc"]

@@ -1,6 +1,6 @@
 import pytest
 
-from ray_de.evaluation import supervisor
+from ray_de.evaluation.sandbox import supervisor
 
 
 def test_a_child_can_be_ended_again_since_a_cancellation_may_come_at_any_moment():

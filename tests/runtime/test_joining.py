@@ -3,8 +3,8 @@ import threading
 
 import pytest
 
-from ray_de.runtime import joining
-from ray_de.runtime.joining import CannotJoin, join
+from ray_de.runtime.ray import joining
+from ray_de.runtime.ray.joining import CannotJoin, join
 from tests.support import free_port
 
 

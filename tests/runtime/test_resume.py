@@ -15,8 +15,8 @@ import pytest
 
 import ray_de
 from ray_de import Islands
-from ray_de.core.messages import Answers, Paid
-from ray_de.runtime.host import Heritage, Host, Order, Setup
+from ray_de.core.evaluations import Evaluations, Paid
+from ray_de.runtime.group import IslandGroup, ResumeState, Setup, StepRequest
 from ray_de.store.journal import read_journal
 from tests.support import (
     SHARED_RAY,
@@ -215,10 +215,12 @@ def test_an_asynchronous_discrete_island_takes_up_its_journal(seed):
     )
     journal = []
     for dies_at in (24, None):
-        host = Host(setup, range(1), Heritage({}, list(journal)), None)
+        host = IslandGroup(setup, range(1), ResumeState({}, list(journal)), None)
         under_way, answers = [], {}
         while len(journal) != dies_at:
-            (reply,) = host.obey(Order(np.inf, answers=answers, wanted={0: 4 - len(under_way)}))
+            (reply,) = host.obey(
+                StepRequest(np.inf, answers=answers, wanted={0: 4 - len(under_way)})
+            )
             under_way += (
                 [reply.request.row(i) for i in range(len(reply.request.ids))]
                 if reply.request
@@ -227,7 +229,7 @@ def test_an_asynchronous_discrete_island_takes_up_its_journal(seed):
             if reply.report.done:
                 break
             ids, x = under_way.pop(rng.integers(len(under_way)))
-            answers = {0: Answers(ids, sphere(np.rint(x) - 2), 0.0, {})}
+            answers = {0: Evaluations(ids, sphere(np.rint(x) - 2), 0.0, {})}
             journal.append(Paid(x, answers[0]))
     points = {tuple(plan.space.array(x)[0]) for x, _ in journal}
     assert len(points) == len(journal) == reply.report.nfev == 49

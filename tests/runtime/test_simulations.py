@@ -161,11 +161,11 @@ def test_a_reservation_reaches_ray():
 
 
 def test_short_evaluations_share_tasks_and_a_crash_harms_none_of_its_companions(monkeypatch):
-    from ray_de.runtime import tasks
+    from ray_de.runtime.ray import pool
 
-    started, fill = set(), tasks.TaskPool._fill
+    started, fill = set(), pool.TaskPool._fill
     monkeypatch.setattr(
-        tasks.TaskPool, "_fill", lambda pool: fill(pool) or started.update(pool._running)
+        pool.TaskPool, "_fill", lambda pool: fill(pool) or started.update(pool._running)
     )
     result = run(
         lambda x: os._exit(1) if current_evaluation().id == 1111 else x[0],

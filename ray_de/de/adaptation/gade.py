@@ -1,0 +1,124 @@
+"""GADE's greedy search for F and CR (Leon and Xiong, 2016, Algorithm 1)."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ray_de.core import checks
+from ray_de.core.arrays import Columns, Floats, Ints
+from ray_de.core.kernels import kernel
+from ray_de.core.stream import Stream, draw_cauchy
+from ray_de.de.adaptation.base import Controller
+from ray_de.de.adaptation.fixed import LARGEST_F, check_rates
+from ray_de.de.population import Contests, Population
+
+CR_SCALE = 0.2
+STEPS = (0, -1, 1)  # the current value comes first, so that it keeps its place on a tie
+
+
+class LearningPeriod(NamedTuple):
+    f: float
+    cr_m: float
+    age: int  # generations into the period
+    f_tally: Floats  # per candidate: its summed relative improvement, and its uses
+    cr_tally: Floats
+
+
+@kernel
+def relative_improvement(gain: Floats, target_cost: Floats) -> Floats:
+    """Eq. 7: the gain in units of the target value's leading digit; plain where that is 0."""
+    relative = np.zeros(len(gain))
+    for i, cost in enumerate(target_cost):
+        if gain[i] > 0:
+            exponent = max(math.floor(math.log10(abs(cost))), -300) if cost != 0 else 0
+            relative[i] = min(gain[i] / 10.0**exponent, 1e300)
+    return relative
+
+
+@kernel
+def _add_to_tallies(
+    gain: Floats, target_cost: Floats, f_choice: Ints, cr_choice: Ints, f: Floats, cr: Floats
+) -> None:
+    for i, improvement in enumerate(relative_improvement(gain, target_cost)):
+        for tally, candidate in ((f, f_choice[i]), (cr, cr_choice[i])):
+            tally[candidate, 0] += improvement
+            tally[candidate, 1] += 1
+
+
+@kernel
+def _fill_rates(centres: Floats, choice: Ints, cursor: Ints, cr: Floats) -> None:
+    for i in range(len(cr)):
+        cr[i] = min(max(centres[choice[i]] + CR_SCALE * draw_cauchy(cursor), 0.0), 1.0)
+
+
+def _fastest(candidates: Floats, tally: Floats) -> float:
+    """The candidate with the highest progress rate (Eq. 8)."""
+    improvement, uses = tally.T
+    return float(candidates[np.argmax(improvement / np.maximum(uses, 1))])
+
+
+@dataclass(frozen=True)
+class GadeControl(Controller[LearningPeriod]):
+    """Tries F, the centre of CR and their neighbours for a period, then moves to the best."""
+
+    F: float = 0.5
+    CR: float = 0.5
+    learning_period: int = 20
+    d1: float = 0.01
+    d2: float = 0.01
+
+    def __post_init__(self) -> None:
+        check_rates(self.F, self.CR)
+        checks.integer("learning_period", self.learning_period, low=1)
+        checks.positive("d1", self.d1, 1)
+        checks.positive("d2", self.d2, 1)
+
+    def start(self, rng: Stream) -> LearningPeriod:
+        return _new_period(self.F, self.CR)
+
+    def propose(
+        self, state: LearningPeriod, population: Population, targets: Ints, rng: Stream
+    ) -> Columns:
+        n = len(targets)
+        f_choice, cr_choice = rng.below(len(STEPS), n), rng.below(len(STEPS), n)
+        _fill_rates(self._cr_candidates(state), cr_choice, rng.cursor, cr := np.empty(n))
+        f = self._f_candidates(state)[f_choice]
+        return {"F": f, "CR": cr, "f_choice": f_choice, "cr_choice": cr_choice}
+
+    def observe(
+        self, state: LearningPeriod, population: Population, contests: Contests, rng: Stream
+    ) -> LearningPeriod:
+        _, parameters, _, gain, target_cost = contests
+        f_tally, cr_tally = state.f_tally.copy(), state.cr_tally.copy()
+        _add_to_tallies(
+            gain, target_cost, parameters["f_choice"], parameters["cr_choice"], f_tally, cr_tally
+        )
+        if state.age + 1 < self.learning_period:
+            return LearningPeriod(state.f, state.cr_m, state.age + 1, f_tally, cr_tally)
+        return _new_period(
+            _fastest(self._f_candidates(state), f_tally),
+            _fastest(self._cr_candidates(state), cr_tally),
+        )
+
+    def report(self, state: LearningPeriod, population: Population) -> dict[str, float]:
+        return {"f": state.f, "cr_m": state.cr_m}
+
+    def _f_candidates(self, state: LearningPeriod) -> Floats:
+        return _neighbours(state.f, self.d1, min(self.d1, self.F), LARGEST_F)
+
+    def _cr_candidates(self, state: LearningPeriod) -> Floats:
+        return _neighbours(state.cr_m, self.d2, 0.0, 1.0)
+
+
+@lru_cache(maxsize=64)
+def _neighbours(value: float, distance: float, low: float, high: float) -> Floats:
+    """Shared between callers, who must not change it."""
+    return np.array([min(max(value + step * distance, low), high) for step in STEPS], dtype=float)
+
+
+def _new_period(f: float, cr_m: float) -> LearningPeriod:
+    unused = np.zeros((len(STEPS), 2))
+    return LearningPeriod(float(f), float(cr_m), 0, unused, unused)

@@ -1,0 +1,59 @@
+"""jDE's self-adaptation of F and CR (Brest et al., 2006)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ray_de.core import checks
+from ray_de.core.arrays import Columns, Floats, Ints
+from ray_de.core.kernels import kernel
+from ray_de.core.stream import Stream
+from ray_de.de.adaptation.base import Controller, Stateless
+from ray_de.de.adaptation.fixed import check_rates
+from ray_de.de.population import Population
+
+LOWEST_F = 0.1
+
+
+@kernel
+def sometimes_redrawn(
+    own: Floats, targets: Ints, chance: float, low: float, uniform: Floats, proposed: Floats
+) -> None:
+    """Each target's own value or, by ``chance``, a new one from ``low`` to 1.
+
+    A draw that falls below ``chance`` is still uniform there, so it also gives the new value.
+    """
+    for i, target in enumerate(targets):
+        new = low + (1 - low) * uniform[i] / chance
+        proposed[i] = new if uniform[i] < chance else own[target]
+
+
+@dataclass(frozen=True)
+class JdeControl(Controller[Stateless]):
+    """Each member owns an F and a CR. A trial may try new ones, which stay only if it wins."""
+
+    F: float = 0.5
+    CR: float = 0.9
+    tau_f: float = 0.1
+    tau_cr: float = 0.1
+
+    def __post_init__(self) -> None:
+        check_rates(self.F, self.CR)
+        checks.number("tau_f", self.tau_f, 0, 1)
+        checks.number("tau_cr", self.tau_cr, 0, 1)
+
+    def traits(self, count: int, size: int, rng: Stream) -> Columns:
+        return {"F": np.full(count, float(self.F)), "CR": np.full(count, float(self.CR))}
+
+    def propose(
+        self, state: Stateless, population: Population, targets: Ints, rng: Stream
+    ) -> Columns:
+        own, n = population.traits, len(targets)
+        sometimes_redrawn(
+            own["F"], targets, self.tau_f, LOWEST_F, rng.uniforms(n), f := np.empty(n)
+        )
+        sometimes_redrawn(own["CR"], targets, self.tau_cr, 0.0, rng.uniforms(n), cr := np.empty(n))
+        return {"F": f, "CR": cr}
+
+    def report(self, state: Stateless, population: Population) -> dict[str, float]:
+        return {"mean_f": population.mean_trait("F"), "mean_cr": population.mean_trait("CR")}

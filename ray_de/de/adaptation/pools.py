@@ -1,0 +1,94 @@
+"""Parameters drawn from short lists: EPSDE and CoDE."""
+
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from ray_de.core.arrays import Columns, Floats, Ints
+from ray_de.core.stream import Stream
+from ray_de.de.adaptation.base import Controller, Stateless
+from ray_de.de.population import Contests, Population, take_rows
+
+REMEMBERED_WINNERS = 1000
+CODE_PAIRS: Columns = {"F": np.array([1.0, 1.0, 0.8]), "CR": np.array([0.1, 0.9, 0.2])}
+
+
+@dataclass(frozen=True)
+class CodeControl(Controller[Stateless]):
+    """One of three pairs of F and CR, by chance (Wang, Cai and Zhang, 2011)."""
+
+    def propose(
+        self, state: Stateless, population: Population, targets: Ints, rng: Stream
+    ) -> Columns:
+        return take_rows(CODE_PAIRS, rng.below(3, len(targets)))
+
+
+class Winners(NamedTuple):
+    choices: Columns
+
+
+@dataclass(frozen=True)
+class EpsdeControl(Controller[Winners]):
+    """A member keeps its choices while they win (Mallipeddi et al., 2011).
+
+    After a loss it takes a recent winner's, or as often new ones from the pools.
+    """
+
+    learns_from_cr = True
+    pools: ClassVar[dict[str, Floats]] = {"F": np.arange(4, 10) / 10, "CR": np.arange(1, 10) / 10}
+    reuse: ClassVar[float] = 0.5
+
+    strategies: int = field(default=1, repr=False)
+
+    def for_strategies(self, count: int) -> Self:
+        return replace(self, strategies=count)
+
+    def start(self, rng: Stream) -> Winners:
+        return Winners(self.traits(0, 0, rng))
+
+    def traits(self, count: int, size: int, rng: Stream) -> Columns:
+        drawn: Columns = {
+            name: pool[rng.below(len(pool), count)] for name, pool in self.pools.items()
+        }
+        return drawn | {"strategy": rng.below(self.strategies, count)}
+
+    def propose(
+        self, state: Winners, population: Population, targets: Ints, rng: Stream
+    ) -> Columns:
+        return {name: population.traits[name][targets] for name in state.choices}
+
+    def observe(
+        self, state: Winners, population: Population, contests: Contests, rng: Stream
+    ) -> Winners:
+        traits, won = population.traits, contests.won
+        losers = contests.targets[~won]
+        for name, values in self.traits(len(losers), len(population), rng).items():
+            traits[name][losers] = values
+        if not self.reuse:
+            return state
+        winners = {
+            name: np.concatenate((old, contests.parameters[name][won]))[-REMEMBERED_WINNERS:]
+            for name, old in state.choices.items()
+        }
+        if remembered := len(winners["F"]):
+            reusers = losers[rng.uniforms(len(losers)) < self.reuse]
+            for name, values in take_rows(winners, rng.below(remembered, len(reusers))).items():
+                traits[name][reusers] = values
+        return Winners(winners)
+
+    def report(self, state: Winners, population: Population) -> dict[str, float]:
+        return {"mean_f": population.mean_trait("F"), "mean_cr": population.mean_trait("CR")}
+
+
+@dataclass(frozen=True)
+class ConferenceEpsdeControl(EpsdeControl):
+    """Other pools, a choice of crossover, and no reuse (Mallipeddi and Suganthan, 2010)."""
+
+    learns_from_cr = False
+    pools: ClassVar[dict[str, Floats]] = {
+        "F": np.array([0.5, 0.9]),
+        "CR": np.array([0.1, 0.5, 0.9]),
+        "exponential": np.array([0.0, 1.0]),
+    }
+    reuse: ClassVar[float] = 0.0

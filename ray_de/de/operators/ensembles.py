@@ -1,0 +1,129 @@
+"""Several mutation strategies in one population: SaDE, EPSDE and CoDE."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ray_de.core.arrays import Columns, Floats, Ints
+from ray_de.core.kernels import kernel
+from ray_de.core.stream import Stream
+from ray_de.de.operators.leaders import BetterHalf
+from ray_de.de.operators.mutation import (
+    MUTATIONS,
+    Differential,
+    Mutation,
+    RotationInvariant,
+    combined,
+)
+from ray_de.de.population import Population, copy_rows
+
+
+@dataclass(frozen=True)
+class Ensemble(Mutation):
+    """Each trial uses the strategy that the controller chose, or else a random one.
+
+    With ``all_at_once`` every target gets a trial of each.
+    """
+
+    pool: tuple[Mutation, ...]
+    all_at_once: bool
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            parent_count=max(mutation.parent_count for mutation in self.pool),
+            strategies=1 if self.all_at_once else len(self.pool),
+            trials_per_target=len(self.pool) if self.all_at_once else 1,
+        )
+
+    def __call__(
+        self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
+    ) -> Floats:
+        n, chosen = len(targets), parameters.get("strategy")
+        if self.all_at_once:
+            chosen = np.arange(n) % len(self.pool)
+        elif chosen is None:
+            chosen = rng.below(len(self.pool), n)
+        chosen = chosen % len(self.pool)  # a migrant's may be beyond
+        mutants, whole = np.empty((n, population.x.shape[1])), np.zeros(n, bool)
+        for strategy, mutation in enumerate(self.pool):
+            # To mutate every target costs less than to pick out those that chose this strategy.
+            own = {"F": parameters["F"]}
+            offered = mutation(population, targets, parents[: mutation.parent_count], own, rng)
+            copy_rows(offered, chosen, strategy, mutants)
+            if "whole" in own:
+                whole |= own["whole"] & (chosen == strategy)
+        parameters["whole"] = whole
+        return mutants
+
+
+@kernel
+def _add_difference(
+    mutants: Floats, x: Floats, a: Ints, b: Ints, scales: Floats, shares: Floats | None
+) -> None:
+    """Add scale (a - b) to each mutant, or a share of that for each coordinate."""
+    for i, scale in enumerate(scales):
+        plus, minus = a[i], b[i]
+        for j in range(x.shape[1]):
+            step = scale * (x[plus, j] - x[minus, j])
+            mutants[i, j] += step if shares is None else shares[i, j] * step
+
+
+@dataclass(frozen=True)
+class LooseRand2(Mutation):
+    """CoDE's rand/2, whose first difference is scaled by a uniform number instead of F."""
+
+    parent_count = 5
+
+    def __call__(
+        self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
+    ) -> Floats:
+        f, loose = parameters["F"], rng.uniforms(len(targets))
+        mutants = combined(population, parents[0], parents[0], parents[3:], f, f)
+        _add_difference(mutants, population.x, parents[1], parents[2], loose, None)
+        return mutants
+
+
+@dataclass(frozen=True)
+class LooseCurrentToRand(Mutation):
+    """CoDE's, whose program draws these parents with replacement.
+
+    It matters: when the difference vanishes the step only contracts, and it often wins.
+    """
+
+    def __call__(
+        self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
+    ) -> Floats:
+        parents = rng.below(len(population), 3 * len(targets)).reshape(3, -1)
+        return _CURRENT_TO_RAND(population, targets, parents, parameters, rng)
+
+
+@dataclass(frozen=True)
+class ScatteredCurrentToRand(Mutation):
+    """The conference EPSDE's: a pull of up to 1 + F, drawn per coordinate, and no crossover."""
+
+    parent_count = 3
+
+    def __call__(
+        self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
+    ) -> Floats:
+        f = parameters["F"]
+        parameters["whole"] = np.ones(len(targets), bool)
+        mutants = combined(population, targets, targets, parents[1:], f, f)
+        pull = rng.uniforms(mutants.size).reshape(mutants.shape)
+        _add_difference(mutants, population.x, parents[0], targets, 1 + f, pull)
+        return mutants
+
+
+_CURRENT_TO_RAND = RotationInvariant("current", "rand", 1)
+
+SADE = Ensemble(
+    (MUTATIONS["rand/1"], MUTATIONS["current-to-best/2"], MUTATIONS["rand/2"], _CURRENT_TO_RAND),
+    all_at_once=False,
+)
+EPSDE_JOURNAL = Ensemble(
+    (MUTATIONS["best/2"], MUTATIONS["rand/1"], _CURRENT_TO_RAND), all_at_once=False
+)
+EPSDE_CONFERENCE = Ensemble(
+    (Differential("current", BetterHalf(), 1), ScatteredCurrentToRand()), all_at_once=False
+)
+CODE = Ensemble((MUTATIONS["rand/1"], LooseRand2(), LooseCurrentToRand()), all_at_once=True)

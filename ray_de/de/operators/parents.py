@@ -1,0 +1,94 @@
+"""Choosing the random members that a mutation is built from."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ray_de.core import checks
+from ray_de.core.arrays import Floats, Ints
+from ray_de.core.kernels import kernel
+from ray_de.core.stream import Stream, draw_uniform
+from ray_de.de.population import Population
+
+
+class Parents(Protocol):
+    def __call__(self, population: Population, targets: Ints, count: int, rng: Stream) -> Ints:
+        """For each target a column of ``count`` members, distinct from each other and from it.
+
+        The last may be an archived point; those are numbered on from the population.
+        """
+
+
+@kernel
+def distinct_members(targets: Ints, size: int, archived: int, uniform: Floats, drawn: Ints) -> None:
+    """Each draw picks among the members still free, by stepping over those already taken."""
+    count, n = drawn.shape
+    taken = np.empty((count + 1, n), np.int64)  # each column in rising order
+    for i in range(n):
+        taken[0, i] = targets[i]
+    for k in range(count):
+        free = size - 1 - k + (archived if k == count - 1 else 0)
+        for i in range(n):
+            drawn[k, i] = int(uniform[k * n + i] * free)
+        for place in range(k + 1):
+            for i in range(n):
+                drawn[k, i] += drawn[k, i] >= taken[place, i]
+        for i in range(n):
+            taken[k + 1, i] = drawn[k, i]
+        for place in range(k, -1, -1):
+            for i in range(n):
+                a, b = taken[place, i], taken[place + 1, i]
+                taken[place, i], taken[place + 1, i] = min(a, b), max(a, b)
+
+
+@dataclass(frozen=True)
+class Uniform:
+    def __call__(self, population: Population, targets: Ints, count: int, rng: Stream) -> Ints:
+        drawn = np.empty((count, len(targets)), np.int64)
+        if count:
+            uniform = rng.uniforms(drawn.size)
+            distinct_members(targets, len(population.x), len(population.archive), uniform, drawn)
+        return drawn
+
+
+@dataclass(frozen=True)
+class Regions:
+    """The base from the best share ``alpha``, each difference from the middle region less the
+    last, which halve the rest (Kumar and Pant, 2012). Archived points join the last.
+    """
+
+    alpha: float = 0.2
+
+    def __post_init__(self) -> None:
+        if checks.positive("alpha", self.alpha) >= 1:
+            raise ValueError(f"alpha is a fraction below 1, such as 0.2, not {self.alpha}")
+
+    def __call__(self, population: Population, targets: Ints, count: int, rng: Stream) -> Ints:
+        size, pairs = len(population), count // 2
+        # Each region can spare the target, however small the population has become.
+        first = min(max(int(self.alpha * size + 0.5), 2), size - 2 * (pairs + 1))
+        edges = np.array([0, first, first + (size - first) // 2, size])
+        drawn = np.empty((count, len(targets)), np.int64)
+        _from_regions(
+            population.ranking(), edges, len(population.archive), targets, rng.cursor, drawn
+        )
+        return drawn
+
+
+@kernel
+def _from_regions(
+    ranking: Ints, edges: Ints, archived: int, targets: Ints, cursor: Ints, drawn: Ints
+) -> None:
+    count = len(drawn)
+    for i, target in enumerate(targets):
+        for k in range(count):
+            region = 0 if k == 0 else 2 - k % 2
+            width = edges[region + 1] - edges[region] + (archived if k == count - 1 else 0)
+            taken = True
+            while taken:
+                rank = edges[region] + int(draw_uniform(cursor) * width)
+                drawn[k, i] = ranking[rank] if rank < len(ranking) else rank
+                taken = drawn[k, i] == target
+                for earlier in range(k):
+                    taken |= drawn[k, i] == drawn[earlier, i]

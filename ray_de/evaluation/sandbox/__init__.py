@@ -1,0 +1,1 @@
+"""Running an objective in a supervised child process."""

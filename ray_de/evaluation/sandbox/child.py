@@ -1,0 +1,24 @@
+"""The process in which an expensive objective runs, so that its crashes harm nothing else."""
+
+import contextlib
+import os
+from multiprocessing.connection import Connection
+
+from ray_de.evaluation.context import Evaluation
+from ray_de.evaluation.shipping.payload import CannotShip
+
+
+def serve(channel: int) -> None:
+    os.set_inheritable(channel, False)
+    connection = Connection(channel)
+    with contextlib.suppress(EOFError, ConnectionError):
+        try:
+            objective = connection.recv().open()
+        except CannotShip as error:
+            connection.send(error)
+            return
+        connection.send(None)
+        while True:
+            request, attempt, folder = connection.recv()
+            context = Evaluation(objective.key, attempt, folder)
+            objective.evaluate(request, connection.send, context=context)

@@ -1,0 +1,1 @@
+"""Sending the user's code and files to other processes and machines."""

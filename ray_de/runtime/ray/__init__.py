@@ -1,0 +1,1 @@
+"""The Ray back end. No other package imports Ray."""

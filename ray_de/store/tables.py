@@ -1,0 +1,191 @@
+"""The run's tables: how rows are held, and how they become Arrow."""
+
+from array import array
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from ray_de.core.arrays import Floats
+from ray_de.core.evaluations import EvaluationInfo
+from ray_de.islands.reports import Evaluated, Row, Snapshot
+from ray_de.space import Space
+from ray_de.store.columns import concatenated, encodable, loose_column, variable_column
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+HISTORY = ("island", "generation", "nfev", "best", "diversity")
+MIGRATIONS = ("generation", "source", "target", "value", "accepted")
+_EVALUATIONS = (
+    "id",
+    "island",
+    "generation",
+    "value",
+    "violation",
+    "status",
+    "cause",
+    "attempts",
+    "seconds",
+)
+_NOTHING_TO_NOTE = EvaluationInfo()
+_INTEGERS = {
+    "island",
+    "generation",
+    "nfev",
+    "archive_size",
+    "population",
+    "phase",
+    "source",
+    "target",
+}
+
+
+class NumberTable:
+    """Rows of numbers at eight bytes a cell. A cell that a row lacks is NaN, and null in Arrow."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._columns = {name: array("d") for name in names}
+        self._length = 0
+
+    def __len__(self) -> int:
+        return self._length
+
+    def extend(self, rows: Sequence[Row]) -> None:
+        for names in dict.fromkeys(map(tuple, rows)):
+            for name in names:
+                if name not in self._columns:
+                    self._columns[name] = array("d", [np.nan]) * self._length
+        for name, column in self._columns.items():
+            column.extend([row.get(name, np.nan) for row in rows])
+        self._length += len(rows)
+
+    def columns(self, start: int = 0, stop: int | None = None) -> dict[str, Floats]:
+        return {name: np.asarray(column[start:stop]) for name, column in self._columns.items()}
+
+    def restore(self, columns: dict[str, Floats]) -> None:
+        self._columns = {name: array("d", column.tobytes()) for name, column in columns.items()}
+        self._length = len(columns["generation"])
+
+    def to_arrow(self, start: int = 0, stop: int | None = None) -> "pa.Table":
+        import pyarrow as pa
+
+        table = {}
+        for name, column in self.columns(start, stop).items():
+            kind = pa.int64() if name in _INTEGERS else pa.bool_() if name == "accepted" else None
+            cells = pa.array(column, mask=np.isnan(column))
+            table[name] = cells.cast(kind) if kind else cells
+        return pa.table(table)
+
+
+def number_columns(table: "pa.Table") -> dict[str, Floats]:
+    """The reverse of ``NumberTable.to_arrow``."""
+    columns = (column.cast("double").fill_null(np.nan) for column in table.columns)
+    return dict(zip(table.column_names, map(np.asarray, columns)))
+
+
+class TableSink(Protocol):
+    def append(self, table: "pa.Table") -> None: ...
+
+    def read(self) -> list["pa.Table"]: ...
+
+
+class MemorySink(list["pa.Table"]):
+    def read(self) -> list["pa.Table"]:
+        return self
+
+
+def evaluations_table(batches: Sequence[Evaluated], space: Space) -> "pa.Table":
+    import pyarrow as pa
+
+    ids = _joined((batch.answers.ids for batch in batches), np.int64)
+    values = _joined((batch.answers.values for batch in batches), float)
+    seconds = (np.broadcast_to(batch.answers.seconds, len(batch.x)) for batch in batches)
+    known = {id_: note for batch in batches for id_, note in batch.answers.notes.items()}
+    notes = [known.get(id_, _NOTHING_TO_NOTE) for id_ in ids.tolist()]
+    failures = [note.failure for note in notes]
+    failed = np.array([failure is not None for failure in failures], bool)
+    columns = {
+        "id": ids,
+        **_located(batches, space),
+        "value": pa.array(values, mask=failed),
+        "violation": pa.array(np.array([note.violation or 0.0 for note in notes]), mask=failed),
+        "status": pa.array([f.status if f else "ok" for f in failures], pa.string()),
+        "cause": pa.array([f and encodable(f.cause) for f in failures], pa.string()),
+        "attempts": np.array([note.attempts for note in notes], np.int64),
+        "seconds": _joined(seconds, float),
+    }
+    taken = set(columns)
+    for name in sorted({name for note in known.values() for name in note.extras or ()}):
+        column = encodable(name)
+        # A name that already has the prefix gets it again, so that two can never meet.
+        if column in taken or column.startswith("extra_"):
+            column = f"extra_{column}"
+            while column in taken:
+                column = f"extra_{column}"
+        columns[column] = loose_column([(note.extras or {}).get(name) for note in notes])
+    return pa.table(columns)
+
+
+def snapshots_table(snapshots: Sequence[Snapshot], space: Space) -> "pa.Table":
+    import pyarrow as pa
+
+    values = _joined((snapshot.values for snapshot in snapshots), float)
+    return pa.table(_located(snapshots, space) | {"value": pa.array(values, mask=np.isnan(values))})
+
+
+POINT_TABLES: dict[str, Callable[[Any, Space], "pa.Table"]] = {
+    "evaluations": evaluations_table,
+    "snapshots": snapshots_table,
+}
+
+
+def no_rows(name: str, space: Space) -> "pa.Table":
+    if name in POINT_TABLES:
+        return POINT_TABLES[name]([], space)
+    return NumberTable(HISTORY if name == "history" else MIGRATIONS).to_arrow()
+
+
+def _joined(parts: Iterable[Any], kind: Any) -> Any:
+    return np.concatenate([np.empty(0, kind), *parts])
+
+
+def _located(batches: Sequence[Evaluated | Snapshot], space: Space) -> dict[str, Any]:
+    """The columns that say where each point is: island, generation and coordinates."""
+    sizes = [len(batch.x) for batch in batches]
+    x = _joined((batch.x.ravel() for batch in batches), float).reshape(-1, space.dim)
+    return {
+        "island": np.array([batch.island for batch in batches], np.int64).repeat(sizes),
+        "generation": np.array([batch.generation for batch in batches], np.int64).repeat(sizes),
+        **_point_columns(x, space),
+    }
+
+
+def in_order(name: str, parts: Sequence["pa.Table"]) -> "pa.Table":
+    """One table from its parts, in an order that does not depend on when the rows arrived."""
+    table = concatenated(parts)
+    keys = {"migrations": ("generation", "target"), "evaluations": ("generation", "island", "id")}
+    if name == "evaluations":
+        fixed = table.column_names[: table.column_names.index("seconds") + 1]
+        table = table.select(fixed + sorted(table.column_names[len(fixed) :]))
+    return table.sort_by([(key, "ascending") for key in keys.get(name, ("generation", "island"))])
+
+
+def column_of(name: str, space: Space) -> str:
+    """A variable's column, which has a prefix if its name is that of a built-in one."""
+    if name in _EVALUATIONS:
+        while name in _EVALUATIONS or name in (space.names or ()):
+            name = f"x_{name}"
+    return name
+
+
+def _point_columns(x: Floats, space: Space) -> dict[str, "pa.Array"]:
+    import pyarrow as pa
+
+    if space.names is None:
+        offsets = np.arange(0, x.size + 1, space.dim, dtype=np.int32)
+        return {"x": pa.ListArray.from_arrays(offsets, space.array(x).ravel())}
+    return {
+        column_of(name, space): variable_column(variable, values)
+        for variable, (name, values) in zip(space.variables, space.columns(x).items())
+    }

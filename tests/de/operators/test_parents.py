@@ -1,0 +1,97 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+from scipy import stats
+from scipy.spatial.distance import pdist, squareform
+
+from ray_de.de.operators.parents import Regions, Uniform
+from ray_de.de.operators.proximity import Proximity
+from tests.support import Scripted, assert_frequencies, ints, population, seeded
+
+
+def test_each_draw_picks_among_the_members_left():
+    # For target 2 of 5: the third of (0, 1, 3, 4), the first of (0, 1, 4), the last of (1, 4).
+    drawn = Uniform()(population(range(5)), ints(2), 3, Scripted(0.5, 0.0, 0.99))
+    assert_array_equal(drawn[:, 0], [3, 0, 4])
+
+
+def test_only_the_last_may_come_from_the_archive():
+    members = population(range(4), archive=[7, 8])
+    assert_array_equal(Uniform()(members, ints(0), 2, Scripted(0.99, 0.99))[:, 0], [3, 5])
+
+
+@pytest.mark.parametrize(
+    "parents",
+    [Uniform(), Regions(), Regions(0.9)]
+    + [Proximity(weights) for weights in ("rank", "inverse", "printed")]
+    + [Proximity(distance=distance) for distance in ("mahalanobis", "p-norm")],
+    ids=str,
+)
+@given(st.sampled_from([1, 3, 5]), st.integers(2, 20), st.integers(0, 9), st.integers(0, 99))
+def test_parents_differ_from_each_other_and_from_the_target(parents, count, spare, archived, seed):
+    size, rng = count + 1 + spare, seeded(seed)
+    x = rng.integers(1 + seed % 4, size=(size, 2))  # many members coincide, or all
+    members, targets = population(x, archive=np.zeros((archived, 2))), np.arange(size)
+    drawn = parents(members, targets, count, rng)
+    assert all(len({target, *drawn[:, target]}) == count + 1 for target in targets)
+    assert drawn.min() >= 0
+    assert drawn[:-1].max(initial=0) < size
+    assert drawn.max() < size + archived
+
+
+def test_each_parent_comes_from_its_region_of_the_ranking():
+    members = population(range(10), range(10, 0, -1))  # the last rows are the best
+    base, plus, minus = Regions(0.2)(members, np.full(6000, 5), 3, seeded())
+    assert_frequencies(base, [0] * 8 + [1, 1])
+    assert_frequencies(plus, [0, 0, 0, 0, 1, 0, 1, 1, 0, 0])
+    assert_frequencies(minus, [1] * 4 + [0] * 6)
+
+
+@pytest.mark.parametrize(
+    ("parents", "weights"),
+    [
+        (Proximity(), [3**-0.8, 0, 1, 2**-0.8]),
+        (Proximity("inverse", exponent=2), [1 / 25, 0, 1, 1 / 4]),
+        (Proximity("printed"), [1 - 5 / 8, 0, 1 - 1 / 8, 1 - 2 / 8]),
+    ],
+)
+def test_proximity_is_a_roulette_without_replacement(parents, weights):
+    first, second = parents(population([0, 5, 6, 3]), np.full(30_000, 1), 2, seeded())
+    assert_frequencies(first, weights)
+    for taken in (0, 2, 3):
+        assert_frequencies(second[first == taken], np.where(np.arange(4) == taken, 0, weights))
+
+
+@pytest.mark.parametrize(
+    ("parents", "metric"),
+    [
+        (Proximity(), {"metric": "euclidean"}),
+        (Proximity(distance="mahalanobis"), {"metric": "mahalanobis"}),
+        (Proximity(distance="p-norm", norm=0.5), {"metric": "minkowski", "p": 0.5}),
+    ],
+)
+def test_distances_agree_with_scipy_as_members_move(parents, metric):
+    members = population(seeded().normal(size=(9, 3)) * [1, 50, 0.01])
+    for row in (2, 8):
+        members.x[row] *= 2
+        assert parents.distances(members) == pytest.approx(squareform(pdist(members.x, **metric)))
+
+
+def test_only_the_distances_of_moved_members_are_recomputed_and_only_when_due():
+    members, parents = population([0, 5, 6]), Proximity(refresh=2)
+    parents.distances(members)[1, 2] = -1  # a mark that recomputing would wipe out
+    members.x[0], members.generation = 1, 2
+    assert parents.distances(members)[0].tolist() == [0, 5, 6]
+    members.generation = 3
+    assert parents.distances(members)[:2].tolist() == [[0, 4, 5], [4, 0, -1]]
+
+
+def test_every_ordered_triple_is_equally_likely():
+    drawn = Uniform()(population(range(5)), np.full(12_000, 1), 3, seeded())
+    counts = Counter(map(tuple, drawn.T))
+    assert len(counts) == 4 * 3 * 2
+    assert stats.chisquare(list(counts.values())).pvalue > 0.001

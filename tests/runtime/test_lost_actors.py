@@ -1,0 +1,86 @@
+"""Islands that go on from what the driver kept, on the embedded Ray that these tests share."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+import pytest
+
+import ray_de
+from ray_de import Islands, Workers
+from ray_de.core.failure import ClusterTrouble
+from ray_de.runtime.ray import remote_group
+from ray_de.runtime.ray.remote_group import RemoteGroup
+from tests.support import SHARED_RAY, assert_same_run, sphere
+
+pytestmark = SHARED_RAY
+
+ALGORITHMS = [ray_de.algorithm(name, population=8) for name in ("jade", "sade", "de")]
+SETTINGS = {"islands": Islands(3, every=2, algorithms=ALGORITHMS), "budget": 300, "seed": 2}
+
+
+@pytest.fixture
+def kill_before(monkeypatch):
+    """Really kills a host's actor, just before the requests with these numbers."""
+    import ray
+
+    def arrange(*numbers):
+        request, made = RemoteGroup.request, []
+
+        def killing(host, method, *arguments):
+            made.append(method)
+            if len(made) in numbers or (method in numbers and made.count(method) == 1):
+                ray.kill(host.actor)
+            request(host, method, *arguments)
+
+        monkeypatch.setattr(RemoteGroup, "request", killing)
+
+    return arrange
+
+
+@pytest.mark.parametrize(
+    ("fun", "space", "where"),
+    [
+        (ray_de.problem("cec2005/f4", 2), None, {}),
+        (lambda x: sphere(x) if x[0] < 8 else 1 / 0, [ray_de.Integer(0, 9)] * 3, {}),
+        (ray_de.problem("cec2005/f4", 2), None, {"workers": 2}),
+    ],
+    ids=["built in", "own", "workers"],
+)
+def test_a_lost_actor_changes_nothing(fun, space, where, kill_before):
+    kill_before(7, "halt")
+    lost = ray_de.minimize(fun, space, record="evaluations", **SETTINGS, **where)
+    whole = ray_de.minimize(fun, space, record="evaluations", backend="local", **SETTINGS)
+    assert_same_run(lost, whole)
+
+
+def test_an_asynchronous_run_keeps_its_budget(kill_before):
+    kill_before(9)
+    workers = Workers(2, asynchronous=True)
+    result = ray_de.minimize(ray_de.problem("classic/sphere", 2), workers=workers, **SETTINGS)
+    assert sorted(result.evaluations["id"].to_pylist()) == list(range(300))
+
+
+def test_what_was_journalled_is_not_paid_for_again():
+    log = Path("calls").absolute()
+
+    def slow_and_deadly_once(x):
+        id_ = ray_de.current_evaluation().id
+        with log.open("a") as file:
+            print(id_, file=file)
+        if id_ == 43 and log.read_text().split().count("43") == 1:
+            time.sleep(4)  # while the driver collects the earlier ones
+            os.kill(os.getpid(), signal.SIGKILL)
+        return sphere(x)
+
+    settings = {"algorithm": ALGORITHMS[0], "budget": 80, "seed": 1, "record": "evaluations"}
+    lost = ray_de.minimize(slow_and_deadly_once, [(0, 1)], backend="ray", run_dir="a", **settings)
+    assert_same_run(lost, ray_de.minimize(sphere, [(0, 1)], **settings))
+    assert sorted(map(int, log.read_text().split())) == sorted([*range(80), 43])
+
+
+def test_an_objective_that_keeps_killing_its_actor_is_given_up(monkeypatch):
+    monkeypatch.setattr(remote_group, "REBUILDS", 1)
+    with pytest.raises(ClusterTrouble, match=r"lost 2 times in a row.*set workers"):
+        ray_de.minimize(lambda x: os._exit(1), [(0, 1)], backend="ray")
