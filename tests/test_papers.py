@@ -19,8 +19,8 @@ ROTATED = {f"cec2005/f{number}" for number in (3, 7, 8, 10, 11, 14)}
 
 def cells_of(table):
     read = config.read_tables(table.campaign_file, campaign_file.TABLES)
-    grid = campaign_file.campaign_of(read, tables.HERE)._grid
-    cells = [(entrant.label, posed.label) for entrant in grid.entrants for posed in grid.problems]
+    grid = campaign_file.campaign_of(read, tables.HERE)._plan
+    cells = [(solver.label, case.label) for solver in grid.solvers for case in grid.problems]
     assert len(set(cells)) == len(cells)
     return set(cells)
 

@@ -1,1 +1,1 @@
-"""Grids of runs: algorithms × problems × dimensions × runs."""
+"""Campaigns: repeated runs of several algorithms on several problems."""

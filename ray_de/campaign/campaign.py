@@ -1,4 +1,4 @@
-"""``Campaign``: every algorithm on every problem, so many times."""
+"""``Campaign``, which runs every algorithm on every problem a given number of times."""
 
 import contextlib
 import os
@@ -7,10 +7,10 @@ from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ray_de.campaign.cases import Terms, pose
-from ray_de.campaign.jobs import Grid
+from ray_de.campaign.cases import CaseSettings, make_instances
+from ray_de.campaign.jobs import CampaignPlan
 from ray_de.campaign.runner import Watcher, make_runs
-from ray_de.campaign.solver import enter
+from ray_de.campaign.solvers import make_solvers
 from ray_de.campaign.tracker import CampaignTracker
 from ray_de.core import checks, limits
 from ray_de.runtime.backend import Backend
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Campaign:
-    """A grid of runs, which checks itself when it is built.
+    """Repeated runs of every algorithm on every problem. Bad settings raise when it is built.
 
     Attributes:
         algorithms: A list, or a dict by label. Each is a name, ours or an outside solver's; an
@@ -31,12 +31,12 @@ class Campaign:
             ``islands``, in which a list of values is swept.
         problems: Names of built-in problems or suites, ``problem(...)`` objects and ``Case``s.
         dims: The dimensions. By default each problem's own.
-        runs: Of each algorithm on each problem in each dimension.
+        runs: The number of runs of each algorithm on each problem in each dimension.
         budget, budget_per_dim: Evaluations of a run; by default 10,000 per dimension.
         target: The error at which a run succeeds, and stops. Without one, runs spend their
             budget, and success is an error of 1e-8.
         stop_at_target: False lets runs go on past ``target``.
-        seed: With the problem, the dimension and the run's number, it settles a run's seed.
+        seed: With the problem, the dimension and the run's number, it determines a run's seed.
         name: For the report and MLflow. By default the directory's.
         accuracy: The statistics count smaller errors as 0.
         reference: The label that the report compares the others with; by default the best.
@@ -59,7 +59,7 @@ class Campaign:
     reference: str | None = None
     test: str = "signed-rank"
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
-    _grid: Grid = field(init=False, repr=False, compare=False)
+    _plan: CampaignPlan = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         problems = [self.problems] if isinstance(self.problems, str) else self.problems
@@ -70,20 +70,25 @@ class Campaign:
         if checks.instance("diagnostics", self.diagnostics, Diagnostics).snapshots:
             raise ValueError("diagnostics: a campaign keeps no snapshots; use minimize for those")
         seed = checks.integer("seed", self.seed, low=0)
-        grid = Grid(enter(self.algorithms), pose(problems, Terms.of(self)), seed, self.diagnostics)
-        object.__setattr__(self, "_grid", grid)
-        most = limits.CAMPAIGN_RUNS // (len(grid.entrants) * len(grid.problems))
-        object.__setattr__(self, "runs", checks.integer("runs", self.runs, 1, most))
+        plan = CampaignPlan(
+            solvers=make_solvers(self.algorithms),
+            problems=make_instances(problems, CaseSettings.of(self)),
+            seed=seed,
+            diagnostics=self.diagnostics,
+        )
+        object.__setattr__(self, "_plan", plan)
+        max_runs = limits.CAMPAIGN_RUNS // (len(plan.solvers) * len(plan.problems))
+        object.__setattr__(self, "runs", checks.integer("runs", self.runs, 1, max_runs))
         checks.number("accuracy", self.accuracy, low=0)
         checks.one_of("test", self.test, ("signed-rank", "rank-sum"))
         if self.name is not None:
             checks.text("name", self.name)
         if self.reference is not None:
-            checks.one_of("reference", self.reference, [each.label for each in grid.entrants])
-        for entrant in grid.entrants:
-            for posed in grid.problems:
-                with checks.about(f"{entrant.label!r} on {posed.label!r}"):
-                    entrant.check(posed)
+            checks.one_of("reference", self.reference, [solver.label for solver in plan.solvers])
+        for solver in plan.solvers:
+            for problem in plan.problems:
+                with checks.about(f"{solver.label!r} on {problem.label!r}"):
+                    solver.check(problem)
 
     def run(
         self,
@@ -109,12 +114,16 @@ class Campaign:
             track_each_run: Give each single run an MLflow run too.
             report: Write ``report.html`` and ``tables/`` at the end.
 
+        Returns:
+            The results of all runs in ``run_dir``, as ``load_results`` gives them.
+
         Raises:
             KeyboardInterrupt: On Ctrl-C or SIGTERM, once the finished runs are stored.
         """
         from ray_de.store.campaign_writer import CampaignWriter
 
-        path, where = checks.path("run_dir", run_dir), _backend(backend, address, workers)
+        path = checks.path("run_dir", run_dir)
+        chosen_backend = _choose_backend(backend, address, workers)
         settings = self._settings(path) | {
             "track_each_run": checks.boolean("track_each_run", track_each_run),
             "metadata": checks.json_data("metadata", metadata),
@@ -122,7 +131,7 @@ class Campaign:
         tracking = Tracking.parse(tracking)
         progress = has_audience() if progress is None else checks.boolean("progress", progress)
         checks.boolean("report", report)
-        jobs = self._grid.jobs(self.runs)
+        jobs = self._plan.jobs(self.runs)
         with contextlib.ExitStack() as stack:
             with checks.about("run_dir"):
                 writer = stack.enter_context(contextlib.closing(CampaignWriter(path)))
@@ -130,24 +139,29 @@ class Campaign:
             tracker = None
             if tracking:
                 tracker = stack.enter_context(CampaignTracker(tracking, path))
-            with _watcher(len(jobs), len(jobs) - len(missing), progress, tracker) as watch:
-                wanted = [job for key, job in jobs.items() if key in missing]
-                make_runs(self._grid, wanted, where, writer.add, watch)
+            missing_jobs = [job for key, job in jobs.items() if key in missing]
+            n_stored = len(jobs) - len(missing)
+            with _progress_watcher(len(jobs), n_stored, progress, tracker) as watch:
+                make_runs(self._plan, missing_jobs, chosen_backend, writer.add, watch)
             writer.flush()
-            return _conclude(path, report, tracker)
+            return _load_and_report(path, report, tracker)
 
     def _settings(self, path: Path) -> dict[str, Any]:
-        grid = self._grid
+        """The campaign's settings as ``campaign.json`` stores them."""
+        plan = self._plan
         return {
             "name": self.name or path.name,
-            "seed": grid.seed,
-            **{key: getattr(self, key) for key in ("runs", "accuracy", "reference", "test")},
-            "algorithms": [entrant.describe() for entrant in grid.entrants],
-            "problems": [posed.describe() for posed in grid.problems],
+            "seed": plan.seed,
+            "runs": self.runs,
+            "accuracy": self.accuracy,
+            "reference": self.reference,
+            "test": self.test,
+            "algorithms": [solver.describe() for solver in plan.solvers],
+            "problems": [problem.describe() for problem in plan.problems],
         }
 
 
-def _backend(name: str, address: str | None, workers: int | Workers) -> Backend:
+def _choose_backend(name: str, address: str | None, workers: int | Workers) -> Backend:
     workers = workers if isinstance(workers, Workers) else Workers(workers)
     if workers.timeout or workers.retries or workers.asynchronous:
         raise ValueError(
@@ -163,25 +177,27 @@ def _backend(name: str, address: str | None, workers: int | Workers) -> Backend:
 
 
 @contextlib.contextmanager
-def _watcher(
+def _progress_watcher(
     total: int, stored: int, progress: bool, tracker: CampaignTracker | None
 ) -> Iterator[Watcher]:
+    """Give a callback that shows progress on the bar, if wanted, and in MLflow."""
     bar = ProgressBar(total, "runs", stored) if progress else None
 
     def watch(made: int, failed: int) -> None:
         if bar:
             bar.show(stored + made, f"{failed:,} failed" if failed else "")
         if tracker:
-            tracker.show(stored + made, failed)
+            tracker.log_progress(stored + made, failed)
 
     with contextlib.closing(bar) if bar else contextlib.nullcontext():
         yield watch
 
 
-def _conclude(path: Path, report: bool, tracker: CampaignTracker | None) -> "Results":
+def _load_and_report(path: Path, report: bool, tracker: CampaignTracker | None) -> "Results":
     from ray_de.analysis.load import load_results
 
-    results, page = load_results(path), None
+    results = load_results(path)
+    page = None
     if report:
         from ray_de.reporting.report import report_on
 

@@ -1,14 +1,17 @@
-"""The problems of a campaign, and the terms on which they are run."""
+"""The problems of a campaign: a ``Case`` as the user gives it, and its ``ProblemInstance``s."""
 
 import dataclasses
+import hashlib
+import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ray_de.campaign.instance import ProblemInstance
-from ray_de.core import checks, limits
+from ray_de.core import checks, limits, seeds
+from ray_de.evaluation import identity
 from ray_de.evaluation.command.command import Command
 from ray_de.evaluation.constraints import parse as parse_constraints
 from ray_de.evaluation.objective import Objective
@@ -18,11 +21,13 @@ from ray_de.suites import catalogue
 from ray_de.suites.problem import Problem
 
 DEFAULT_TARGET = 1e-8
+LINEAR_CHECKPOINTS = 50
+CHECKPOINTS_PER_DECADE = 10
 
 
 @dataclass(frozen=True)
 class Case:
-    """A problem of your own, or a built-in one on other terms than the campaign's.
+    """A problem of your own, or a built-in one with other settings than the campaign's.
 
     Attributes:
         problem: The name of a built-in problem or suite, a ``problem(...)``, a function or a
@@ -76,13 +81,17 @@ class Case:
 
     @property
     def name(self) -> str:
-        own = self.problem.name if isinstance(self.problem, Problem) else self.problem
-        if not isinstance(own, str):
-            own = getattr(own, "__name__", type(own).__name__)
-        return self.label or str(own)
+        """The label, or else the name of the problem or function."""
+        if self.label:
+            return self.label
+        if isinstance(self.problem, str):
+            return self.problem
+        if isinstance(self.problem, Problem):
+            return self.problem.name
+        return str(getattr(self.problem, "__name__", type(self.problem).__name__))
 
     def members(self) -> list["Case"]:
-        """Itself, or for a suite a case for each of its problems."""
+        """Expand a suite into a case for each of its problems. Any other case gives itself."""
         if not (isinstance(self.problem, str) and catalogue.is_suite(self.problem)):
             return [self]
         return [
@@ -92,30 +101,23 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Terms:
-    """How long a run goes on, and in which dimensions. None leaves it to the campaign."""
+class CaseSettings:
+    """The settings that a campaign gives all its cases, and that a ``Case`` may override."""
 
-    dims: Sequence[int] | None
-    budget: int | None
-    budget_per_dim: int | None
-    target: float | None
-    stop_at_target: bool | None
+    dims: Sequence[int] | None = None
+    budget: int | None = None
+    budget_per_dim: int | None = None
+    target: float | None = None
+    stop_at_target: bool | None = None
 
     @classmethod
-    def of(cls, source: object) -> "Terms":
-        return cls(*(getattr(source, entry.name) for entry in dataclasses.fields(cls)))
+    def of(cls, source: object) -> "CaseSettings":
+        """Read the settings from a ``Campaign`` or a ``Case``."""
+        return cls(**{each.name: getattr(source, each.name) for each in dataclasses.fields(cls)})
 
     def __post_init__(self) -> None:
         if self.dims is not None:
-            dims = (
-                self.dims
-                if isinstance(self.dims, list | tuple | range | np.ndarray)
-                else [self.dims]
-            )
-            if len(dims) == 0:
-                raise ValueError("dims is empty; give a list such as [10, 30]")
-            whole = (checks.integer("dims", dim, 1, limits.DIMENSIONS) for dim in dims)
-            object.__setattr__(self, "dims", list(dict.fromkeys(whole)))
+            object.__setattr__(self, "dims", _distinct_dims(self.dims))
         if self.budget is not None and self.budget_per_dim is not None:
             raise ValueError("give either budget or budget_per_dim, not both")
         for name in ("budget", "budget_per_dim"):
@@ -126,76 +128,195 @@ class Terms:
         if self.stop_at_target is not None:
             checks.boolean("stop_at_target", self.stop_at_target)
 
-    def over(self, general: "Terms") -> "Terms":
-        own = {name: value for name, value in vars(self).items() if value is not None}
+    def with_defaults(self, defaults: "CaseSettings") -> "CaseSettings":
+        """Fill in what is None from ``defaults``. Either kind of budget overrides both."""
+        given = {name: value for name, value in vars(self).items() if value is not None}
         if self.budget or self.budget_per_dim:
-            own |= {"budget": self.budget, "budget_per_dim": self.budget_per_dim}
-        return dataclasses.replace(general, **own)
+            given |= {"budget": self.budget, "budget_per_dim": self.budget_per_dim}
+        return dataclasses.replace(defaults, **given)
 
 
-def pose(problems: Sequence[Any], general: Terms) -> list[ProblemInstance]:
-    """A ``Case`` takes the place of a bare name with its label, such as one from a suite."""
-    by_label: dict[str, list[Case]] = {}
-    bare: set[str] = set()
-    for entry in problems:
-        for case in (entry if isinstance(entry, Case) else Case(entry)).members():
-            if isinstance(entry, str):
-                if by_label.setdefault(case.name, [case])[0] is case:
-                    bare.add(case.name)
-            else:
-                earlier = [] if case.name in bare else by_label.get(case.name, [])
-                by_label[case.name] = [*earlier, case]
-                bare.discard(case.name)
-    posed: dict[tuple[str, int], ProblemInstance] = {}
-    for label, cases in by_label.items():
+def _distinct_dims(dims: Any) -> list[int]:
+    if not isinstance(dims, list | tuple | range | np.ndarray):
+        dims = [dims]
+    if len(dims) == 0:
+        raise ValueError("dims is empty; give a list such as [10, 30]")
+    checked = [checks.integer("dims", dim, 1, limits.DIMENSIONS) for dim in dims]
+    return list(dict.fromkeys(checked))
+
+
+@dataclass(frozen=True)
+class ProblemInstance:
+    """A problem in one dimension, with all that a run needs except a solver and a seed."""
+
+    label: str
+    objective: Objective
+    budget: int
+    target: float | None  # an error, not a value of the objective
+    stop_at_target: bool
+    optimum: float | None
+    maximize: bool
+    noisy: bool
+
+    @property
+    def dim(self) -> int:
+        return self.objective.space.dim
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns a value into a cost to minimise."""
+        return -1.0 if self.maximize else 1.0
+
+    @property
+    def target_value(self) -> float | None:
+        """The worst value whose error, as ``error_of`` rounds it, meets the target."""
+        if self.target is None:
+            return None
+        value = (self.optimum or 0.0) + self.sign * self.target
+        if self.error_of(value) > self.target:
+            return float(np.nextafter(value, -self.sign * np.inf))
+        return value
+
+    @property
+    def stopping_value(self) -> float | None:
+        """The value at which a run stops, or None if it spends its budget."""
+        return self.target_value if self.stop_at_target else None
+
+    @cached_property
+    def checkpoints(self) -> list[int]:
+        """The evaluation counts at which curves are sampled, for a log or a linear axis."""
+        per_decade = CHECKPOINTS_PER_DECADE
+        steps = np.arange(per_decade, per_decade * np.log10(self.budget / 10))
+        logarithmic = 10 ** (steps / per_decade)
+        n_linear = min(LINEAR_CHECKPOINTS, self.budget // 10 + 1)
+        linear = np.linspace(0, self.budget, n_linear + 1)[1:]
+        return sorted({round(count) for count in (*logarithmic, *linear)})
+
+    def error_of(self, value: Any) -> Any:
+        """How far a value, or each in an array, falls short of the optimum (0 if unknown)."""
+        return self.sign * (value - (self.optimum or 0.0))
+
+    def seeded_objective(self, seed: int) -> Objective:
+        """The objective with the noise that ``minimize`` would give it for this seed."""
+        return dataclasses.replace(self.objective, key=seeds.evaluation_key(seed))
+
+    def run_seed(self, campaign_seed: int, run: int) -> int:
+        """The seed of a run, which is the same for every solver.
+
+        Labels of one built-in problem share their seeds, and so their start populations.
+        """
+        fun = self.objective.fun
+        name: str | list[Any] = self.label
+        if isinstance(fun, Problem):
+            name = [fun.name, fun.options.get("instance", 1)]
+        digest = hashlib.sha256(json.dumps([campaign_seed, name, self.dim, run]).encode()).digest()
+        return int.from_bytes(digest[: seeds.BITS // 8])
+
+    def describe(self) -> dict[str, Any]:
+        """The problem's entry in ``campaign.json``."""
+        objective = identity.describe(self.objective)
+        objective.pop("data", None)  # where a suite's files lie is no part of the problem
+        space = json.dumps(self.objective.space.to_json()).encode()
+        return {
+            "label": self.label,
+            "objective": objective | {"space": hashlib.sha256(space).hexdigest()[:16]},
+            "budget": self.budget,
+            "target": self.target,
+            "stop_at_target": self.stop_at_target,
+            "optimum": self.optimum,
+            "maximize": self.maximize,
+            "noisy": self.noisy,
+            "marks": self.checkpoints,
+            "dim": self.dim,
+            "source": identity.source_digest(self.objective),
+        }
+
+
+def make_instances(problems: Sequence[Any], defaults: CaseSettings) -> list[ProblemInstance]:
+    """Expand a campaign's ``problems`` into an instance for each problem and dimension."""
+    instances: dict[tuple[str, int], ProblemInstance] = {}
+    for label, cases in _cases_by_label(problems).items():
         with checks.about(f"problem {label!r}"):
-            for each in (each for case in cases for each in _posed(case, general)):
-                if posed.setdefault((label, each.dim), each) is not each:
-                    raise ValueError(f"it is there twice in {each.dim} dimensions; give a label")
-    by_dim = len(general.dims or ()) > 1
-    return sorted(posed.values(), key=lambda each: each.dim * by_dim)
+            for case in cases:
+                for instance in _instances_of(case, defaults):
+                    if (label, instance.dim) in instances:
+                        raise ValueError(
+                            f"it is there twice in {instance.dim} dimensions; give a label"
+                        )
+                    instances[label, instance.dim] = instance
+    if defaults.dims and len(defaults.dims) > 1:
+        return sorted(instances.values(), key=lambda instance: instance.dim)
+    return list(instances.values())
 
 
-def _posed(case: Case, general: Terms) -> Iterator[ProblemInstance]:
-    terms = Terms.of(case).over(general)
-    for fun, space in _forms(case, terms.dims):
+def _cases_by_label(problems: Sequence[Any]) -> dict[str, list[Case]]:
+    """Group the cases by label. A ``Case`` replaces a bare name, such as one from a suite."""
+    by_label: dict[str, list[Case]] = {}
+    bare_names: set[str] = set()
+    for entry in problems:
+        given = entry if isinstance(entry, Case) else Case(entry)
+        for case in given.members():
+            if isinstance(entry, str):
+                if case.name not in by_label:
+                    by_label[case.name] = [case]
+                    bare_names.add(case.name)
+            elif case.name in bare_names:
+                by_label[case.name] = [case]
+                bare_names.remove(case.name)
+            else:
+                by_label.setdefault(case.name, []).append(case)
+    return by_label
+
+
+def _instances_of(case: Case, defaults: CaseSettings) -> Iterator[ProblemInstance]:
+    settings = CaseSettings.of(case).with_defaults(defaults)
+    stop_at_target = settings.stop_at_target
+    if stop_at_target is None:
+        stop_at_target = settings.target is not None
+    budget_per_dim = settings.budget_per_dim or BUDGET_PER_DIMENSION
+    for fun, space in _functions_and_spaces(case, settings.dims):
         if isinstance(fun, Command):
             fun.check(space, runs_here=False)
         optimum = case.optimum
         if isinstance(fun, Problem) and not case.maximize:
             optimum = fun.optimum
-        target, stops = terms.target, terms.target is not None
-        if optimum is None and case.target is None:  # the campaign's is an error, not a value
-            target = None
+        target = settings.target
+        if optimum is None and case.target is None:
+            target = None  # the campaign's target is an error, which needs an optimum
         elif target is None:
             target = DEFAULT_TARGET
-        stops = stops if terms.stop_at_target is None else terms.stop_at_target
         constraints = parse_constraints(case.constraints, space.dim)
         yield ProblemInstance(
             label=case.name,
             objective=Objective(fun, space, tuple(case.args), case.vectorized, constraints),
-            budget=terms.budget or (terms.budget_per_dim or BUDGET_PER_DIMENSION) * space.dim,
+            budget=settings.budget or budget_per_dim * space.dim,
             target=target,
-            stop_at_target=stops and target is not None,
+            stop_at_target=stop_at_target and target is not None,
             optimum=optimum,
             maximize=case.maximize,
             noisy=case.noisy,
         )
 
 
-def _forms(case: Case, dims: Sequence[int] | None) -> list[tuple[Callable[..., Any], Space]]:
-    """The function and its space in each dimension. One with a fixed dimension keeps that."""
-    fun, space = case.problem, case.space
+def _functions_and_spaces(
+    case: Case, dims: Sequence[int] | None
+) -> list[tuple[Callable[..., Any], Space]]:
+    """The function and its space in each dimension. A problem of fixed dimension keeps that."""
+    fun = case.problem
     if isinstance(fun, str):
         entry = catalogue.CATALOGUE.get(fun)
-        is_fixed = entry and len(entry.dims) == 1 and case.dims is None
-        wanted: Sequence[int | None] = [None] if is_fixed or not dims else dims
+        has_fixed_dim = entry is not None and len(entry.dims) == 1 and case.dims is None
+        wanted: Sequence[int | None] = [None] if has_fixed_dim or not dims else dims
         problems = [catalogue.problem(fun, dim, **case.options) for dim in wanted]
         return [(problem, problem.space) for problem in problems]
     if isinstance(fun, Problem):
         return [(fun, fun.space)]
-    if not (isinstance(space, list | tuple) and space and all(map(checks.is_real, space))):
-        return [(fun, Space.parse(space))]
+    if not _is_one_range(case.space):
+        return [(fun, Space.parse(case.space))]
     if not dims:
         raise ValueError("one (low, high) for all variables needs dims")
-    return [(fun, Space.parse([space] * dim)) for dim in dims]
+    return [(fun, Space.parse([case.space] * dim)) for dim in dims]
+
+
+def _is_one_range(space: Any) -> bool:
+    return isinstance(space, list | tuple) and len(space) > 0 and all(map(checks.is_real, space))

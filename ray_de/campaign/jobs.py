@@ -1,4 +1,4 @@
-"""One run of a campaign, wherever it is made."""
+"""A campaign's runs as jobs, which this process or a Ray worker can perform."""
 
 import contextlib
 import logging
@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from ray_de.campaign.instance import ProblemInstance
-from ray_de.campaign.solver import Solver
+from ray_de.campaign.cases import ProblemInstance
+from ray_de.campaign.solvers import Solver
 from ray_de.core.failure import Failure
 from ray_de.settings import Diagnostics
 from ray_de.store.campaigns import KEY, Key, Record
@@ -16,67 +16,84 @@ from ray_de.store.columns import encodable
 
 
 class Job(NamedTuple):
-    entrant: int
-    posed: int
+    """One run: the indices of its solver and problem in the plan, and its number."""
+
+    solver: int
+    problem: int
     run: int
 
 
 @dataclass(frozen=True)
-class Grid:
+class CampaignPlan:
     """All that a worker needs to make any of a campaign's runs."""
 
-    entrants: list[Solver]
+    solvers: list[Solver]
     problems: list[ProblemInstance]
     seed: int
     diagnostics: Diagnostics
 
     @property
     def user_objects(self) -> list[Any]:
-        objectives = (posed.objective for posed in self.problems)
-        return [each.user_objects for each in (*self.entrants, *objectives)]
+        """The user's functions and parts, whose code must reach the workers."""
+        of_solvers = [solver.user_objects for solver in self.solvers]
+        of_problems = [problem.objective.user_objects for problem in self.problems]
+        return [*of_solvers, *of_problems]
 
     def jobs(self, runs: int) -> dict[Key, Job]:
-        """By run number first, so that a campaign that is cut short has some of every cell."""
-        return {
-            self._key(job := Job(entrant, posed, run)): job
+        """Every job, under the key of its stored row.
+
+        They are ordered by run number, so a campaign that is cut short has some of every cell.
+        """
+        jobs = (
+            Job(solver, problem, run)
             for run in range(runs)
-            for posed in range(len(self.problems))
-            for entrant in range(len(self.entrants))
-        }
+            for problem in range(len(self.problems))
+            for solver in range(len(self.solvers))
+        )
+        return {self._key(job): job for job in jobs}
 
     def kind(self, job: Job) -> tuple[int, int]:
-        return job.entrant, job.posed
+        """A key that is the same for jobs which take about as long."""
+        return job.solver, job.problem
 
     def perform(self, job: Job) -> Record:
-        entrant, posed = self.entrants[job.entrant], self.problems[job.posed]
-        seed, start = posed.seed_of(self.seed, job.run), perf_counter()
+        """Make the run and return its rows. An exception makes it a failed run."""
+        solver = self.solvers[job.solver]
+        problem = self.problems[job.problem]
+        seed = problem.run_seed(self.seed, job.run)
+        start = perf_counter()
         try:
-            with _no_summaries():
-                result, curve = entrant.run(posed, seed, self.diagnostics).measured(posed)
+            with _run_log_disabled():
+                trace = solver.run(problem, seed, self.diagnostics)
+            result = trace.result_columns(problem)
+            curve = trace.curve_columns(problem)
         except Exception as error:
             return self.failed(job, Failure.raised(error).cause.partition("\nThe run has")[0])
-        done = {"seed": seed, "seconds": perf_counter() - start, "status": "ok"}
-        return Record(self._columns(job) | result | done, self._columns(job) | curve)
+        result |= {"seed": seed, "seconds": perf_counter() - start, "status": "ok"}
+        key = self._key_columns(job)
+        return Record(result=key | result, curve=key | curve)
 
     def failed(self, job: Job, cause: str) -> Record:
-        seed = self.problems[job.posed].seed_of(self.seed, job.run)
+        """The row of a run that failed with this cause."""
+        seed = self.problems[job.problem].run_seed(self.seed, job.run)
         failure = {"seed": seed, "status": "failed", "cause": encodable(cause)}
-        return Record(self._columns(job) | failure, None)
+        return Record(result=self._key_columns(job) | failure, curve=None)
 
     def _key(self, job: Job) -> Key:
-        posed = self.problems[job.posed]
-        return self.entrants[job.entrant].label, posed.label, posed.dim, job.run
+        problem = self.problems[job.problem]
+        return self.solvers[job.solver].label, problem.label, problem.dim, job.run
 
-    def _columns(self, job: Job) -> dict[str, Any]:
+    def _key_columns(self, job: Job) -> dict[str, Any]:
         return dict(zip(KEY, self._key(job)))
 
 
 @contextlib.contextmanager
-def _no_summaries() -> Iterator[None]:
-    """A run logs its failed evaluations. Here the results count them."""
+def _run_log_disabled() -> Iterator[None]:
+    """Keep a run from logging its failed evaluations, which the campaign's results count."""
     log = logging.getLogger("ray_de")
-    before, log.disabled = log.disabled, True
+    was_disabled = log.disabled
+    log.disabled = True
     try:
         yield
     finally:
-        log.disabled = before
+        log.disabled = was_disabled

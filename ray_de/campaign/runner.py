@@ -4,7 +4,7 @@ import contextlib
 import signal
 from collections.abc import Callable, Generator
 
-from ray_de.campaign.jobs import Grid, Job
+from ray_de.campaign.jobs import CampaignPlan, Job
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.runtime.backend import Backend
 from ray_de.runtime.signals import deferred_signals
@@ -26,7 +26,7 @@ class CampaignInterrupted(KeyboardInterrupt):
 
 
 def make_runs(
-    grid: Grid,
+    grid: CampaignPlan,
     jobs: list[Job],
     backend: Backend,
     store: Callable[[list[Record]], None],
@@ -49,7 +49,9 @@ def make_runs(
             raise CampaignInterrupted(len(jobs) - made, number) from None
 
 
-def _records(grid: Grid, jobs: list[Job], backend: Backend) -> Generator[list[Record], None, None]:
+def _records(
+    grid: CampaignPlan, jobs: list[Job], backend: Backend
+) -> Generator[list[Record], None, None]:
     if backend.name == "local" or not jobs:
         yield from ([grid.perform(job)] for job in jobs)
         return

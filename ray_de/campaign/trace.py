@@ -1,58 +1,80 @@
-"""How a run went, in one form for our algorithms and for outside solvers."""
+"""The record of a run, in one form for our algorithms and for outside solvers."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ray_de.campaign.instance import ProblemInstance
+from ray_de.campaign.cases import ProblemInstance
 from ray_de.core.arrays import Floats
 
-_NOT_TRACES = ("island", "generation", "nfev", "best", "violation")
+_BASIC_COLUMNS = ("island", "generation", "nfev", "best", "violation")
 
 
 class RunTrace(NamedTuple):
+    """A run's best point and its history, from which the campaign's stored rows are made."""
+
     value: float
     violation: float
     nfev: int
     n_failed: int
-    history: Mapping[str, Floats]  # at least nfev and best, as in a run's
+    history: Mapping[str, Floats]  # columns of a run's history: at least nfev and best
 
-    def measured(self, posed: ProblemInstance) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Its columns of the results and of the curves."""
-        history, marks = self.history, np.array(posed.marks)
-        errors = posed.error_of(history["best"])
-        errors = np.where(history.get("violation", np.zeros(1)) > 0, np.inf, errors)
-        errors = np.fmin.accumulate(errors)
-        hits = history["nfev"][errors <= (np.nan if posed.target is None else posed.target)]
-        result = {
-            "error": np.inf if self.violation else posed.error_of(self.value),
+    def result_columns(self, problem: ProblemInstance) -> dict[str, Any]:
+        """The run's measurements for ``results/``."""
+        return {
+            "error": np.inf if self.violation else problem.error_of(self.value),
             "nfev": self.nfev,
-            "nfev_to_target": int(hits[0]) if len(hits) else None,
+            "nfev_to_target": self._nfev_to_target(problem),
             "value": self.value,
             "violation": self.violation,
             "n_failed": self.n_failed,
         }
-        curve = _at(marks, history["nfev"], errors)
-        return result, {"error": curve, "traces": self._traces(marks)}
 
-    def _traces(self, marks: Floats) -> dict[str, Floats]:
-        """Each further column's mean over the islands that have it."""
+    def curve_columns(self, problem: ProblemInstance) -> dict[str, Any]:
+        """The run's curves for ``curves/``, sampled at the problem's checkpoints."""
+        checkpoints = np.array(problem.checkpoints)
+        return {
+            "error": _sample(checkpoints, self.history["nfev"], self._best_errors(problem)),
+            "traces": self._island_means(checkpoints),
+        }
+
+    def _best_errors(self, problem: ProblemInstance) -> Floats:
+        """The least error of a feasible point so far, at each row of the history."""
+        errors = problem.error_of(self.history["best"])
+        if "violation" in self.history:
+            errors = np.where(self.history["violation"] > 0, np.inf, errors)
+        best: Floats = np.fmin.accumulate(errors)
+        return best
+
+    def _nfev_to_target(self, problem: ProblemInstance) -> int | None:
+        if problem.target is None:
+            return None
+        hits = self.history["nfev"][self._best_errors(problem) <= problem.target]
+        return int(hits[0]) if len(hits) else None
+
+    def _island_means(self, checkpoints: Floats) -> dict[str, Floats]:
+        """Each further column of the history, as its mean over the islands that have it."""
         history = self.history
-        if not (names := [name for name in history if name not in _NOT_TRACES]):
+        names = [name for name in history if name not in _BASIC_COLUMNS]
+        if not names:
             return {}
         columns = np.column_stack([history[name] for name in names])
-        islands = (history["island"] == island for island in np.unique(history["island"]))
-        each = np.array([_at(marks, history["nfev"][rows], columns[rows]) for rows in islands])
-        each[:, marks > self.nfev] = np.nan
+        by_island = []
+        for island in np.unique(history["island"]):
+            rows = history["island"] == island
+            by_island.append(_sample(checkpoints, history["nfev"][rows], columns[rows]))
+        samples = np.array(by_island)  # (islands, checkpoints, columns)
+        samples[:, checkpoints > self.nfev] = np.nan
+        counts = (~np.isnan(samples)).sum(axis=0)
         with np.errstate(invalid="ignore", over="ignore"):
-            means = (np.nansum(each, axis=0) / (~np.isnan(each)).sum(axis=0)).astype(np.float32)
+            means = (np.nansum(samples, axis=0) / counts).astype(np.float32)
         return dict(zip(names, np.ascontiguousarray(means.T)))
 
 
-def _at(marks: Floats, nfev: Floats, rows: Floats) -> Floats:
-    """The last of ``rows`` that is in by each mark; NaN before the first."""
-    latest = np.searchsorted(nfev, marks, side="right") - 1
+def _sample(checkpoints: Floats, nfev: Floats, rows: Floats) -> Floats:
+    """The last of ``rows`` at or before each checkpoint, and NaN before the first row."""
+    latest = np.searchsorted(nfev, checkpoints, side="right") - 1
     sampled: Floats = rows[latest]
     sampled[latest < 0] = np.nan
     return sampled

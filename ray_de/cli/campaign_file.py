@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import ray_de
-from ray_de.campaign.cases import Terms
+from ray_de.campaign.cases import CaseSettings
 from ray_de.cli import config
 from ray_de.cli.config import Tables
 from ray_de.core import checks
@@ -14,7 +14,7 @@ from ray_de.core import checks
 TABLES = ("campaign", "algorithms", "problems", "workers", "tracking", "diagnostics")
 _SHARED_OPTIONS = ("noise", "confine", "bias")
 _OPTIONS = (*_SHARED_OPTIONS, "instance", "data")
-_TERMS = tuple(entry.name for entry in dataclasses.fields(Terms))
+_TERMS = tuple(entry.name for entry in dataclasses.fields(CaseSettings))
 _ABOUT_VALUES = ("optimum", "maximize", "noisy")
 _RUNNING = ("run_dir", "backend", "address", "progress", "report")
 

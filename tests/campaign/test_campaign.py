@@ -177,8 +177,11 @@ def test_targets_and_curves_by_hand(terms, nfev, to_target):
 def test_a_run_that_stops_at_its_target_has_met_it_despite_a_bias():
     rows = made(["jade"], ["cec2005/f1", "cec2005/f2"], budget=20_000, target=1e-8)
     assert all(row["error"] <= 1e-8 and row["nfev_to_target"] == row["nfev"] for row in rows)
-    edge = Campaign(["de"], ["cec2005"], dims=[2], target=1e-8)._grid.problems
-    assert all(p.error_of(p.goal) <= 1e-8 < p.error_of(np.nextafter(p.goal, 1e9)) for p in edge)
+    edge = Campaign(["de"], ["cec2005"], dims=[2], target=1e-8)._plan.problems
+    assert all(
+        p.error_of(p.target_value) <= 1e-8 < p.error_of(np.nextafter(p.target_value, 1e9))
+        for p in edge
+    )
 
 
 def test_errors_when_maximising_infeasible_or_without_an_optimum():

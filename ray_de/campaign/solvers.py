@@ -1,0 +1,231 @@
+"""The solvers of a campaign: our algorithms, alone or on islands, and other libraries'."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+from ray_de import api
+from ray_de.campaign.cases import Case, CaseSettings, ProblemInstance, make_instances
+from ray_de.campaign.outside_solvers import CONSTRAINTS_REFUSED, SOLVERS, BudgetedObjective
+from ray_de.campaign.trace import RunTrace
+from ray_de.catalogue.algorithms import Algorithm, algorithms, as_algorithm
+from ray_de.catalogue.tables import algorithm_of, islands_of
+from ray_de.core import checks
+from ray_de.core.extras import MissingExtra
+from ray_de.evaluation.command.command import Command
+from ray_de.islands.config import RunConfig
+from ray_de.settings import Diagnostics, Islands
+from ray_de.store.tables import number_columns
+from ray_de.store.warm_start import start_from
+
+
+@dataclass(frozen=True)
+class NativeSolver:
+    """One of our algorithms, alone or on islands, which runs through ``minimize``."""
+
+    label: str
+    algorithm: str | Algorithm
+    islands: Islands
+
+    @property
+    def algorithms(self) -> list[Algorithm]:
+        return list(map(as_algorithm, self.islands.algorithms or [self.algorithm]))
+
+    @property
+    def user_objects(self) -> list[Any]:
+        """The user's own parts, whose code must reach the workers."""
+        return [algorithm.own_parts for algorithm in self.algorithms]
+
+    def check(self, problem: ProblemInstance) -> None:
+        """Raise if the settings do not suit the problem."""
+        space = problem.objective.space
+        RunConfig.checked(
+            space,
+            algorithm=self.algorithm,
+            islands=self.islands,
+            budget=problem.budget,
+            seed=0,
+            start=start_from(None, space),
+            target=None,
+            maximize=False,
+        )
+
+    def run(self, problem: ProblemInstance, seed: int, diagnostics: Diagnostics) -> RunTrace:
+        objective = problem.objective
+        fun = objective.fun
+        if isinstance(fun, Command):
+            fun = partial(fun)  # as a plain function it runs here, not on workers of its own
+        result = api.minimize(
+            fun,
+            objective.space,
+            args=objective.args,
+            vectorized=objective.vectorized,
+            constraints=objective.constraints,
+            budget=problem.budget,
+            target=problem.stopping_value,
+            maximize=problem.maximize,
+            noisy=problem.noisy,
+            algorithm=self.algorithm,
+            islands=self.islands,
+            seed=seed,
+            diagnostics=diagnostics,
+            backend="local",
+            progress=False,
+        )
+        if result.x is None:
+            raise RuntimeError(result.message)
+        return RunTrace(
+            value=result.fun,
+            violation=result.violation,
+            nfev=result.nfev,
+            n_failed=result.n_failed,
+            history=number_columns(result.history),
+        )
+
+    def describe(self) -> dict[str, Any]:
+        """The solver's entry in ``campaign.json``."""
+        chosen = self.algorithms
+        islands = None
+        if self.islands.n > 1:
+            tables = [{"name": algorithm.name} | algorithm.settings for algorithm in chosen]
+            islands = vars(self.islands) | {"algorithms": tables}
+        return {
+            "label": self.label,
+            "name": ", ".join(algorithm.name for algorithm in chosen),
+            "settings": chosen[0].settings if len(chosen) == 1 else {},
+            "islands": islands,
+        }
+
+
+@dataclass(frozen=True)
+class OutsideSolver:
+    """Another library's solver, by its name in ``SOLVERS``, with its options."""
+
+    label: str
+    name: str
+    options: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        """Check the options with a short run, since only the solver knows them."""
+        (sphere,) = make_instances([Case("classic/sphere")], CaseSettings(dims=[3], budget=30))
+        try:
+            self.run(sphere, seed=0, diagnostics=Diagnostics())
+        except MissingExtra:
+            raise
+        except Exception as error:
+            raise ValueError(f"{self.name} refuses its options: {error}") from None
+
+    @property
+    def user_objects(self) -> list[Any]:
+        return list(filter(callable, self.options.values()))
+
+    def check(self, problem: ProblemInstance) -> None:
+        if problem.objective.constraints:
+            raise ValueError(CONSTRAINTS_REFUSED)
+
+    def run(self, problem: ProblemInstance, seed: int, diagnostics: Diagnostics) -> RunTrace:
+        objective = BudgetedObjective(problem, seed)
+        try:
+            SOLVERS[self.name](objective, **self.options)
+        except Exception:  # StopSolver, which the solver may have wrapped in another type
+            if not objective.is_finished:
+                raise
+        return objective.trace()
+
+    def describe(self) -> dict[str, Any]:
+        settings = {
+            key: value.__name__ if callable(value) else value for key, value in self.options.items()
+        }
+        return {"label": self.label, "name": self.name, "settings": settings, "islands": None}
+
+
+Solver = NativeSolver | OutsideSolver
+
+
+def make_solvers(given: Mapping[str, Any] | Sequence[Any]) -> list[Solver]:
+    """Expand a campaign's ``algorithms`` into solvers, one for each combination of a sweep."""
+    if not isinstance(given, Mapping | list | tuple) or not given:
+        raise TypeError(
+            'algorithms must be a list such as ["jade", "jde"], or a dict of them by label, '
+            f"not {checks.describe(given)}"
+        )
+    if isinstance(given, Mapping):
+        labelled = list(given.items())
+    else:
+        labelled = [(_default_label(entry), entry) for entry in given]
+    solvers: dict[str, Solver] = {}
+    for label, entry in labelled:
+        checks.text("a label", label)
+        with checks.about(f"algorithm {label!r}"):
+            for solver in _solvers_of(label, entry):
+                if solver.label in solvers:
+                    raise ValueError(f"{solver.label!r} is there twice; give each its own label")
+                solvers[solver.label] = solver
+    return list(solvers.values())
+
+
+def _default_label(entry: Any) -> str:
+    if isinstance(entry, Islands):
+        return f"{entry.n} islands"
+    name = entry.get("name", "auto") if isinstance(entry, Mapping) else entry
+    return name.name if isinstance(name, Algorithm) else checks.text("an algorithm", name)
+
+
+def _solvers_of(label: str, entry: Any) -> Iterator[Solver]:
+    if isinstance(entry, Algorithm):
+        yield NativeSolver(label, entry, Islands(1))
+    elif isinstance(entry, Islands):
+        yield NativeSolver(label, "auto", entry)
+    else:
+        table = entry if isinstance(entry, Mapping) else {"name": entry}
+        for swept, settings in _sweep(table):
+            suffix = ", ".join(f"{key}={value}" for key, value in swept.items())
+            full_label = f"{label} ({suffix})" if suffix else label
+            yield _solver_from_table(full_label, settings, default_name=label)
+
+
+def _solver_from_table(label: str, settings: dict[str, Any], default_name: str) -> Solver:
+    islands = settings.pop("islands", 1)
+    if not isinstance(islands, Mapping | Islands):
+        islands = {"n": islands}
+    if isinstance(islands, Mapping):
+        if "algorithms" in islands and "name" not in settings:
+            # The other settings are options that the islands' algorithms share.
+            return NativeSolver(label, "auto", islands_of(islands, settings))
+        islands = islands_of(islands, {})
+    name = checks.one_of("name", settings.pop("name", default_name), [*algorithms(), *SOLVERS])
+    if name not in SOLVERS:
+        return NativeSolver(label, algorithm_of(name, settings), islands)
+    if islands.n > 1:
+        raise ValueError("an outside solver cannot run on our islands")
+    return OutsideSolver(label, name, settings)
+
+
+class _SweepChoice(NamedTuple):
+    """One value that a setting, or a table of settings, takes in a sweep."""
+
+    swept: dict[str, Any]  # what was picked from lists, for the label
+    value: Any
+
+
+def _sweep(table: Mapping[str, Any]) -> Iterator[_SweepChoice]:
+    """Yield the table once for each combination of the values that are lists."""
+    axes: list[list[_SweepChoice]] = []
+    for key, value in table.items():
+        if key == "islands" and isinstance(value, Mapping):
+            axes.append(list(_sweep(value)))
+        elif isinstance(value, list) and key != "algorithms":
+            if not value:
+                raise ValueError(f"{key} is an empty list; give the values to sweep")
+            axes.append([_SweepChoice({key: each}, each) for each in value])
+        else:
+            axes.append([_SweepChoice({}, value)])
+    for combination in itertools.product(*axes):
+        swept: dict[str, Any] = {}
+        settings = {}
+        for key, choice in zip(table, combination):
+            swept |= choice.swept
+            settings[key] = choice.value
+        yield _SweepChoice(swept, settings)
