@@ -7,17 +7,17 @@ from typing import Any
 
 from ray_de.catalogue.algorithms import Algorithm
 from ray_de.core import checks, seeds
+from ray_de.core.searcher import Searcher
 from ray_de.evaluation.command.command import Command
 from ray_de.evaluation.constraints import parse as parse_constraints
 from ray_de.evaluation.objective import Objective
-from ray_de.islands.config import RunConfig
-from ray_de.islands.start_points import StartPoints
+from ray_de.islands.config import RunConfig, algorithms_of
 from ray_de.result import Result
 from ray_de.runtime.backend import Backend
 from ray_de.runtime.run import Run
 from ray_de.settings import Diagnostics, Islands, Tracking, Workers
 from ray_de.space import Space
-from ray_de.store import layout
+from ray_de.store import layout, resuming, schema
 from ray_de.store.warm_start import source_of, start_from
 from ray_de.suites.problem import Problem
 from ray_de.tracking.progress import has_audience
@@ -28,7 +28,7 @@ def minimize(
     space: Any = None,
     *,
     budget: int | None = None,
-    algorithm: str | Algorithm = "auto",
+    algorithm: str | Algorithm | Searcher = "auto",
     seed: int | None = None,
     args: tuple[Any, ...] = (),
     vectorized: bool = False,
@@ -63,8 +63,9 @@ def minimize(
         space: A list of (low, high) or SciPy's Bounds, for which ``x`` is an array; or a dict of
             (low, high), ``Real``, ``Integer`` and ``Choice``, for which ``x`` is a dict.
         budget: Evaluations over all islands. By default 10,000 per variable.
-        algorithm: One of ``algorithms()``, or ``algorithm(name, **options)``.
-        seed: Settles the result, wherever it is computed. By default one is drawn and recorded.
+        algorithm: One of ``algorithms()``, ``algorithm(name, **options)``, or a ``Searcher``.
+        seed: Settles the result, wherever it is computed. With ``auto`` the number of workers
+            matters too, unless its option ``batch`` is given. By default a seed is drawn.
         args: Further arguments of ``fun``.
         vectorized: ``fun`` takes n points, as an array of shape (n, dimension) or a dict of
             arrays, and returns n values.
@@ -93,6 +94,9 @@ def minimize(
         diagnostics: ``Diagnostics(...)``, for a measure of clustering or copies of populations.
         metadata: JSON data of your own, kept in the run directory's ``run.json``.
 
+    Returns:
+        The best point ever evaluated, and how the run went.
+
     Raises:
         ValueError, TypeError: For a bad setting, before any evaluation.
         Interrupted: On Ctrl-C or SIGTERM, with the result so far.
@@ -107,43 +111,59 @@ def minimize(
     workers = workers if isinstance(workers, Workers) else Workers(workers)
     if isinstance(fun, Command) and workers.n == 0:
         workers = replace(workers, n=1)
+    islands = islands if isinstance(islands, Islands) else Islands(islands)
     space = _space_of(fun, space)
     constraints = parse_constraints(constraints, space.dim)
-    if stored and source_of(x0) and source_of(x0) == stored["execution"]["x0"]:
-        start = StartPoints(**stored["plan"]["start"])  # the source may have grown or gone since
-    else:
-        start = start_from(x0, space, constraints)
-    plan = RunConfig.checked(
+    algorithms = algorithms_of(algorithm, islands)
+
+    start = None
+    earlier_stages: tuple[int, ...] = ()
+    if stored:  # what the call leaves open, the stored run settles
+        algorithms = resuming.as_stored(algorithms, stored["plan"]["algorithms"])
+        earlier = schema.decode_config(stored["plan"], algorithms)
+        earlier_stages = earlier.stages
+        seed = earlier.seed if seed is None else seed
+        record = stored["execution"]["record"] if record == "auto" else record
+        if source_of(x0) and source_of(x0) == stored["execution"]["x0"]:
+            start = earlier.start  # the source may have grown or gone since
+    config = RunConfig.checked(
         space,
-        algorithm=algorithm,
-        islands=islands if isinstance(islands, Islands) else Islands(islands),
+        algorithms=algorithms,
+        islands=islands,
         budget=budget,
-        seed=stored["plan"]["seed"] if stored and seed is None else seed,
-        start=start,
+        seed=seed,
+        start=start or start_from(x0, space, constraints),
         target=target,
         maximize=maximize,
         diagnostics=diagnostics,
         noisy=noisy,
         asynchronous=workers.asynchronous,
-        earlier_stages=stored["plan"]["stages"] if stored else (),
+        earlier_stages=earlier_stages,
     )
-    where = Backend.checked(backend, address, workers, plan.islands.n)
+    chosen_backend = Backend.checked(backend, address, workers, islands.n)
     if isinstance(fun, Command):
         if args or vectorized:
             raise ValueError("a command takes neither args nor vectorized")
-        fun.check(space, where.is_this_machine)
+        fun.check(space, chosen_backend.is_this_machine)
     if checks.one_of("record", record, ("auto", "evaluations", "generations")) == "auto":
-        worth_keeping = workers.n or (run_path and not isinstance(fun, Problem))
-        record = "evaluations" if worth_keeping else "generations"
-        record = stored["execution"]["record"] if stored else record
-    vectorized, key = checks.boolean("vectorized", vectorized), seeds.evaluation_key(plan.seed)
-    metadata, tracking = checks.json_data("metadata", metadata), Tracking.parse(tracking)
-    batch = stored["execution"].get("batch") if stored else where.workers_per_island(plan)
+        is_worth_keeping = workers.n or (run_path and not isinstance(fun, Problem))
+        record = "evaluations" if is_worth_keeping else "generations"
+    objective = Objective(
+        fun,
+        space,
+        args=tuple(args),
+        vectorized=checks.boolean("vectorized", vectorized),
+        constraints=constraints,
+        key=seeds.evaluation_key(config.seed),
+    )
+    metadata = checks.json_data("metadata", metadata)
+    tracking = Tracking.parse(tracking)
+    batch = stored["execution"]["batch"] if stored else chosen_backend.workers_per_island(config)
     return Run(
-        plan=plan.with_batch(batch),
+        config=config.with_batch(batch),
         batch=batch,
-        objective=Objective(fun, space, tuple(args), vectorized, constraints, key),
-        backend=where,
+        objective=objective,
+        backend=chosen_backend,
         run_dir=run_path,
         record=record == "evaluations",
         strict=checks.one_of("on_error", on_error, ("record", "raise")) == "raise",

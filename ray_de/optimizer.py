@@ -1,4 +1,4 @@
-"""The engine for those who bring their own loop."""
+"""Ask and tell, for those who bring their own evaluations."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -6,23 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from ray_de.catalogue.algorithms import Algorithm
+from ray_de.catalogue.algorithms import ALGORITHMS, Algorithm, as_algorithm
+from ray_de.catalogue.algorithms import algorithm as named_algorithm
 from ray_de.core import checks
-from ray_de.core.arrays import Ints
-from ray_de.core.evaluations import Evaluations
+from ray_de.core.arrays import Floats, Ints
+from ray_de.core.evaluations import EvaluationInfo, Evaluations
+from ray_de.core.failure import Failed, Failure, ObjectiveFailed
 from ray_de.core.outcome import Outcome
+from ray_de.core.searcher import Searcher
 from ray_de.core.snapshot import pack, unpack
+from ray_de.evaluation.constraints import Constraint, constraint_values
+from ray_de.evaluation.constraints import parse as parse_constraints
 from ray_de.evaluation.values import many_values, read_outcome, split_outcome
 from ray_de.islands.config import RunConfig
-from ray_de.islands.island import Island
-from ray_de.result import Result
-from ray_de.settings import Islands
+from ray_de.result import Result, Stop
+from ray_de.runtime.coordinator import Checkpoint, Coordinator
+from ray_de.runtime.group import GroupSetup, IslandGroup, ResumeState
+from ray_de.runtime.schedulers import AskTell
+from ray_de.settings import Diagnostics, Islands
 from ray_de.space import Space
+from ray_de.store import resuming, schema, tables
 from ray_de.store.history import RunHistory
 from ray_de.store.warm_start import start_from
 from ray_de.suites.problem import Problem
-
-STATE_FORMAT = 1
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -49,7 +55,8 @@ class Batch:
 class Optimizer:
     """Ask for points, evaluate them however you like, and tell their values.
 
-    It takes the same course as ``minimize`` with the same arguments, and needs no Ray.
+    It runs on the loop of ``minimize``, so the same arguments give the same result. It has one
+    island, and needs no Ray.
 
     >>> optimizer = Optimizer([(-5, 5)] * 3, budget=2000, seed=1)
     >>> while not optimizer.done:
@@ -57,112 +64,220 @@ class Optimizer:
     ...     optimizer.tell(batch, (batch.x**2).sum(axis=1))
     >>> optimizer.result.nfev
     2000
+
+    Args:
+        space: As in ``minimize``, or a ``problem(...)``.
+        constraints: As in ``minimize``. They are called in ``tell``. Constraints that your own
+            evaluation computes go into an ``Outcome`` instead.
+        algorithm, budget, seed, x0, target, maximize, noisy, diagnostics: As in ``minimize``.
     """
 
     def __init__(
         self,
         space: Any,
-        algorithm: str | Algorithm = "auto",
+        algorithm: str | Algorithm | Searcher = "auto",
         budget: int | None = None,
         seed: int | None = None,
         *,
         x0: Any = None,
+        constraints: Any = (),
         target: float | None = None,
         maximize: bool = False,
         noisy: bool = False,
+        diagnostics: Diagnostics | None = None,
     ) -> None:
         space = space.space if isinstance(space, Problem) else Space.parse(space)
-        plan = RunConfig.checked(
+        constraints = parse_constraints(constraints, space.dim)
+        config = RunConfig.checked(
             space,
-            algorithm=algorithm,
+            algorithms=[as_algorithm(algorithm)],
             islands=Islands(1),
             budget=budget,
             seed=seed,
-            start=start_from(x0, space),
+            start=start_from(x0, space, constraints),
             noisy=noisy,
             target=target,
             maximize=maximize,
+            diagnostics=diagnostics,
         )
-        self._begin(plan)
-        self._take_stock()
+        self._begin(RunHistory(config), constraints, checkpoint=None)
 
     @property
     def done(self) -> bool:
         """Whether the budget is spent, the target reached or a discrete space exhausted."""
-        return self._island.done
+        return self._stop is not None
 
     @property
     def result(self) -> Result:
         """The run so far."""
-        return self._ledger.result(self._ledger.finished())
+        return self._run_history.result(self._stop)
 
     def ask(self) -> Batch:
-        """The points of this generation that have no value yet."""
+        """The points of this generation that have no value yet.
+
+        Raises:
+            RuntimeError: If the run is done.
+        """
         if self.done:
             raise RuntimeError("the run is done; see .result")
-        request = self._island.ask()
-        return Batch(self._plan.space.points(request.x), np.asarray(request.ids))
+        ids, x = self._scheduler.open_points
+        return Batch(self._config.space.points(x), np.array(ids))
 
     def tell(self, batch: Batch, values: Any) -> None:
-        """Give a value or an ``Outcome`` for each point of a batch, or of a part of one.
+        """Give the values of a batch, or of a part of one.
 
-        NaN marks a failure.
+        Args:
+            batch: What ``ask`` gave, or a part such as ``batch[:10]``.
+            values: A number or an ``Outcome`` for each point. NaN marks a failure.
+
+        Raises:
+            ValueError: For points that are not open. Nothing is told then.
+            TypeError: For values of the wrong kind, or a RuntimeError if they are in an
+                ``Outcome``. Nothing is told then either.
         """
         if not isinstance(batch, Batch):
             raise TypeError(f"tell takes the batch that ask gave, not {checks.describe(batch)}")
         if len(batch) == 0:
             return
-        ids, order = np.unique(batch.ids, return_index=True)
-        if (
-            self.done
-            or len(ids) < len(batch)
-            or not set(ids.tolist()) <= set(self._island.ask().ids)
-        ):
-            raise ValueError("these points were told already, or were never asked for")
-        notes = {}
-        if isinstance(values, Outcome):
-            values = split_outcome(values, len(batch))
-        if isinstance(values, list | tuple) and any(isinstance(value, Outcome) for value in values):
-            values, noted = zip(*map(read_outcome, values))
-            notes = {int(id_): note for id_, note in zip(batch.ids, noted) if note}
-        numbers = many_values(values, len(batch))
-        self._island.tell(Evaluations(ids, numbers[order], np.nan, notes))
-        self._take_stock()
+        order = batch.ids.argsort()
+        ids = batch.ids[order]
+        rows = self._open_rows(ids)
+        evaluations = self._read(values, order, ids, self._scheduler.open_points.x[rows])
+        self._scheduler.tell(evaluations, rows)
+        self._step()
 
     def state(self) -> dict[str, Any]:
         """The whole state, random stream included, as data that ``json.dumps`` takes."""
+        run_history = self._run_history
+        snapshots = run_history.sinks["snapshots"].read()
         state: dict[str, Any] = pack(
             {
-                "format": STATE_FORMAT,
-                "plan": self._plan.to_json(),
-                "island": self._island.state(),
-                "ledger": self._ledger.state(),
-                "history": self._ledger.history.columns(),
+                "format": schema.FORMAT,
+                "plan": schema.encode_config(self._config),
+                "constraints": len(self._constraints),
+                "checkpoint": self._coordinator.checkpoint(),
+                "history": run_history.history.columns(),
+                "snapshots": [table.to_pydict() for table in snapshots],
             }
         )
         return state
 
     @classmethod
-    def restore(cls, state: Mapping[str, Any], algorithm: Algorithm | None = None) -> "Optimizer":
+    def restore(
+        cls,
+        state: Mapping[str, Any],
+        algorithm: Algorithm | Searcher | None = None,
+        constraints: Any = (),
+    ) -> "Optimizer":
         """An optimiser that goes on exactly as the one whose ``state`` this is.
 
-        A state holds no code, so an ``algorithm`` with parts of your own must be given again.
+        A state holds no code, so give again what was your own.
+
+        Args:
+            algorithm: The same algorithm, if it had parts or a searcher of your own.
+            constraints: The same constraint functions, if there were any.
         """
-        if (found := state.get("format")) != STATE_FORMAT:
-            raise ValueError(f"this release reads states of format {STATE_FORMAT}, not {found}")
-        stored = unpack(dict(state))
+        if not schema.is_readable(found := state.get("format")):
+            raise ValueError(f"this release reads states up to format {schema.FORMAT}, not {found}")
+        stored = schema.migrated("optimizer", unpack(dict(state)))
+        chosen, keeps_searcher = _stored_algorithm(stored["plan"]["algorithms"], algorithm)
+        config = schema.decode_config(stored["plan"], [chosen])
+        constraints = parse_constraints(constraints, config.space.dim)
+        if len(constraints) != stored["constraints"]:
+            raise ValueError(
+                f"constraints: the state had {stored['constraints']}, and "
+                f"{len(constraints)} are given; give the same again"
+            )
+        checkpoint = stored["checkpoint"]
+        if not keeps_searcher:
+            checkpoint = schema.without_searchers(checkpoint)
+
+        run_history = RunHistory(config)
+        run_history.restore(checkpoint["history"])
+        run_history.history.restore(stored["history"])
+        for columns in stored["snapshots"]:
+            table = tables.from_columns("snapshots", columns, config.space)
+            run_history.sinks["snapshots"].append(table)
         optimizer = cls.__new__(cls)
-        optimizer._begin(RunConfig.from_json(stored["plan"], (algorithm,) if algorithm else ()))
-        optimizer._island.restore(stored["island"])
-        optimizer._ledger.restore(stored["ledger"])
-        optimizer._ledger.history.restore(stored["history"])
-        optimizer._take_stock()
+        optimizer._begin(run_history, constraints, checkpoint)
         return optimizer
 
-    def _begin(self, plan: RunConfig) -> None:
-        self._plan, self._island, self._ledger = plan, Island(plan, 0), RunHistory(plan)
+    def _begin(
+        self,
+        run_history: RunHistory,
+        constraints: tuple[Constraint, ...],
+        checkpoint: Checkpoint | None,
+    ) -> None:
+        self._run_history = run_history
+        self._config = run_history.config
+        self._constraints = constraints
+        setup = GroupSetup(self._config, objective=None, record=False, strict=False)
+        resume = ResumeState({0: checkpoint["islands"][0]} if checkpoint else {})
+        self._scheduler = AskTell(IslandGroup(setup, range(1), resume))
+        self._coordinator = Coordinator(self._scheduler, run_history, checkpoint)
+        self._step()
 
-    def _take_stock(self) -> None:
-        if not self.done:
-            self._island.ask()  # only asking shows whether a discrete space has anything new
-        self._ledger.absorb([self._island.report()])
+    def _step(self) -> None:
+        try:
+            self._stop: Stop | None = self._coordinator.step()
+        except ObjectiveFailed as failed:  # a constraint raised for every start point
+            self._stop = "error"
+            raise failed.users_exception() from None
+
+    def _open_rows(self, ids: Ints) -> Ints:
+        """Where sorted ids stand among the open points."""
+        open_ids = np.asarray(self._scheduler.open_points.ids)
+        rows = open_ids.searchsorted(ids)
+        are_open = not self.done and rows[-1] < len(open_ids) and (open_ids[rows] == ids).all()
+        if not are_open or (ids[1:] == ids[:-1]).any():
+            raise ValueError("these points were told already, or were never asked for")
+        return rows
+
+    def _read(self, values: Any, order: Ints, ids: Ints, x: Floats) -> Evaluations:
+        """The record of what the caller told. ``values[order]`` belong to ``ids`` and ``x``."""
+        count = len(ids)
+        if isinstance(values, list | tuple) and any(isinstance(each, Outcome) for each in values):
+            outcomes = list(values)
+        elif isinstance(values, Outcome) or self._constraints:
+            outcomes = split_outcome(values, count)
+        else:
+            return Evaluations(ids, x, many_values(values, count)[order], np.nan, {})
+
+        if len(outcomes) != count:
+            raise TypeError(f"tell was given {len(outcomes)} values for {count} points")
+        evaluations = Evaluations(ids, x, np.full(count, np.nan), np.nan, {})
+        for row, id_ in enumerate(ids.tolist()):
+            evaluations.values[row], info = self._read_one(outcomes[order[row]], x[row])
+            if info:
+                evaluations.info[id_] = info
+        return evaluations
+
+    def _read_one(self, outcome: Any, x: Floats) -> tuple[float, EvaluationInfo | None]:
+        """A constraint function that fails makes a failed evaluation, as in ``minimize``."""
+        try:
+            results = list(constraint_values(self._constraints, self._config.space, x))
+        except (Exception, SystemExit) as error:
+            return np.nan, EvaluationInfo(Failure.raised(error))
+        try:
+            return read_outcome(outcome, results)
+        except Failed as failed:
+            if failed.failure.is_bug:  # the caller can mend it, and tell again
+                raise
+            return np.nan, EvaluationInfo(failed.failure)
+
+
+def _stored_algorithm(
+    stored: list[dict[str, Any]], given: Algorithm | Searcher | None
+) -> tuple[Algorithm, bool]:
+    """A state's algorithm, and whether its search can go on as it was."""
+    name, options = stored[0]["name"], stored[0]["options"]
+    if given is None and name not in ALGORITHMS:
+        raise ValueError(f"this state was made with {name}; give it again as algorithm")
+    algorithm = named_algorithm(name, **options) if given is None else as_algorithm(given)
+    algorithms = resuming.as_stored([algorithm], stored)
+    changes = resuming.algorithm_changes(algorithms, stored, "option")
+    if changes.by_user:
+        raise ValueError(f"this state has other settings ({resuming.in_words(changes.by_user)})")
+    if changes.by_release:
+        resuming.warn_of_new_search(changes.by_release)
+    return algorithms[0], not changes.by_release

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import textwrap
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,14 @@ import psutil
 import pytest
 from scipy import stats
 
+import ray_de
 from ray_de.core import ordering
 from ray_de.core.box import Box
+from ray_de.core.evaluations import Evaluations
+from ray_de.core.searcher import EvaluationArchive, SearchContext
 from ray_de.core.stream import Stream
 from ray_de.de.population import Contests, Population
+from ray_de.space import Space
 from ray_de.store import campaigns
 
 ROOT = Path(__file__).parents[1]
@@ -36,7 +41,38 @@ def ints(*values):
 
 
 def scores(*values):
-    return ordering.score(floats(*values), 1.0)[0]
+    return ordering.scores_of(floats(*values), np.zeros(len(values)), 1.0)
+
+
+def evaluated(x, values, ids=None):
+    """Points with their values, as a searcher is told them."""
+    ids = np.arange(len(x)) if ids is None else ids
+    return ordering.score(Evaluations(ids, x, np.array(values, float), 0.0, {}), 1.0)
+
+
+def started(searcher, bounds, seed=0, budget=1000):
+    """A searcher that is ready to be asked, as on an island."""
+    space = Space.parse(bounds)
+    searcher.context = SearchContext(
+        box=space.start_box,
+        bounds=space.search_box,
+        is_real=np.ones(space.dim, bool),
+        noisy=False,
+        sign=1.0,
+        batch=1,
+        rng=seeded(seed),
+        start_rng=seeded(seed + 1),
+        x0=np.empty((0, space.dim)),
+        archive=EvaluationArchive(space.dim, 1.0),
+        budget=budget,
+    )
+    searcher.start()
+    return searcher
+
+
+def config_of(space, algorithm, budget, seed=1, **changes):
+    """The checked settings of a run with one island."""
+    return replace(ray_de.Optimizer(space, algorithm, budget, seed)._config, **changes)
 
 
 def population(x, values=None, archive=(), progress=0.0, **traits):

@@ -124,7 +124,7 @@ class Campaign:
 
         path = checks.path("run_dir", run_dir)
         chosen_backend = _choose_backend(backend, address, workers)
-        settings = self._settings(path) | {
+        call = {
             "track_each_run": checks.boolean("track_each_run", track_each_run),
             "metadata": checks.json_data("metadata", metadata),
         }
@@ -135,20 +135,20 @@ class Campaign:
         with contextlib.ExitStack() as stack:
             with checks.about("run_dir"):
                 writer = stack.enter_context(contextlib.closing(CampaignWriter(path)))
-                missing = writer.begin(settings, set(jobs))
+                plan = self._plan.as_stored(writer.open())
+                missing = writer.begin(self._settings(plan, path) | call, set(jobs))
             tracker = None
             if tracking:
                 tracker = stack.enter_context(CampaignTracker(tracking, path))
             missing_jobs = [job for key, job in jobs.items() if key in missing]
             n_stored = len(jobs) - len(missing)
             with _progress_watcher(len(jobs), n_stored, progress, tracker) as watch:
-                make_runs(self._plan, missing_jobs, chosen_backend, writer.add, watch)
+                make_runs(plan, missing_jobs, chosen_backend, writer.add, watch)
             writer.flush()
             return _load_and_report(path, report, tracker)
 
-    def _settings(self, path: Path) -> dict[str, Any]:
+    def _settings(self, plan: CampaignPlan, path: Path) -> dict[str, Any]:
         """The campaign's settings as ``campaign.json`` stores them."""
-        plan = self._plan
         return {
             "name": self.name or path.name,
             "seed": plan.seed,

@@ -17,6 +17,7 @@ from ray_de.evaluation.constraints import parse as parse_constraints
 from ray_de.evaluation.objective import Objective
 from ray_de.islands.config import BUDGET_PER_DIMENSION
 from ray_de.space import Space
+from ray_de.store import schema
 from ray_de.suites import catalogue
 from ray_de.suites.problem import Problem
 
@@ -216,7 +217,7 @@ class ProblemInstance:
         """The problem's entry in ``campaign.json``."""
         objective = identity.describe(self.objective)
         objective.pop("data", None)  # where a suite's files lie is no part of the problem
-        space = json.dumps(self.objective.space.to_json()).encode()
+        space = json.dumps(schema.encode_space(self.objective.space)).encode()
         return {
             "label": self.label,
             "objective": objective | {"space": hashlib.sha256(space).hexdigest()[:16]},

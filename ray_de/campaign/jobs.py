@@ -2,14 +2,14 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any, NamedTuple
 
 from ray_de.campaign.cases import ProblemInstance
 from ray_de.campaign.solvers import Solver
-from ray_de.core.failure import Failure
+from ray_de.core.failure import cause_of
 from ray_de.settings import Diagnostics
 from ray_de.store.campaigns import KEY, Key, Record
 from ray_de.store.columns import encodable
@@ -52,6 +52,14 @@ class CampaignPlan:
         )
         return {self._key(job): job for job in jobs}
 
+    def as_stored(self, entries: Mapping[str, Any]) -> "CampaignPlan":
+        """The plan with the defaults of the solvers that have stored runs, which are by label."""
+        solvers = [
+            solver.as_stored(entries[solver.label]) if solver.label in entries else solver
+            for solver in self.solvers
+        ]
+        return replace(self, solvers=solvers)
+
     def kind(self, job: Job) -> tuple[int, int]:
         """A key that is the same for jobs which take about as long."""
         return job.solver, job.problem
@@ -68,7 +76,7 @@ class CampaignPlan:
             result = trace.result_columns(problem)
             curve = trace.curve_columns(problem)
         except Exception as error:
-            return self.failed(job, Failure.raised(error).cause.partition("\nThe run has")[0])
+            return self.failed(job, cause_of(error))
         result |= {"seed": seed, "seconds": perf_counter() - start, "status": "ok"}
         key = self._key_columns(job)
         return Record(result=key | result, curve=key | curve)

@@ -14,11 +14,10 @@ from ray_de.campaign.cases import ProblemInstance
 from ray_de.campaign.trace import RunTrace
 from ray_de.core import checks, ordering, seeds
 from ray_de.core.arrays import Floats
-from ray_de.core.evaluations import Evaluations, Request
+from ray_de.core.evaluations import Evaluations, Points
 from ray_de.core.extras import need
 from ray_de.core.failure import Failure
-from ray_de.islands.pending import scored
-from ray_de.islands.reports import Best
+from ray_de.core.ordering import BestPoint
 
 WORST_COST = 1e100  # for a failed evaluation: not every solver can rank NaN or infinity
 CONSTRAINTS_REFUSED = "outside solvers are not told of constraints; leave one of them out"
@@ -52,7 +51,7 @@ class BudgetedObjective:
         stopping_value = problem.stopping_value
         self._target_cost = -np.inf if stopping_value is None else problem.sign * stopping_value
         self._generation_size = 1
-        self._best = Best()
+        self._best = BestPoint()
         self._improvements: list[tuple[int, float, float]] = []  # nfev, value, violation
         self._nfev = 0
         self._n_failed = 0
@@ -90,12 +89,11 @@ class BudgetedObjective:
         if self.is_finished:
             raise StopSolver
         x = x.clip(*self.space.search_box)
-        evaluations = self._evaluate(x)
-        scores = scored(evaluations, self._sign)
-        self._record(x, scores, evaluations.failures)
+        evaluations = ordering.score(self._evaluate(x), self._sign)
+        self._record(x, evaluations.scores, evaluations.failures)
         if self.is_finished:
             raise StopSolver
-        return np.fmin(scores[:, ordering.COST], WORST_COST)
+        return np.fmin(evaluations.costs, WORST_COST)
 
     def trace(self) -> RunTrace:
         """The record of the run. If no evaluation gave a value, raises the first failure."""
@@ -117,9 +115,9 @@ class BudgetedObjective:
     def _evaluate(self, x: Floats) -> Evaluations:
         delivered: list[Evaluations] = []
         ids = range(self._nfev, self._nfev + len(x))
-        self._objective.evaluate(Request(ids, x), delivered.append)
+        self._objective.evaluate(Points(ids, x), delivered.append)
         evaluations = delivered[0]
-        if any(note.violation is not None for note in evaluations.notes.values()):
+        if any(info.violation is not None for info in evaluations.info.values()):
             raise RuntimeError(CONSTRAINTS_REFUSED)  # SciPy would reword a ValueError
         return evaluations
 
@@ -128,7 +126,7 @@ class BudgetedObjective:
         self._n_failed += len(failures)
         if failures and self._first_failure is None:
             self._first_failure = failures[0]
-        best = self._best.challenged_by(x, scores)
+        best = self._best.updated(x, scores)
         if best is not self._best:
             self._best = best
             self._improvements.append((self._nfev, self._sign * best.cost, best.violation))

@@ -1,8 +1,10 @@
 """Making a campaign's missing runs, and storing them as they end."""
 
 import contextlib
+import math
 import signal
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Hashable, Iterable
+from functools import partial
 
 from ray_de.campaign.jobs import CampaignPlan, Job
 from ray_de.evaluation.shipping.payload import Payload
@@ -10,8 +12,11 @@ from ray_de.runtime.backend import Backend
 from ray_de.runtime.signals import deferred_signals
 from ray_de.store.campaigns import Record
 
+TASK_SECONDS = 1.0  # of runs that share a task; about a five-hundredth of that goes on scheduling
+REPORT_SECONDS = 0.5
+
 Watcher = Callable[[int, int], None]
-"""Hears how many runs have been made so far, and how many of those have failed."""
+"""A function that is told how many runs have been made so far, and how many of those failed."""
 
 
 class CampaignInterrupted(KeyboardInterrupt):
@@ -19,50 +24,100 @@ class CampaignInterrupted(KeyboardInterrupt):
 
     def __init__(self, missing: int, signal: int) -> None:
         super().__init__(missing, signal)
-        self.missing, self.signal = missing, signal
+        self.missing = missing
+        self.signal = signal
 
     def __str__(self) -> str:
         return f"Interrupted with {self.missing:,} runs to go. The finished ones are stored."
 
 
 def make_runs(
-    grid: CampaignPlan,
+    plan: CampaignPlan,
     jobs: list[Job],
     backend: Backend,
     store: Callable[[list[Record]], None],
     watch: Watcher,
 ) -> None:
+    """Make the runs, and hand their records to ``store`` as they come."""
     made = failed = 0
-    with deferred_signals() as request:
+    with deferred_signals() as stop_request:
         try:
-            with contextlib.closing(_records(grid, jobs, backend)) as batches:
+            with contextlib.closing(_records(plan, jobs, backend)) as batches:
                 for records in batches:
                     store(records)
                     made += len(records)
                     failed += sum(record.curve is None for record in records)
                     watch(made, failed)
-                    if request.signal:
-                        request.heed()
+                    if stop_request.signal:
+                        stop_request.acknowledge()
                         raise KeyboardInterrupt
         except KeyboardInterrupt as stop:  # a run in this process catches signals for itself
-            number = request.signal or int(getattr(stop, "signal", signal.SIGINT))
+            number = stop_request.signal or int(getattr(stop, "signal", signal.SIGINT))
             raise CampaignInterrupted(len(jobs) - made, number) from None
 
 
 def _records(
-    grid: CampaignPlan, jobs: list[Job], backend: Backend
+    plan: CampaignPlan, jobs: list[Job], backend: Backend
 ) -> Generator[list[Record], None, None]:
+    """The records as they come. On Ray it yields at least every half second, if only none."""
     if backend.name == "local" or not jobs:
-        yield from ([grid.perform(job)] for job in jobs)
+        yield from ([plan.perform(job)] for job in jobs)
         return
-    payload, workers = Payload.of(grid), backend.workers
+    payload = Payload.of(plan)
+    from ray_de.runtime.ray.cluster import Capacity
     from ray_de.runtime.ray.connection import connection
-    from ray_de.runtime.ray.farm import Farm
+    from ray_de.runtime.ray.pool import TaskPool
 
-    with (
-        connection.use(backend.address, workers) as cluster,
-        contextlib.closing(
-            Farm(grid, cluster.addressed(payload, grid.user_objects), cluster, workers)
-        ) as farm,
-    ):
-        yield from farm.products(jobs)
+    with connection.use(backend.address, backend.workers) as cluster:
+        workload = _RunWorkload(plan, cluster.prepare(payload, plan.user_objects))
+        capacity = Capacity(cluster, backend.workers)
+        with contextlib.closing(TaskPool(workload, backend.workers, capacity)) as pool:
+            pool.submit(jobs)
+            while pool.is_busy:
+                yield pool.collect(REPORT_SECONDS)
+
+
+class _RunWorkload:
+    """Whole runs as the task pool's work. Runs of one solver on one problem take about as long."""
+
+    def __init__(self, plan: CampaignPlan, payload: Payload) -> None:
+        self.start_performer = partial(_RunPerformer, payload)
+        self._plan = plan
+        self._seconds: dict[Hashable, float] = {}  # of each kind's last run
+        self._typical_seconds = TASK_SECONDS
+
+    def task_size(self, queue: Iterable[Job], queued: int, running: int, tasks: int) -> int:
+        most = math.ceil(queued / tasks)
+        count = 0
+        seconds = 0.0
+        for job in queue:
+            seconds += self._seconds.get(self._plan.kind(job), self._typical_seconds)
+            if count == most or seconds > TASK_SECONDS:
+                break
+            count += 1
+        return count
+
+    def arguments(self, job: Job) -> Job:
+        return job
+
+    def finish(self, job: Job, result: Record, seconds: float) -> Record:
+        self._seconds[self._plan.kind(job)] = seconds
+        self._typical_seconds += 0.2 * (seconds - self._typical_seconds)
+        return result
+
+    def give_up(self, job: Job, cause: str) -> Record:
+        return self._plan.failed(job, cause)
+
+
+class _RunPerformer:
+    """Makes runs in a Ray worker."""
+
+    def __init__(self, payload: Payload) -> None:
+        self._plan: CampaignPlan = payload.open()
+
+    def perform(self, job: Job) -> Generator[None, None, Record]:
+        yield from ()  # a run has no moment at which it waits
+        return self._plan.perform(job)
+
+    def close(self) -> None:
+        pass

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,9 +14,12 @@ from ray_de.catalogue.algorithms import Algorithm, algorithms, as_algorithm
 from ray_de.catalogue.tables import algorithm_of, islands_of
 from ray_de.core import checks
 from ray_de.core.extras import MissingExtra
+from ray_de.core.searcher import Searcher
+from ray_de.core.warning import warn
 from ray_de.evaluation.command.command import Command
-from ray_de.islands.config import RunConfig
+from ray_de.islands.config import RunConfig, algorithms_of
 from ray_de.settings import Diagnostics, Islands
+from ray_de.store import resuming, schema
 from ray_de.store.tables import number_columns
 from ray_de.store.warm_start import start_from
 
@@ -31,7 +34,7 @@ class NativeSolver:
 
     @property
     def algorithms(self) -> list[Algorithm]:
-        return list(map(as_algorithm, self.islands.algorithms or [self.algorithm]))
+        return algorithms_of(self.algorithm, self.islands)
 
     @property
     def user_objects(self) -> list[Any]:
@@ -43,7 +46,7 @@ class NativeSolver:
         space = problem.objective.space
         RunConfig.checked(
             space,
-            algorithm=self.algorithm,
+            algorithms=self.algorithms,
             islands=self.islands,
             budget=problem.budget,
             seed=0,
@@ -96,7 +99,31 @@ class NativeSolver:
             "name": ", ".join(algorithm.name for algorithm in chosen),
             "settings": chosen[0].settings if len(chosen) == 1 else {},
             "islands": islands,
+            "algorithms": list(map(schema.encode_algorithm, chosen)),
         }
+
+    def as_stored(self, entry: Mapping[str, Any]) -> "NativeSolver":
+        """This solver with the defaults of its stored runs. It refuses other changes."""
+        if "algorithms" not in entry:  # another library's solver, which the writer will refuse
+            return self
+        stored = entry["algorithms"]
+        pinned = resuming.as_stored(self.algorithms, stored)
+        changes = resuming.algorithm_changes(pinned, stored, "settings")
+        if changes.by_user:
+            raise resuming.other_settings(self.label, changes.by_user)
+        if changes.by_release:
+            warn(
+                f"This release cannot run {self.label!r} as it was stored "
+                f"({resuming.in_words(changes.by_release)}). Its stored runs are kept, and "
+                "further ones differ from them. To keep the two apart, use another label."
+            )
+        elif stored[0]["options"] is None:  # so an option that was removed looks like a default
+            kept = resuming.algorithm_changes(self.algorithms, stored, "settings").by_release
+            if kept:
+                said = ", ".join(f"{setting} = {old!r}" for setting, old, _ in kept)
+                warn(f"{self.label!r} goes on as its runs were stored, with {said}.")
+        islands = replace(self.islands, algorithms=pinned)
+        return NativeSolver(self.label, "auto", islands)
 
 
 @dataclass(frozen=True)
@@ -140,6 +167,10 @@ class OutsideSolver:
         }
         return {"label": self.label, "name": self.name, "settings": settings, "islands": None}
 
+    def as_stored(self, entry: Mapping[str, Any]) -> "OutsideSolver":
+        """It stays as it is, since another library's defaults are not ours to set."""
+        return self
+
 
 Solver = NativeSolver | OutsideSolver
 
@@ -170,12 +201,14 @@ def _default_label(entry: Any) -> str:
     if isinstance(entry, Islands):
         return f"{entry.n} islands"
     name = entry.get("name", "auto") if isinstance(entry, Mapping) else entry
-    return name.name if isinstance(name, Algorithm) else checks.text("an algorithm", name)
+    if isinstance(name, Algorithm | Searcher):
+        return as_algorithm(name).name
+    return checks.text("an algorithm", name)
 
 
 def _solvers_of(label: str, entry: Any) -> Iterator[Solver]:
-    if isinstance(entry, Algorithm):
-        yield NativeSolver(label, entry, Islands(1))
+    if isinstance(entry, Algorithm | Searcher):
+        yield NativeSolver(label, as_algorithm(entry), Islands(1))
     elif isinstance(entry, Islands):
         yield NativeSolver(label, "auto", entry)
     else:

@@ -1,1 +1,1 @@
-"""Algorithms as recipes of parts, and their catalogue."""
+"""Algorithms by name, and the options that reach into their parts."""

@@ -1,29 +1,45 @@
 """Algorithms by name."""
 
+import copy
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
-from ray_de.catalogue.options import NAMED_PARTS, configured, options_of, plain
+from ray_de.catalogue.options import NAMED_PARTS, configured, options_of, plain, searcher_settings
 from ray_de.core import checks
+from ray_de.core.searcher import SearchContext, Searcher
+from ray_de.de.algorithm import DifferentialEvolution
+from ray_de.de.guards import guarded
 from ray_de.de.recipe import Recipe
 from ray_de.de.variants import VARIANTS
+from ray_de.portfolio.default import PortfolioOptions, auto, entries_of
+from ray_de.portfolio.portfolio import Portfolio
+
+ALGORITHMS: dict[str, Callable[..., Any]] = {"auto": auto, **VARIANTS}
 
 
 @dataclass(frozen=True)
 class Algorithm:
-    """A named algorithm with its options. Make one with ``algorithm``."""
+    """A named algorithm with its options. Make one with ``algorithm``.
+
+    Attributes:
+        name: One of ``algorithms()``.
+        options: The options that were given.
+    """
 
     name: str
     options: Mapping[str, Any]
-    recipe: Recipe = field(repr=False, compare=False)
+    recipe: Recipe | None = field(repr=False, compare=False)
+    portfolio: PortfolioOptions = field(default=PortfolioOptions(), repr=False, compare=False)
+    searcher: Searcher | None = field(default=None, repr=False)  # a user's, in place of a recipe
+    # Those of a stored run, which stand in for the variant's own
+    stored_defaults: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def settings(self) -> dict[str, Any]:
         """Every option in force, given or not."""
-        return self.plain_options | options_of(self.recipe)
+        return self.plain_options | options_of((self.recipe, self.portfolio)) | self.own_settings
 
     @property
     def plain_options(self) -> dict[str, Any]:
@@ -32,36 +48,91 @@ class Algorithm:
 
     @property
     def own_parts(self) -> list[Any]:
-        parts = (self.options.get(option, "") for option in NAMED_PARTS)
-        return [part for part in parts if not isinstance(part, str)]
+        """The parts and searchers in it that are the user's own."""
+        parts = [self.options.get(option) for option in NAMED_PARTS]
+        parts += [*entries_of(self.portfolio.scouts), self.searcher]
+        return [part for part in parts if not isinstance(part, str | None)]
+
+    @property
+    def own_settings(self) -> dict[str, Any]:
+        """The settings that the user's own searchers hold."""
+        searchers = [part for part in self.own_parts if isinstance(part, Searcher)]
+        return {key: value for each in searchers for key, value in searcher_settings(each).items()}
+
+    def with_options(self, **options: Any) -> "Algorithm":
+        return _built(self.name, {**self.options, **options}, self.stored_defaults)
+
+    def with_stored_defaults(self, defaults: Mapping[str, Any]) -> "Algorithm":
+        """The same, with these values for the options that were not given."""
+        return _built(self.name, self.options, defaults)
+
+    def start_searcher(self, context: SearchContext, size: int) -> Searcher:
+        """A new searcher for one island. ``size`` is that of DE's first population."""
+        searcher = self._new_searcher(context, size)
+        if not searcher.suits(context):
+            raise ValueError(f"{self.name} does not suit this problem")
+        searcher.context = context
+        searcher.start()
+        return searcher
+
+    def _new_searcher(self, context: SearchContext, size: int) -> Searcher:
+        if self.recipe is None:
+            assert self.searcher
+            return copy.deepcopy(self.searcher)
+        de = DifferentialEvolution(guarded(self.recipe) if self.own_parts else self.recipe, size)
+        others = {name: s for name, s in self.portfolio.copies().items() if s.suits(context)}
+        return Portfolio(de, others) if others else de
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(algorithm, **self.options), (self.name,)
+        if self.searcher:
+            return as_algorithm, (self.searcher,)
+        return _built, (self.name, self.options, self.stored_defaults)
 
 
 def algorithm(name: str, **options: Any) -> Algorithm:
-    """An algorithm with options, such as ``algorithm("jade", population=50, p=0.1)``."""
-    variant = VARIANTS[checks.one_of("algorithm", name, VARIANTS)]
-    own = inspect.signature(variant).parameters
-    with checks.about(f"algorithm {name!r}"):
-        recipe = configured(
-            variant(**{key: options[key] for key in own if key in options}), options
-        )
-        known = [*own, *options_of(recipe)]
-        for option in options:
-            checks.one_of("option", option, known)
-        recipe.check()
-    return Algorithm(name, options, recipe)
+    """An algorithm with options, such as ``algorithm("jade", population=50, p=0.1)``.
+
+    Args:
+        name: One of ``algorithms()``.
+        **options: Each replaces a part of the algorithm, or sets a field of one. The result's
+            ``settings`` lists those that it has.
+
+    Raises:
+        ValueError, TypeError: For an unknown option, a bad value, or parts that do not fit.
+    """
+    return _built(name, options, {})
 
 
 def algorithms() -> list[str]:
     """The names that ``algorithm`` takes."""
-    return list(VARIANTS)
+    return list(ALGORITHMS)
 
 
 def summary(name: str) -> str:
-    return (VARIANTS[name].__doc__ or "").splitlines()[0]
+    """One line about a named algorithm."""
+    return (ALGORITHMS[name].__doc__ or "").splitlines()[0]
 
 
-def as_algorithm(choice: str | Algorithm) -> Algorithm:
+def as_algorithm(choice: str | Algorithm | Searcher) -> Algorithm:
+    """From any form in which users give an algorithm."""
+    if isinstance(choice, Searcher):
+        return Algorithm(type(choice).__name__, {}, recipe=None, searcher=choice)
+    if isinstance(choice, type) and issubclass(choice, Searcher):
+        raise TypeError(f"algorithm must be an instance, such as {choice.__name__}(), not a class")
     return choice if isinstance(choice, Algorithm) else algorithm(choice)
+
+
+def _built(name: str, options: Mapping[str, Any], defaults: Mapping[str, Any]) -> Algorithm:
+    variant = ALGORITHMS[checks.one_of("algorithm", name, ALGORITHMS)]
+    arguments = inspect.signature(variant).parameters
+    in_force = {**defaults, **options}
+    with checks.about(f"algorithm {name!r}"):
+        parts = variant(**{key: in_force[key] for key in arguments if key in in_force})
+        if isinstance(parts, Recipe):
+            parts = (parts, PortfolioOptions())
+        recipe, portfolio = parts = configured(parts, in_force)
+        known = [*arguments, *options_of(parts)]
+        for option in in_force:
+            checks.one_of("option", option, known)
+        recipe.check()
+    return Algorithm(name, options, recipe, portfolio, stored_defaults=defaults)

@@ -1,4 +1,4 @@
-"""Options reach into a recipe by name.
+"""The options of an algorithm, which reach into its recipe by name.
 
 Every field with a default, in the recipe or in a part at any depth, is an option. So ``c``
 exists exactly when JADE's controller is in use, and ``p`` when the mutation has a pbest.
@@ -11,6 +11,9 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ray_de.core import checks
+from ray_de.core.searcher import Searcher
+from ray_de.core.snapshot import is_plain, pack
+from ray_de.de.adaptation.arrde import ArrdeControl
 from ray_de.de.adaptation.base import Controller
 from ray_de.de.adaptation.fixed import Fixed
 from ray_de.de.adaptation.gade import GadeControl
@@ -18,15 +21,21 @@ from ray_de.de.adaptation.inherited import InheritedF
 from ray_de.de.adaptation.jade import JadeControl
 from ray_de.de.adaptation.jde import JdeControl
 from ray_de.de.adaptation.mde_pbx import PowerMeanControl
-from ray_de.de.adaptation.pools import CodeControl, EpsdeControl
+from ray_de.de.adaptation.pools import CodeControl, ConferenceEpsdeControl, EpsdeControl
 from ray_de.de.adaptation.sade import SadeControl
 from ray_de.de.adaptation.shade import JsoControl, LShadeControl, ShadeControl
+from ray_de.de.adaptation.success_rate import RdexControl, SuccessRateControl
+from ray_de.de.operators import special
 from ray_de.de.operators.crossover import CROSSOVERS
-from ray_de.de.operators.mutation import MUTATIONS, Mutation
+from ray_de.de.operators.degl import GlobalLocal
+from ray_de.de.operators.ensembles import Ensemble
+from ray_de.de.operators.front import FrontToTop
+from ray_de.de.operators.mutation import MUTATIONS, Differential, Mutation
 from ray_de.de.operators.parents import Parents, Regions, Uniform
 from ray_de.de.operators.proximity import Proximity
 from ray_de.de.operators.repair import REPAIRS
 from ray_de.de.operators.schedules import SCHEDULES, Schedule
+from ray_de.portfolio.default import entries_of
 
 Part = TypeVar("Part")
 
@@ -56,53 +65,108 @@ NAMED_PARTS: dict[str, tuple[Mapping[str, Any], Any]] = {
     "shrink": (SCHEDULES, Schedule),
 }
 
+# How ``settings`` shows the parts that only their own variants have. Stored runs hold these
+# names, so they stay when a class is renamed.
+VARIANTS_OWN_PARTS: dict[type, str] = {
+    ArrdeControl: "ArrdeControl",
+    ConferenceEpsdeControl: "ConferenceEpsdeControl",
+    RdexControl: "RdexControl",
+    SuccessRateControl: "SuccessRateControl",
+    Differential: "Differential",
+    Ensemble: "Ensemble",
+    FrontToTop: "FrontToTop",
+    GlobalLocal: "GlobalLocal",
+    special.Balanced: "Balanced",
+    special.Clustered: "Clustered",
+    special.CurrentToGroupBest: "CurrentToGroupBest",
+    special.Tournament: "Tournament",
+    special.Trigonometric: "Trigonometric",
+}
+
 
 def configured(part: Part, options: Mapping[str, Any]) -> Part:
-    """``part``, or a copy with the options that it or its own parts have."""
+    """``part``, or a copy with those of the options that it or its own parts have."""
     if type(part) is tuple:
         return cast(Part, tuple(configured(each, options) for each in cast(Any, part)))
     changes = {}
-    for name, old, is_option in _fields(part):
-        new = _chosen(name, options[name], old) if is_option and name in options else old
-        if (new := configured(new, options)) is not old:
-            changes[name] = new
+    for field, old, is_option in _fields(part):
+        new = old
+        if is_option and field.name in options:
+            new = _chosen(field.name, options[field.name], old)
+        new = configured(new, options)
+        if new is not old:
+            changes[field.name] = new
     return dataclasses.replace(part, **changes) if changes else part  # type: ignore[type-var]
 
 
 def options_of(part: Any) -> dict[str, Any]:
-    """Every option of ``part`` and its own parts, with its value; a part goes by its name."""
-    options: dict[str, Any] = {}
-    for each in part if type(part) is tuple else ():
-        options |= options_of(each)
-    for name, value, is_option in _fields(part):
-        if is_option:
-            options[name] = plain(name, value)
-        options |= options_of(value)
-    return options
+    """Every option of ``part`` and its own parts, with its value. A part goes by its name."""
+    return {field.name: plain(field.name, value) for field, value in _option_fields(part)}
+
+
+def field_defaults(part: Any) -> dict[str, Any]:
+    """The same options, with the defaults of their fields, whatever a variant sets them to."""
+    return {field.name: plain(field.name, field.default) for field, _ in _option_fields(part)}
+
+
+def searcher_settings(searcher: Searcher) -> dict[str, Any]:
+    """The plain attributes of a user's searcher, as "Class.attribute"."""
+    return {
+        f"{type(searcher).__name__}.{name}": pack(value)
+        for name, value in vars(searcher).items()
+        if is_plain(value)
+    }
 
 
 def plain(option: str, value: Any) -> Any:
     """An option's value as JSON can hold it."""
     if isinstance(value, str | int | float | None):
         return value
-    if option not in NAMED_PARTS:
-        return value.tolist() if isinstance(value, np.generic | np.ndarray) else repr(value)
-    named, options = NAMED_PARTS[option][0], options_of(value)
-    alike = (name for name, part in named.items() if type(part) is type(value))
-    unnamed = getattr(value, "__name__", type(value).__name__)
-    return next((name for name in alike if configured(named[name], options) == value), unnamed)
+    if option == "scouts":
+        return "+".join(e if isinstance(e, str) else type(e).__name__ for e in entries_of(value))
+    if option in NAMED_PARTS:
+        return _name_of(value, NAMED_PARTS[option][0])
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else repr(value)
 
 
-def _fields(part: Any) -> Iterator[tuple[str, Any, bool]]:
-    for field in dataclasses.fields(part) if dataclasses.is_dataclass(part) else ():
-        value = getattr(part, field.name)
-        has_default = field.default is not dataclasses.MISSING and field.repr
-        is_part = dataclasses.is_dataclass(value)
+def _name_of(part: Any, named: Mapping[str, Any]) -> str:
+    options = options_of(part)
+    for name, candidate in named.items():
+        if type(candidate) is type(part) and configured(candidate, options) == part:
+            return name
+    users_name: str = getattr(part, "__name__", type(part).__name__)
+    return VARIANTS_OWN_PARTS.get(type(part), users_name)
+
+
+def _option_fields(part: Any) -> Iterator[tuple[dataclasses.Field[Any], Any]]:
+    """Each field that is an option, at any depth, with its value."""
+    if type(part) is tuple:
+        for each in part:
+            yield from _option_fields(each)
+    for field, value, is_option in _fields(part):
+        if is_option:
+            yield field, value
+        yield from _option_fields(value)
+
+
+def _fields(part: Any) -> Iterator[tuple[dataclasses.Field[Any], Any, bool]]:
+    """A part's own fields, each with its value and whether it is an option."""
+    if not _is_part(part):
+        return
+    for field in dataclasses.fields(part):
         if field.init:
-            yield field.name, value, has_default and (not is_part or field.name in NAMED_PARTS)
+            value = getattr(part, field.name)
+            has_default = field.default is not dataclasses.MISSING and field.repr
+            yield field, value, has_default and (field.name in NAMED_PARTS or not _is_part(value))
+
+
+def _is_part(value: Any) -> bool:
+    """A searcher's fields are its own affair, even if it is a dataclass."""
+    return dataclasses.is_dataclass(value) and not isinstance(value, Searcher)
 
 
 def _chosen(option: str, value: Any, old: Any) -> Any:
+    """What the user's value of an option stands for."""
     if option not in NAMED_PARTS:
         return value.item() if isinstance(value, np.generic) else value
     named, kind = NAMED_PARTS[option]

@@ -1,5 +1,6 @@
 """Names for the array types in use."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,3 +15,9 @@ Columns = dict[str, NDArray[Any]]
 
 Ids = Ints | range
 """The ids of a whole generation are a range, which costs nothing until it is looked at."""
+
+
+@lru_cache(maxsize=256)
+def row_numbers(size: int, times: int = 1) -> Ints:
+    """0 to ``size`` - 1, each so many ``times``. Callers share it, and must not change it."""
+    return np.arange(size).repeat(times)

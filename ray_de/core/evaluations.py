@@ -1,97 +1,142 @@
-"""What passes between an island and whoever evaluates its points."""
+"""The record of evaluations, which passes from the objective to the searcher and the store.
 
-from collections.abc import Sequence
+It imports no compiled code, so that workers start quickly. ``ordering`` compares evaluations.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ray_de.core.arrays import Floats, Ids, Ints
+from ray_de.core.arrays import Bools, Floats, Ids, Ints
 from ray_de.core.failure import Failure
 
 
-class Request(NamedTuple):
-    """Points of the search's box that want a value."""
+class Points(NamedTuple):
+    """Points that are to be evaluated, in the search's coordinates, each with its id."""
 
     ids: Ids
     x: Floats
 
-    def row(self, i: int) -> "Request":
-        return Request(self.ids[i : i + 1], self.x[i : i + 1])
+    def row(self, i: int) -> "Points":
+        return Points(self.ids[i : i + 1], self.x[i : i + 1])
 
-    def take(self, rows: Any) -> "Request":
-        return Request(np.asarray(self.ids)[rows], self.x[rows])
+    def take(self, rows: Ints | Bools) -> "Points":
+        return Points(np.asarray(self.ids)[rows], self.x[rows])
 
 
 class EvaluationInfo(NamedTuple):
-    """What there is to say about an evaluation beyond its value."""
+    """What one evaluation gave besides its value."""
 
     failure: Failure | None = None
-    violation: float | None = None  # None where there are no constraints
+    violation: float | None = None  # the sum of the constraints above 0; None without any
     extras: dict[str, Any] | None = None
     attempts: int = 1
+    constraints: list[float] | None = None  # signed: at most 0 where met
+    residuals: list[float] | None = None
 
 
-class Evaluations(NamedTuple):
-    """Finished evaluations, in the order of their ids. One that gave no number has NaN."""
+NO_INFO = EvaluationInfo()
+
+
+@dataclass(slots=True, eq=False)
+class Evaluations:
+    """Finished evaluations, a row each, in the order of their ids.
+
+    Attributes:
+        ids: The evaluations' numbers in the run.
+        x: The points, of shape (n, dimension), in the search's coordinates.
+        values: What the objective returned, with a row per point. It is NaN without a number.
+        seconds: How long each took. One number stands for all rows.
+        info: By id, for the evaluations that have a failure, constraints or extras.
+    """
 
     ids: Ids
+    x: Floats
     values: Floats
-    seconds: Floats | float  # one number stands for each
-    notes: dict[int, EvaluationInfo]  # by id; most have none
+    seconds: Floats | float
+    info: dict[int, EvaluationInfo]
+
+    def __len__(self) -> int:
+        return len(self.x)
 
     @property
     def failures(self) -> list[Failure]:
-        return [note.failure for _, note in sorted(self.notes.items()) if note.failure]
+        """The failures among them, in order."""
+        return [info.failure for _, info in sorted(self.info.items()) if info.failure]
 
-    @classmethod
-    def all_failed(cls, ids: Ids, failure: Failure, seconds: float = np.nan) -> "Evaluations":
-        notes = dict.fromkeys(map(int, ids), EvaluationInfo(failure))
-        return cls(ids, np.full(len(ids), np.nan), seconds / len(ids), notes)
+    @property
+    def constraints(self) -> Floats:
+        """Each signed constraint, of shape (n, constraints). Unknown ones are NaN."""
+        return _padded([info.constraints for info in self.info_by_row()])
 
-    @classmethod
-    def join(cls, parts: Sequence["Evaluations"]) -> "Evaluations":
+    @property
+    def residuals(self) -> Floats:
+        """Each residual, of shape (n, residuals). Unknown ones are NaN."""
+        return _padded([info.residuals for info in self.info_by_row()])
+
+    def info_by_row(self) -> list[EvaluationInfo]:
+        return [self.info.get(id_, NO_INFO) for id_ in map(int, self.ids)]
+
+    @staticmethod
+    def all_failed(points: Points, failure: Failure, seconds: float = np.nan) -> "Evaluations":
+        """The record of points that failed together, after ``seconds`` in all."""
+        count = len(points.x)
+        info = dict.fromkeys(map(int, points.ids), EvaluationInfo(failure))
+        return Evaluations(points.ids, points.x, np.full(count, np.nan), seconds / count, info)
+
+    @staticmethod
+    def join(parts: Sequence["Evaluations"]) -> "Evaluations":
+        """One record of several, sorted by id."""
         if len(parts) == 1:
             return parts[0]
-        ids, values, _, notes = zip(*parts)
-        seconds = [np.broadcast_to(part.seconds, len(part.ids)) for part in parts]
-        order = np.argsort(np.concatenate(ids))
-        return cls(
-            np.concatenate(ids)[order],
-            np.concatenate(values)[order],
-            np.concatenate(seconds)[order],
-            {id_: note for some in notes for id_, note in some.items()},
+        ids = np.concatenate([part.ids for part in parts])
+        order = np.argsort(ids)
+        return Evaluations(
+            ids=ids[order],
+            x=np.concatenate([part.x for part in parts])[order],
+            values=np.concatenate([part.values for part in parts])[order],
+            seconds=np.concatenate([part.seconds_by_row() for part in parts])[order],
+            info={id_: info for part in parts for id_, info in part.info.items()},
         )
 
-    def take(self, rows: Ints) -> "Evaluations":
-        ids, seconds = (
-            np.asarray(self.ids)[rows],
-            np.broadcast_to(self.seconds, len(self.ids))[rows],
-        )
-        notes = {id_: self.notes[id_] for id_ in ids.tolist() if id_ in self.notes}
-        return Evaluations(ids, self.values[rows], seconds, notes)
+    def take(self, rows: Ints | Bools | slice) -> "Evaluations":
+        """Some of the rows."""
+        ids = self.ids[rows] if isinstance(rows, slice) else np.asarray(self.ids)[rows]
+        seconds = self.seconds if isinstance(self.seconds, float) else self.seconds[rows]
+        info = self.info and {id_: self.info[id_] for id_ in map(int, ids) if id_ in self.info}
+        return Evaluations(ids, self.x[rows], self.values[rows], seconds, dict(info))
+
+    def seconds_by_row(self) -> Floats:
+        return np.full(len(self), self.seconds)
 
     def state(self) -> list[Any]:
-        """As lists and numbers."""
-        notes = [
-            [id_, failure and failure.state(), *rest]
-            for id_, (failure, *rest) in self.notes.items()
+        """The record as ``[x, ids, values, seconds, info]``. Only ``x`` is an array."""
+        info = [
+            [id_, failure and failure.state(), *rest] for id_, (failure, *rest) in self.info.items()
         ]
-        seconds = self.seconds if isinstance(self.seconds, float) else self.seconds.tolist()
-        return [[*map(int, self.ids)], self.values.tolist(), seconds, notes]
+        seconds = np.asarray(self.seconds).tolist()
+        return [self.x, [*map(int, self.ids)], self.values.tolist(), seconds, info]
 
-    @classmethod
-    def restore(cls, state: list[Any]) -> "Evaluations":
-        ids, values, seconds, stored = state
-        notes = {
+    @staticmethod
+    def restore(state: list[Any]) -> "Evaluations":
+        x, ids, values, seconds, stored_info = state
+        info = {
             id_: EvaluationInfo(failure and Failure.restore(failure), *rest)
-            for id_, failure, *rest in stored
+            for id_, failure, *rest in stored_info
         }
-        each = np.array(np.broadcast_to(seconds, len(ids)), float)
-        return cls(np.array(ids, np.int64), np.array(values, float), each, notes)
+        seconds = np.full(len(ids), seconds, float)
+        return Evaluations(np.array(ids, np.int64), x, np.array(values, float), seconds, info)
 
 
-class Paid(NamedTuple):
-    """Evaluations with their points, row for row."""
+OnEvaluated = Callable[[Evaluations], None]
+"""A function that is handed evaluations when they have ended."""
 
-    x: Floats
-    answers: Evaluations
+
+def _padded(rows: list[list[float] | None]) -> Floats:
+    known = [row or [] for row in rows]
+    matrix = np.full((len(known), max(map(len, known), default=0)), np.nan)
+    for i, row in enumerate(known):
+        matrix[i, : len(row)] = row
+    return matrix

@@ -10,9 +10,10 @@ import cloudpickle
 
 Status = Literal["error", "invalid", "crash", "timeout"]
 
-LONGEST_CAUSE = 2000
+MAX_CAUSE_LENGTH = 2000
 _NEVER_WORKED = "The run has stopped: every point of its first population failed."
 _STRICT = 'The run has stopped, as on_error="raise" asks.'
+_CAUSE = "_ray_de_cause"  # the attribute that marks an objective's exception
 
 
 @dataclass(frozen=True)
@@ -28,29 +29,39 @@ class PackedError:
             pickled = cloudpickle.dumps(error)
         except Exception:
             pickled = b""
-        return cls(pickled, "".join(traceback.format_exception(error)))
+        was_raised = error.__traceback__ is not None
+        return cls(pickled, "".join(traceback.format_exception(error)) if was_raised else "")
 
     def unpack(self, cause: str) -> BaseException:
         error: BaseException = RuntimeError(cause)
         with contextlib.suppress(Exception):
             error = pickle.loads(self.pickled)
-        if "Traceback" in self.traceback:
+        if self.traceback:
             error.add_note(f"\nIn the objective's process:\n{self.traceback.rstrip()}")
         return error
 
 
 @dataclass(frozen=True)
 class Failure:
+    """Why one evaluation gave no value.
+
+    Attributes:
+        status: Its kind, as the table of evaluations shows it.
+        cause: What happened, in words.
+        error: The exception to raise, should it stop the run.
+        is_bug: Whether the objective raised, or returned the wrong kind of thing.
+    """
+
     status: Status
     cause: str
     error: BaseException | PackedError
-    is_bug: bool  # it raised, or returned the wrong kind of thing
+    is_bug: bool
 
     @classmethod
     def raised(cls, error: BaseException) -> "Failure":
         if isinstance(error, Failed):
             return error.failure
-        cause = "".join(traceback.format_exception_only(error)).strip()[:LONGEST_CAUSE]
+        cause = "".join(traceback.format_exception_only(error)).strip()[:MAX_CAUSE_LENGTH]
         return cls("error", cause, error, is_bug=True)
 
     @classmethod
@@ -110,7 +121,9 @@ class ObjectiveFailed(Exception):
         self.never_worked = never_worked
 
     def users_exception(self) -> BaseException:
+        """The objective's own exception, with a note on why it has stopped the run."""
         error = self.failure.exception()
+        vars(error)[_CAUSE] = Failure.raised(error).cause
         error.add_note(_NEVER_WORKED if self.never_worked else _STRICT)
         return error
 
@@ -120,4 +133,11 @@ class ClusterTrouble(RuntimeError):
 
 
 def is_from_objective(error: BaseException) -> bool:
-    return not {_NEVER_WORKED, _STRICT}.isdisjoint(getattr(error, "__notes__", ()))
+    """Whether it is an exception of the objective's that has stopped a run."""
+    return _CAUSE in vars(error)
+
+
+def cause_of(error: BaseException) -> str:
+    """An exception in words, without our note that it has stopped a run."""
+    cause: str = vars(error).get(_CAUSE) or Failure.raised(error).cause
+    return cause

@@ -1,70 +1,122 @@
-"""The one ordering of individuals: selection, ranks, migration and the result all use it.
+"""The one ordering of evaluations. Selection, ranks, migration and the result all use it.
 
-A score is a row (violation, cost), compared in that order; lower is better. The cost is the
-objective's value, negated when maximising. A failed evaluation has an infinite violation,
-which puts it behind every valid value, +inf included.
+A *score* is an evaluation's sort key. Other modules hold scores as the rows of an array, and
+look into them only through this module.
 
-A search may tolerate small violations for a while (``relax``). It marks them by a minus sign,
-and they then count as 0.
+A score has two entries, the violation and the cost, which are compared in that order; lower is
+better. The cost is the objective's value, negated when maximising. A failed evaluation has an
+infinite violation, which puts it behind every valid value, +inf included.
+
+A searcher may tolerate small violations for a while (``relax``). They are then marked by a minus
+sign, and count as 0.
 """
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ray_de.core.arrays import Floats, Ints
-from ray_de.core.kernels import kernel
+from ray_de.core.arrays import Bools, Floats, Ints
+from ray_de.core.evaluations import Evaluations
+from ray_de.core.failure import Failure
+from ray_de.core.kernels import inline, kernel
 
-VIOLATION, COST = 0, 1
-LARGEST_VIOLATION = 1e300  # infinity is for failures
+SCORE_WIDTH = 2
+_VIOLATION, _COST = 0, 1
+_MAX_VIOLATION = 1e300  # infinity is for failures
 
 
 def unscored(count: int) -> Floats:
     """The scores of points that have no value, or none yet."""
-    return np.full((count, 2), np.inf)
+    return np.full((count, SCORE_WIDTH), np.inf)
 
 
 @kernel
 def fill_scores(values: Floats, sign: float, scores: Floats) -> int:
+    """Score values without constraints. Returns how many failed, by a cost of NaN or -inf."""
     failures = 0
     for i, value in enumerate(values):
         valid = sign * value > -np.inf
-        scores[i, VIOLATION] = 0.0 if valid else np.inf
-        scores[i, COST] = sign * value if valid else np.inf
+        scores[i, _VIOLATION] = 0.0 if valid else np.inf
+        scores[i, _COST] = sign * value if valid else np.inf
         failures += not valid
     return failures
 
 
-def score(values: Floats, sign: float) -> tuple[Floats, int]:
-    """The scores of objective values, and how many failed by a cost of NaN or -inf."""
-    scores = np.empty((len(values), 2))
-    return scores, fill_scores(values, sign, scores)
+def scores_of(values: Floats, violations: Floats, sign: float) -> Floats:
+    """The scores of values with their violations. ``sign`` is -1 when maximising, and else 1."""
+    scores = np.empty((len(values), SCORE_WIDTH))
+    fill_scores(values, sign, scores)
+    scores[:, _VIOLATION] += violations.clip(max=_MAX_VIOLATION)
+    return scores
+
+
+def costs(scores: Floats) -> Floats:
+    """Each row's value, negated when maximising, and infinite for a failure."""
+    return scores[:, _COST]
+
+
+def violations(scores: Floats) -> Floats:
+    """Each row's violation, tolerated or not, and infinite for a failure."""
+    return np.abs(scores[:, _VIOLATION])
+
+
+def feasible_costs(scores: Floats) -> Floats:
+    """The costs, with infinity for each infeasible row."""
+    return np.where(scores[:, _VIOLATION] == 0, scores[:, _COST], np.inf)
+
+
+def have_values(scores: Floats) -> Bools:
+    """Which rows are of evaluations that did not fail."""
+    return np.isfinite(scores[:, _VIOLATION])
+
+
+def values_of(scores: Floats, sign: float) -> Floats:
+    """The objective's values, with NaN for a failure."""
+    return np.where(have_values(scores), sign * costs(scores), np.nan)
+
+
+def violation_and_cost(scores: Floats, i: int) -> tuple[float, float]:
+    """Row ``i`` as two Python numbers."""
+    return abs(scores.item(i, _VIOLATION)), scores.item(i, _COST)
 
 
 def relax(scores: Floats, epsilon: float) -> Floats:
     """The scores with violations up to ``epsilon`` tolerated, and no others."""
-    relaxed, violation = scores.copy(), np.abs(scores[:, VIOLATION])
-    relaxed[:, VIOLATION] = np.where(
-        (violation > 0) & (violation <= epsilon), -violation, violation
-    )
+    relaxed = scores.copy()
+    violation = violations(scores)
+    is_tolerated = (violation > 0) & (violation <= epsilon)
+    relaxed[:, _VIOLATION] = np.where(is_tolerated, -violation, violation)
     return relaxed
+
+
+@inline
+def cost_at(scores: Floats, i: int) -> float:
+    """The cost of one row, for kernels."""
+    cost: float = scores[i, _COST]
+    return cost
 
 
 @kernel
 def has_value(scores: Floats, i: int) -> bool:
-    return bool(scores[i, VIOLATION] < np.inf)
+    """Whether row ``i`` is of an evaluation that did not fail."""
+    return bool(scores[i, _VIOLATION] < np.inf)
 
 
 @kernel
 def precedes(a: Floats, i: int, b: Floats, j: int) -> bool:
     """Whether row ``i`` of ``a`` is strictly better than row ``j`` of ``b``."""
-    first, second = max(a[i, VIOLATION], 0.0), max(b[j, VIOLATION], 0.0)
-    return bool(first < second if first != second else a[i, COST] < b[j, COST])
+    first = max(a[i, _VIOLATION], 0.0)
+    second = max(b[j, _VIOLATION], 0.0)
+    return bool(first < second if first != second else a[i, _COST] < b[j, _COST])
 
 
 @kernel
 def gain(new: Floats, i: int, old: Floats, j: int) -> float:
     """How much better one score is than another: finite, and 0 where it cannot be measured."""
-    after, before = max(new[i, VIOLATION], 0.0), max(old[j, VIOLATION], 0.0)
-    difference: float = before - after if before != after else old[j, COST] - new[i, COST]
+    after = max(new[i, _VIOLATION], 0.0)
+    before = max(old[j, _VIOLATION], 0.0)
+    difference: float = before - after if before != after else old[j, _COST] - new[i, _COST]
     return difference if 0 < difference < np.inf else 0.0
 
 
@@ -94,12 +146,14 @@ def _merge_sort(scores: Floats, rows: Ints) -> None:
         rows[i] = i
     while width < count:
         for start in range(0, count, 2 * width):
-            middle, end = min(start + width, count), min(start + 2 * width, count)
+            middle = min(start + width, count)
+            end = min(start + 2 * width, count)
             a, b = start, middle
             for i in range(start, end):
                 take_b = a == middle or (b < end and precedes(scores, spare[b], scores, spare[a]))
                 rows[i] = spare[b] if take_b else spare[a]
-                a, b = a + (not take_b), b + take_b
+                a += not take_b
+                b += take_b
         for i in range(count):
             spare[i] = rows[i]
         width *= 2
@@ -107,5 +161,93 @@ def _merge_sort(scores: Floats, rows: Ints) -> None:
 
 def ranking(scores: Floats) -> Ints:
     """Row numbers from best to worst; equals keep their order."""
-    _merge_sort(scores, rows := np.empty(len(scores), np.int64))
+    rows = np.empty(len(scores), np.int64)
+    _merge_sort(scores, rows)
     return rows
+
+
+@dataclass(slots=True, eq=False)
+class ScoredEvaluations(Evaluations):
+    """Evaluations with their sort keys, as a searcher is told them.
+
+    Attributes:
+        scores: A sort key per row: feasible points by their cost, then infeasible ones by their
+            violation, then failures.
+    """
+
+    scores: Floats
+
+    @property
+    def costs(self) -> Floats:
+        """The values to minimise: negated when maximising, and infinite for a failure."""
+        return costs(self.scores)
+
+    @property
+    def violations(self) -> Floats:
+        """The sum of each point's constraints above 0, and infinite for a failure."""
+        return violations(self.scores)
+
+    def ranking(self) -> Ints:
+        """Row numbers from the best evaluation to the worst."""
+        return ranking(self.scores)
+
+    def take(self, rows: Ints | Bools | slice) -> "ScoredEvaluations":
+        return _with_scores(Evaluations.take(self, rows), self.scores[rows])
+
+    @staticmethod
+    def known(x: Floats, scores: Floats, sign: float) -> "ScoredEvaluations":
+        """Points of which only the scores are known, such as migrants. Their ids are -1."""
+        return ScoredEvaluations(np.full(len(x), -1), x, values_of(scores, sign), 0.0, {}, scores)
+
+
+def score(evaluations: Evaluations, sign: float) -> ScoredEvaluations:
+    """Give evaluations their scores. One whose value is of no use gets a failure in ``info``."""
+    scores = np.empty((len(evaluations.x), SCORE_WIDTH))
+    n_failed = fill_scores(evaluations.values, sign, scores)
+    if n_failed or evaluations.info:
+        for row, info in enumerate(evaluations.info_by_row()):
+            if scores[row, _VIOLATION] == 0:
+                scores[row, _VIOLATION] = min(info.violation or 0.0, _MAX_VIOLATION)
+            elif info.failure is None:
+                failure = Failure.unusable(f"the objective returned {evaluations.values[row]}")
+                evaluations.info[int(evaluations.ids[row])] = info._replace(failure=failure)
+    return _with_scores(evaluations, scores)
+
+
+def _with_scores(each: Evaluations, scores: Floats) -> ScoredEvaluations:
+    return ScoredEvaluations(each.ids, each.x, each.values, each.seconds, each.info, scores)
+
+
+class BestPoint(NamedTuple):
+    """The best of some points.
+
+    Attributes:
+        x: The point, in the search's coordinates, or None while no point has a value.
+        score: Its sort key, as an array of one row.
+    """
+
+    x: Floats | None = None
+    score: Floats = unscored(1)
+
+    @property
+    def cost(self) -> float:
+        """Its value, negated when maximising. It is NaN while no point has a value."""
+        return float("nan") if self.x is None else self.score.item(0, _COST)
+
+    @property
+    def violation(self) -> float:
+        """The sum of its constraints above 0."""
+        return self.score.item(0, _VIOLATION)
+
+    @property
+    def feasible_cost(self) -> float:
+        """Its cost if it is feasible, and else infinity."""
+        return np.inf if self.violation else self.cost
+
+    def reaches(self, cost: float) -> bool:
+        return self.violation == 0 and self.cost <= cost
+
+    def updated(self, x: Floats, scores: Floats) -> "BestPoint":
+        """The best of this and some more points. On a tie the earlier stays."""
+        row = best_row_before(scores, self.score)
+        return self if row < 0 else BestPoint(x[row].copy(), scores[row : row + 1].copy())

@@ -13,7 +13,7 @@ class Outcome:
 
     Attributes:
         value: The objective's value.
-        constraints: Numbers that must not be above 0.
+        constraints: Numbers that are at most 0 when the constraints are met.
         extras: Numbers, texts, booleans or lists of them, kept as columns of ``evaluations``.
     """
 

@@ -8,7 +8,7 @@ import numpy as np
 
 
 def pack(state: Any) -> Any:
-    """Arrays and numbers in nested dicts, lists and tuples. Tuples come back as lists."""
+    """Turn nested arrays and numbers into data that JSON holds. Tuples come back as lists."""
     if isinstance(state, np.ndarray):
         data = base64.b64encode(state.tobytes()).decode()
         return {"$array": data, "dtype": state.dtype.str, "shape": list(state.shape)}
@@ -24,6 +24,7 @@ def pack(state: Any) -> Any:
 
 
 def unpack(packed: Any) -> Any:
+    """The reverse of ``pack``."""
     if isinstance(packed, list):
         return [unpack(value) for value in packed]
     if not isinstance(packed, dict):
@@ -34,3 +35,14 @@ def unpack(packed: Any) -> Any:
     if packed.keys() == {"$float"}:
         return float(packed["$float"])
     return {key: unpack(value) for key, value in packed.items()}
+
+
+def is_plain(state: Any) -> bool:
+    """Whether ``pack`` takes it, and JSON gives it back unchanged but for tuples."""
+    if isinstance(state, np.ndarray | np.generic):
+        return state.dtype.kind in "biufU"
+    if isinstance(state, dict):
+        return all(isinstance(key, str) and is_plain(value) for key, value in state.items())
+    if isinstance(state, list | tuple):
+        return all(map(is_plain, state))
+    return isinstance(state, str | int | float | None)

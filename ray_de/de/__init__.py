@@ -1,1 +1,1 @@
-"""The ask/tell state machines. Nothing here calls an objective or knows of Ray."""
+"""Differential evolution: the algorithm, the recipes of its variants, and their parts."""

@@ -1,240 +1,308 @@
-"""The one loop that every recipe runs in."""
+"""The differential evolution that every recipe runs in."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ray_de.core import ordering
-from ray_de.core.arrays import Columns, Floats
-from ray_de.core.stream import Stream
+from ray_de.core.arrays import Columns, Floats, Ints, row_numbers
+from ray_de.core.ordering import BestPoint, ScoredEvaluations
+from ray_de.core.searcher import Candidates, Migrant, Searcher
 from ray_de.de.operators.archive import archived
 from ray_de.de.operators.schedules import Constant
-from ray_de.de.operators.selection import OneToOne, everyone
-from ray_de.de.population import Contests, Population, Trials
+from ray_de.de.operators.selection import OneToOne
+from ray_de.de.population import Contests, Population, Trials, take_rows
 from ray_de.de.recipe import Recipe
-from ray_de.islands import migration
-from ray_de.islands.migration import Migrant
-from ray_de.portfolio.portfolio import POPULATION, Portfolio
-from ray_de.space import Space
 
-EPSILON_UNTIL = 0.2  # of the budget
-SHARE_FROM = 0.8  # of the budget; earlier, the scouts' best would draw the members to its basin
+EPSILON_UNTIL = 0.2  # the share of the budget during which small violations are tolerated
+
+MakeTrials = Callable[[int | None], Trials]
 
 
-class DifferentialEvolution:
-    """A population and its controllers, moved by trials that are asked for and told.
+class DifferentialEvolution(Searcher):
+    """A population, evolved by the parts of a recipe.
 
-    Trials may be told in any number and order. Selection acts at once; the controllers learn,
-    and the population shrinks, when the caller closes the generation.
+    Selection acts as soon as trials are told. The controllers learn, and the population shrinks,
+    at the end of a generation. It asks for three kinds of point, with these tags:
+
+    - ``("start", rows, member ids)`` for members that have no value yet;
+    - ``("restart", place of the restart's state, population size)`` for a restart's points;
+    - ``("trials", target rows, target ids, parameters)`` for trials.
     """
 
-    def __init__(
-        self,
-        recipe: Recipe,
-        space: Space,
-        start: Floats,
-        rng: Stream,
-        party: Portfolio | None = None,
-    ) -> None:
-        self._party = party
-        self.recipe, self.rng, self._box = recipe, rng, space.search_box
-        self._initial_size = size = len(start)
+    def __init__(self, recipe: Recipe, size: int) -> None:
+        self.recipe = recipe
+        self._initial_size = size
+
+    @property
+    def generation_size(self) -> int:
+        return len(self.population.x)
+
+    def start(self) -> None:
+        context, size = self.context, self._initial_size
+        sample = context.box.latin_sample if self.recipe.start == "latin" else context.box.sample
+        x = sample(size, context.start_rng)
+        x[: len(context.x0)] = context.x0
         self.population = Population(
-            x=start,
+            x=x,
             scores=ordering.unscored(size),
-            traits=self.new_traits(size, size),
-            archive=start[:0].copy(),
-            box=space.start_box,
+            traits=self._new_traits(size, size),
+            archive=x[:0].copy(),
+            box=context.box,
             planned_size=size,
         )
-        self._states = [controller.start(rng) for controller in recipe.controllers]
-        self._contests: list[Contests] = []
-        self._newcomers = size  # the last members, who have yet to be asked for
+        self._states = [part.start(context.rng) for part in self.recipe.stateful_parts]
+        self._contests: list[Contests] = []  # of the generation under way
+        self._unasked = size  # the last so many members have yet to be asked for
         self._next_target = 0
-        self._may_detour = True
-        self._first_epsilon = self._epsilon = 0.0
+        self._may_restart = True
+        self._first_epsilon = 0.0
 
-    def ask(self, count: int | None = None) -> Trials:
-        """The start points, a detour, a scout's points, or trials for the next ``count`` targets.
+    def ask(self, count: int | None) -> Candidates:
+        return self.ask_start_or_restart() or self.ask_trials(count, self.make_trials)
 
-        By default that is a whole generation.
-        """
-        recipe, population, rng, states = self.recipe, self.population, self.rng, self._states
-        if self._newcomers:
-            rows, self._newcomers = everyone(len(population))[-self._newcomers :], 0
-            return Trials(population.x[rows], rows, {})
-        may_detour, self._may_detour = self._may_detour, False
-        for i in recipe.detouring if may_detour else ():
-            had_traits = bool(population.traits)
-            states[i], points = recipe.controllers[i].detour(states[i], population, rng)
-            if had_traits and not population.traits:  # it has replaced the members
-                population.traits = self.new_traits(len(population), len(population))
-            if points is not None:
-                return Trials(points, everyone(len(points)), {}, detour=i)
-        trials = self._party and self._scouted(self._party)
-        trials = trials or self._breed(count)
-        return self._filled_up(trials) if count is None and recipe.batch else trials
+    def ask_trials(self, count: int | None, make_trials: MakeTrials) -> Candidates:
+        """Trials from ``make_trials``. A whole generation is filled up to whole batches."""
+        trials = make_trials(count)
+        if count is None and (missing := self.recipe.missing_from_batch(len(trials.x))):
+            trials = Trials.join([trials, exactly(missing, make_trials)])
+        return self.as_candidates(trials)
 
-    def tell(self, trials: Trials, scores: Floats) -> None:
-        population, i = self.population, trials.detour
-        if self._party and "scout" in trials.parameters:
-            trials, scores = self._party.tell(trials, scores)
+    def ask_start_or_restart(self) -> Candidates | None:
+        """The points that come before further trials, if any are due."""
+        population = self.population
+        if self._unasked:
+            rows = row_numbers(len(population))[-self._unasked :]
+            self._unasked = 0
+            return Candidates(population.x[rows], ("start", rows, population.ids[rows]))
+        if self._may_restart:
+            self._may_restart = False
+            for place in self.recipe.restarts:
+                points = self._restart(place)
+                if points is not None:
+                    return Candidates(points, ("restart", place, len(population)))
+        return None
+
+    def make_trials(self, count: int | None) -> Trials:
+        """The trials of the next ``count`` targets, or with None of the whole population."""
+        recipe, population, rng = self.recipe, self.population, self.context.rng
+        targets = self._next_targets(count)
+        parameters: Columns = {}
+        for controller, state in zip(recipe.controllers, self._states):
+            parameters |= controller.propose(state, population, targets, rng)
+        parents = recipe.parents(population, targets, recipe.mutation.parent_count, rng)
+        x = recipe.mutation(population, targets, parents, parameters, rng)
+        share_from_mutant = recipe.crossover(x, population, targets, parameters, rng)
+        recipe.repair(x, population.x, targets, self.context.bounds, rng)
+        if recipe.repair_cr:
+            parameters["CR"] = share_from_mutant
+        return Trials(x, targets, parameters)
+
+    def as_candidates(self, trials: Trials) -> Candidates:
+        x, targets, parameters = trials
+        return Candidates(x, ("trials", targets, self.population.ids[targets], parameters))
+
+    def tell(self, evaluations: ScoredEvaluations, rows: Ints, tag: Any) -> None:
+        x, scores = evaluations.x, evaluations.scores
+        if self.population.epsilon:
+            scores = ordering.relax(scores, self.population.epsilon)
+        match tag:
+            case "trials", targets, ids, parameters:
+                if len(rows) < len(targets):
+                    targets, ids, parameters = targets[rows], ids[rows], take_rows(parameters, rows)
+                self._select(Trials(x, targets, parameters), ids, scores)
+            case "start", places, ids:
+                places = self._or_worst(self.population.locate(ids[rows], places[rows]))
+                OneToOne()(self.population, Trials(x, places, {}), scores)
+                self.recipe.selection.admit(self.population, x, scores)
+            case "restart", place, size:
+                if size != len(self.population):  # it has shrunk, in an asynchronous run
+                    rows = rows % len(self.population)
+                self._states[place] = self.recipe.restarts[place].accept(
+                    self._states[place], self.population, Trials(x, rows, {}), scores
+                )
+
+    def observe(self, evaluations: ScoredEvaluations) -> None:
+        self.adopt(BestPoint().updated(evaluations.x, evaluations.scores))
+
+    def adopt(self, best: BestPoint) -> None:
+        """Put a point in the worst member's place, if it is better than every member."""
+        population = self.population
+        if best.x is not None and self._beats_all(best.score):
+            score = ordering.relax(best.score, population.epsilon)
+            population.replace(population.ranking()[-1:], best.x[None], score)
+            self.recipe.selection.admit(population, best.x[None], score)
+
+    def end_generation(self) -> None:
+        population = self.population
+        population.progress = self.context.progress
+        if population.generation == 0 or population.epsilon:
+            self._lower_epsilon()
+        population.generation += 1
+        self._may_restart = True
+        if self._contests:
+            self._learn(Contests.join(self._contests))
+            self._contests = []
+        self._shrink()
+
+    def extend(self) -> None:
+        """Schedules start again, and a population that has shrunk is filled up with new points."""
+        population = self.population
+        population.progress = 0.0
+        population.planned_size = self._initial_size
+        if missing := self._initial_size - len(population):
+            traits = self._new_traits(missing, self._initial_size)
+            x = population.box.sample(missing, self.context.rng)
+            population.append(x, ordering.unscored(missing), traits)
+            self._unasked = missing
+
+    def members(self) -> Population:
+        return self.population
+
+    def immigrate(self, migrant: Migrant, row: int) -> None:
+        population, rng = self.population, self.context.rng
+        if self._beats_all(migrant.score):
+            for i, controller in enumerate(self.recipe.controllers):
+                self._states[i] = controller.welcome(self._states[i], migrant.parameters, rng)
+        # Another algorithm's migrant lacks some traits.
+        traits = self._new_traits(1, len(population)) | migrant.traits
+        population.replace(np.array([row]), migrant.x[None], migrant.score)
+        for name, trait in population.traits.items():
+            trait[row] = traits[name][0]
+        self.recipe.selection.admit(population, migrant.x[None], migrant.score)
+
+    def report(self) -> dict[str, float]:
+        recipe, population = self.recipe, self.population
+        columns: dict[str, float] = {}
+        if not isinstance(recipe.shrink, Constant):
+            columns["population"] = len(population.x)
+        if recipe.archive:
+            columns["archive_size"] = len(population.archive)
+        for controller, state in zip(recipe.controllers, self._states):
+            columns |= controller.report(state, population)
+        return columns
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "population": self.population.state(),
+            "initial_size": self._initial_size,
+            "parts": list(self._states),
+            "contests": self._contests,
+            "unasked": self._unasked,
+            "next_target": self._next_target,
+            "may_restart": self._may_restart,
+            "first_epsilon": self._first_epsilon,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.population.restore(state["population"])
+        self._initial_size = state["initial_size"] or self._initial_size  # format 1 has none
+        self._states = [
+            type(initial)(*fields)
+            for initial, fields in zip(self._states, state["parts"], strict=True)
+        ]
+        self._contests = [Contests(*fields) for fields in state["contests"]]
+        self._unasked = state["unasked"]
+        self._next_target = state["next_target"]
+        self._may_restart = state["may_restart"]
+        self._first_epsilon = state["first_epsilon"]
+
+    def _next_targets(self, count: int | None) -> Ints:
+        each = self.recipe.mutation.trials_per_target
+        targets = self.recipe.selection.targets(self.population, each, self.context.rng)
+        if count is not None:
+            first = self._next_target % len(self.population)
+            targets = targets[first * each : (first + count) * each]
+            self._next_target = first + len(targets) // each
+        return targets
+
+    def _select(self, trials: Trials, target_ids: Ints, scores: Floats) -> None:
+        """Each trial meets its own target, wherever that now stands."""
+        population, selection = self.population, self.recipe.selection
+        targets = population.locate(target_ids, trials.targets)
+        if targets is not trials.targets:
+            trials = trials._replace(targets=targets)
+            # A trial whose target has left meets the worst member, which teaches nothing about it.
+            for row in np.flatnonzero(targets < 0)[:, None]:
+                late = trials.take(row)._replace(targets=population.ranking()[-1:])
+                selection(population, late, scores[row])
+            trials, scores = trials.take(targets >= 0), scores[targets >= 0]
             if len(scores) == 0:
                 return
-        if self._epsilon:
-            scores = ordering.relax(scores, self._epsilon)
-        if i is not None:
-            absorb = self.recipe.controllers[i].absorb
-            self._states[i] = absorb(self._states[i], population, trials, scores)
-        elif not trials.parameters:
-            OneToOne()(population, trials, scores)
-            self.recipe.selection.admit(population, trials.x, scores)
-        else:
-            contests, beaten = self.recipe.selection(population, trials, scores)
-            self._contests.append(contests)
-            self._archive(beaten)
+        contests, beaten = selection(population, trials, scores)
+        self._contests.append(contests)
+        self._archive(beaten)
 
-    def close_generation(self, progress: float) -> None:
-        """``progress`` is the share of the budget that is now spent."""
-        recipe, population, states = self.recipe, self.population, self._states
-        if population.generation == 0 or self._epsilon:
-            self._tighten(progress)
-        population.generation += 1
-        population.progress, self._may_detour = progress, True
-        if self._contests:
-            contests, self._contests = Contests.join(self._contests), []
-            recipe.selection.close(population, contests)
-            for i, controller in enumerate(recipe.controllers):
-                states[i] = controller.observe(states[i], population, contests, self.rng)
+    def _or_worst(self, rows: Ints) -> Ints:
+        return np.where(rows < 0, self.population.ranking()[-1], rows)
+
+    def _beats_all(self, score: Floats) -> bool:
+        scores = self.population.scores
+        return ordering.precedes(score, 0, scores, ordering.best_row(scores))
+
+    def _learn(self, contests: Contests) -> None:
+        recipe, population, rng = self.recipe, self.population, self.context.rng
+        states = self._states
+        recipe.selection.end_generation(population, contests)
+        for i, controller in enumerate(recipe.controllers):
+            states[i] = controller.observe(states[i], population, contests, rng)
+        for place, restart in recipe.restarts.items():
+            states[place] = restart.observe(states[place], population, rng)
+
+    def _restart(self, place: int) -> Floats | None:
+        """Let one of the recipe's restarts act. Returns the points that it wants evaluated."""
+        population, rng, states = self.population, self.context.rng, self._states
+        had_traits = bool(population.traits)
+        states[place], step = self.recipe.restarts[place].step(states[place], population, rng)
+        if step.is_complete:
+            for i, controller in enumerate(self.recipe.controllers):
+                states[i] = controller.after_restart(states[i], step.points is not None, rng)
+        if had_traits and not population.traits:  # it has replaced the members
+            population.traits = self._new_traits(len(population), len(population))
+        return step.points
+
+    def _shrink(self) -> None:
+        recipe, population = self.recipe, self.population
         size, dim = population.x.shape
-        planned = recipe.shrink.size(self._initial_size, dim, progress)
+        planned = recipe.shrink.size(self._initial_size, dim, population.progress)
         population.planned_size = min(max(planned, recipe.smallest_population), self._initial_size)
         if population.planned_size < size:
             population.keep(recipe.shrink.survivors(population, population.planned_size))
             self._archive(population.archive[:0])
 
-    def begin_stage(self, budget: int) -> None:
-        """A further budget: schedules start again, and a shrunken population is filled up."""
-        population, size = self.population, len(self.population)
-        population.progress, population.planned_size = 0.0, self._initial_size
-        if self._party:
-            self._party.begin_stage(budget)
-        if missing := self._initial_size - size:
-            traits = self.new_traits(missing, self._initial_size)
-            population.keep(np.arange(self._initial_size) % size)
-            population.x[size:] = population.box.sample(missing, self.rng)
-            population.scores[size:] = ordering.unscored(missing)
-            for name, trait in traits.items():
-                population.traits[name][size:] = trait
-            self._newcomers = missing
+    def _lower_epsilon(self) -> None:
+        """The ε-constraint (Takahama and Sakai, 2006).
 
-    def welcome(self, migrant: Migrant, policy: str) -> bool:
-        """Give a migrant a place, if the policy finds one."""
-        population = self.population
-        migrant = migrant._replace(score=ordering.relax(migrant.score, self._epsilon))
-        row = migration.place_for(migrant, population, policy, self.rng)
-        if row is None:
-            return False
-        if ordering.precedes(
-            migrant.score, 0, population.scores, ordering.best_row(population.scores)
-        ):
-            for i, controller in enumerate(self.recipe.controllers):
-                self._states[i] = controller.welcome(self._states[i], migrant.parameters, self.rng)
-        migration.settle(migrant, population, row, self.new_traits(1, len(population)))
-        self.recipe.selection.admit(population, migrant.x[None], migrant.score)
-        return True
-
-    def new_traits(self, count: int, size: int) -> Columns:
-        traits: Columns = {}
-        for controller in self.recipe.controllers:
-            traits |= controller.traits(count, size, self.rng)
-        return traits
-
-    def report(self) -> dict[str, float]:
-        """What the controllers and the archive show in the history."""
-        columns: dict[str, float] = {}
-        if not isinstance(self.recipe.shrink, Constant):
-            columns["population"] = len(self.population)
-        if self.recipe.archive:
-            columns["archive_size"] = len(self.population.archive)
-        for controller, state in zip(self.recipe.controllers, self._states):
-            columns |= controller.report(state, self.population)
-        return columns | self._party.report() if self._party else columns
-
-    def state(self) -> dict[str, Any]:
-        population = {name: getattr(self.population, name) for name in Population.__slots__}
-        return {
-            "population": population | {"box": None},
-            "controllers": list(self._states),
-            "contests": self._contests,
-            "turn": [self._newcomers, self._next_target, self._may_detour],
-            "epsilon": [self._first_epsilon, self._epsilon],
-            "rng": self.rng.state(),
-            "party": self._party and self._party.state(),
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.population = Population(**state["population"] | {"box": self.population.box})
-        self._states = [type(a)(*b) for a, b in zip(self._states, state["controllers"])]
-        self._contests = [Contests(*fields) for fields in state["contests"]]
-        self._newcomers, self._next_target, self._may_detour = state["turn"]
-        self._first_epsilon, self._epsilon = state["epsilon"]
-        self.rng.restore(state["rng"])
-        if self._party:
-            self._party.restore(state["party"])
-
-    def _scouted(self, party: Portfolio) -> Trials | None:
-        population = self.population
-        if population.progress > SHARE_FROM and party.best is not None:
-            best, *_, worst = population.ranking()
-            if ordering.precedes(party.record, 0, population.scores, best):
-                population.x[worst], population.scores[worst] = party.best, party.record[0]
-                self.recipe.selection.admit(population, party.best[None], party.record)
-        return party.ask(population, self.rng)
-
-    def _filled_up(self, trials: Trials) -> Trials:
-        """With the next members' trials, to a whole number of batches."""
-        parts, missing = [trials], self.recipe.in_batches(len(trials.x)) - len(trials.x)
-        while missing > 0:
-            parts.append(self._breed(missing).take(slice(missing)))
-            missing -= len(parts[-1].x)
-        return Trials.join(parts) if len(parts) > 1 else trials
-
-    def _breed(self, count: int | None) -> Trials:
-        recipe, population, rng = self.recipe, self.population, self.rng
-        mutation = recipe.mutation
-        targets = recipe.selection.targets(population, mutation.trials_per_target, rng)
-        if count is not None:
-            each = mutation.trials_per_target
-            first = self._next_target % len(population)
-            targets = targets[first * each : (first + count) * each]
-            self._next_target = first + len(targets) // each
-        if self._party:
-            self._party.charge(POPULATION, len(targets))
-        parameters: Columns = {}
-        for controller, state in zip(recipe.controllers, self._states):
-            parameters |= controller.propose(state, population, targets, rng)
-        parents = recipe.parents(population, targets, mutation.parent_count, rng)
-        x = mutation(population, targets, parents, parameters, rng)
-        share_taken = recipe.crossover(x, population, targets, parameters, rng)
-        recipe.repair(x, population.x, targets, self._box, rng)
-        if recipe.repair_cr:
-            parameters["CR"] = share_taken
-        return Trials(x, targets, parameters)
-
-    def _tighten(self, progress: float) -> None:
-        """The ε-constraint: from a fifth of the start points' violations down to none."""
+        ε starts at the violation that a fifth of the start points stay below, and falls to 0.
+        """
         population = self.population
         if population.generation == 0 and self.recipe.constraint_handling == "epsilon":
-            violations = np.sort(population.scores[:, ordering.VIOLATION])
+            violations = np.sort(ordering.violations(population.scores))
             violations = violations[violations < np.inf]
             self._first_epsilon = violations.item(len(violations) // 5) if len(violations) else 0.0
         if self._first_epsilon:
-            self._epsilon = self._first_epsilon * max(1 - progress / EPSILON_UNTIL, 0.0) ** 5
-            self.recipe.selection.relax(population, self._epsilon)
+            left = max(1 - population.progress / EPSILON_UNTIL, 0.0)
+            population.epsilon = self._first_epsilon * left**5
+            self.recipe.selection.relax(population, population.epsilon)
 
     def _archive(self, beaten: Floats) -> None:
         if self.recipe.archive:
             population = self.population
             capacity = int(self.recipe.archive * len(population.x) + 0.5)
-            population.archive = archived(population.archive, beaten, capacity, self.rng)
+            population.archive = archived(population.archive, beaten, capacity, self.context.rng)
+
+    def _new_traits(self, count: int, size: int) -> Columns:
+        traits: Columns = {}
+        for controller in self.recipe.controllers:
+            traits |= controller.traits(count, size, self.context.rng)
+        return traits
+
+
+def exactly(count: int, make_trials: MakeTrials) -> Trials:
+    """Exactly ``count`` trials, going round the population as often as that takes."""
+    parts = []
+    while count > 0:
+        parts.append(make_trials(count).take(slice(count)))
+        count -= len(parts[-1].x)
+    return Trials.join(parts) if len(parts) > 1 else parts[0]

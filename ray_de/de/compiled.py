@@ -1,4 +1,4 @@
-"""A short cut for classic DE and jDE on built-in problems.
+"""A compiled loop for classic DE and jDE on built-in problems.
 
 There a generation costs less than the Python that passes it from part to part. So this calls the
 parts' own kernels from compiled code, with the same random numbers. Tests hold it to the same
@@ -7,6 +7,7 @@ result as ``DifferentialEvolution``, bit for bit.
 
 from collections.abc import Callable
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ray_de.core import ordering
 from ray_de.core.arrays import Floats, Ids, Ints
 from ray_de.core.diagnostics import diversity
 from ray_de.core.kernels import kernel
+from ray_de.core.ordering import SCORE_WIDTH, BestPoint
 from ray_de.core.stream import draw_halfwords, draw_uniforms
 from ray_de.de.adaptation.fixed import Fixed
 from ray_de.de.adaptation.jde import LOWEST_F, JdeControl, sometimes_redrawn
@@ -24,10 +26,20 @@ from ray_de.de.operators.parents import Uniform, distinct_members
 from ray_de.de.operators.schedules import Constant
 from ray_de.de.population import mean
 from ray_de.de.recipe import Recipe
-from ray_de.islands.config import RunConfig
-from ray_de.islands.reports import Best, Row
 
 Evaluate = Callable[[Floats, Ids], Floats]
+
+# Kernels are given a few stacked arrays, since each argument costs time. These are their rows.
+MEMBER_F, MEMBER_CR, TRIAL_F, TRIAL_CR = range(4)  # of ``rates``
+LOWER_BOUND, UPPER_BOUND, BOX_LOW, BOX_HIGH = range(4)  # of ``limits``
+
+
+class Generations(NamedTuple):
+    """What some generations of the compiled loop gave."""
+
+    best: BestPoint
+    n_failed: int
+    history: list[dict[str, float]]  # a row each
 
 
 def supports(recipe: Recipe) -> bool:
@@ -39,121 +51,134 @@ def supports(recipe: Recipe) -> bool:
         and type(recipe.selection) is selection.OneToOne
         and recipe.parents == Uniform()
         and recipe.shrink == Constant()
-        and not (recipe.archive or recipe.extras or recipe.scout_names or recipe.batch)
+        and not (recipe.archive or recipe.restart or recipe.batch)
     )
 
 
 @kernel
-def _breed(
+def _make_trials(
     x: Floats,
     rates: Floats,
     trials: Floats,
-    box: Floats,
+    limits: Floats,
     cursor: Ints,
     settings: tuple[float, float, bool, bool, bool],
 ) -> None:
-    """``rates`` has four rows: the members' F and CR, and the trials'."""
-    tau_f, tau_cr, adapts, binomial, redraws = settings
+    tau_f, tau_cr, is_jde, is_binomial, redraws = settings
     size, dim = x.shape
-    targets, shares, f, cr = np.arange(size), np.empty(size), rates[2], rates[3]
-    if adapts:
-        sometimes_redrawn(rates[0], targets, tau_f, LOWEST_F, draw_uniforms(cursor, size), f)
-        sometimes_redrawn(rates[1], targets, tau_cr, 0.0, draw_uniforms(cursor, size), cr)
-    drawn = np.empty((3, size), np.int64)
-    distinct_members(targets, size, 0, draw_uniforms(cursor, 3 * size), drawn)
-    combine(x, x, drawn[0], drawn[0], drawn[1:], f, f, trials)
-    if binomial:
+    targets = np.arange(size)
+    f, cr = rates[TRIAL_F], rates[TRIAL_CR]
+    if is_jde:
+        sometimes_redrawn(rates[MEMBER_F], targets, tau_f, LOWEST_F, draw_uniforms(cursor, size), f)
+        sometimes_redrawn(rates[MEMBER_CR], targets, tau_cr, 0.0, draw_uniforms(cursor, size), cr)
+    parents = np.empty((3, size), np.int64)
+    distinct_members(targets, size, 0, draw_uniforms(cursor, 3 * size), parents)
+    combine(x, x, parents[0], parents[0], parents[1:], f, f, trials)
+    shares = np.empty(size)
+    if is_binomial:
         draws = draw_halfwords(cursor, size * (dim + 2))
         crossover.binomial(trials, x, targets, cr, draws, shares)
     else:
         uniform = draw_uniforms(cursor, 2 * size)
         crossover.exponential(trials, x, targets, cr, uniform, shares)
+    low, high = limits[LOWER_BOUND], limits[UPPER_BOUND]
     if redraws:
-        outside = repair.count_outside(trials, box[0], box[1])
+        outside = repair.count_outside(trials, low, high)
         if outside > 0:
-            repair.redraw(trials, box[0], box[1], draw_uniforms(cursor, outside))
+            repair.redraw(trials, low, high, draw_uniforms(cursor, outside))
     else:
-        repair.clip(trials, box[0], box[1])
+        repair.clip(trials, low, high)
 
 
 @kernel
-def _settle(
+def _select(
     x: Floats,
     scores: Floats,
     rates: Floats,
     trials: Floats,
     values: Floats,
-    box: Floats,
+    limits: Floats,
     best: Floats,
     sign: float,
     ties: bool,
 ) -> tuple[int, float, float, float, float]:
-    """``best`` is a score followed by its point. Returns the failures and the history's row."""
+    """Select, and update ``best``, which is a score followed by its point.
+
+    Returns the failures, the best cost, the diversity, and the means of F and CR.
+    """
     size = len(x)
-    targets, won, unused = np.arange(size), np.empty(size, np.bool_), np.empty(size)
-    trial_scores = np.empty((size, 2))
+    trial_scores = np.empty((size, SCORE_WIDTH))
     n_failed = ordering.fill_scores(values, sign, trial_scores)
-    row = ordering.best_row_before(trial_scores, best[:2].reshape(1, 2))
+    best_score = best[:SCORE_WIDTH].reshape(1, SCORE_WIDTH)
+    row = ordering.best_row_before(trial_scores, best_score)
     if row >= 0:
         for j in range(len(best)):
-            best[j] = trial_scores[row, j] if j < 2 else trials[row, j - 2]
+            best[j] = trial_scores[row, j] if j < SCORE_WIDTH else trials[row, j - SCORE_WIDTH]
+    targets = np.arange(size)
+    won = np.empty(size, np.bool_)
+    unused = np.empty(size)
     selection.one_to_one(
         x, scores, trials, trial_scores, targets, ties, True, won, unused, unused, np.empty_like(x)
     )
-    for k in range(2):
-        selection.inherit(rates[k], rates[k + 2], targets, won)
-    spread = diversity(x, box[2], box[3])
-    return n_failed, best[ordering.COST], spread, mean(rates[0]), mean(rates[1])
+    selection.inherit(rates[MEMBER_F], rates[TRIAL_F], targets, won)
+    selection.inherit(rates[MEMBER_CR], rates[TRIAL_CR], targets, won)
+    return (
+        n_failed,
+        ordering.cost_at(best_score, 0),
+        diversity(x, limits[BOX_LOW], limits[BOX_HIGH]),
+        mean(rates[MEMBER_F]),
+        mean(rates[MEMBER_CR]),
+    )
 
 
 def run(
-    search: DifferentialEvolution,
-    plan: RunConfig,
-    best: Best,
-    evaluate: Evaluate,
-    ids: range,
-    deadline: float,
-) -> tuple[Best, int, list[Row]]:
-    """Evaluate ``ids``, or stop at the target or the deadline.
-
-    Returns the best point, the number of failures, and a row of the history per generation.
-    """
-    recipe, population, control = search.recipe, search.population, search.recipe.control
+    de: DifferentialEvolution, evaluate: Evaluate, ids: range, goal: float, deadline: float
+) -> Generations:
+    """Spend ``ids`` on whole generations, or stop at the cost ``goal`` or at the deadline."""
+    recipe, population, context = de.recipe, de.population, de.context
+    control = recipe.control
     assert isinstance(control, Fixed | JdeControl)
     assert isinstance(recipe.selection, selection.OneToOne)
-    assert best.x is not None
-    x, scores, size = population.x, population.scores, len(population)
-    adapts = isinstance(control, JdeControl)
-    own = [
-        population.traits.get(name, np.full(size, getattr(control, name))) for name in ("F", "CR")
-    ]
-    rates, trials = np.array(own * 2, float), np.empty_like(x)
-    box = np.array([*plan.space.search_box, *plan.space.start_box])
-    champion = np.concatenate([best.score[0], best.x])
+    assert context.best.x is not None
+    size = len(population)
+    is_jde = isinstance(control, JdeControl)
+    f = population.traits.get("F", np.full(size, control.F))
+    cr = population.traits.get("CR", np.full(size, control.CR))
+    rates = np.array([f, cr, f, cr], float)
+    limits = np.array([*context.bounds, *context.box])
+    best = np.concatenate([context.best.score[0], context.best.x])
     settings = (
         float(getattr(control, "tau_f", 0)),
         float(getattr(control, "tau_cr", 0)),
-        adapts,
+        is_jde,
         isinstance(recipe.crossover, crossover.Binomial),
         isinstance(recipe.repair, repair.Redraw),
     )
-    cursor, sign, ties = search.rng.cursor, plan.sign, recipe.selection.accept_ties
-    goal = -np.inf if plan.target is None else sign * plan.target
+    x, scores = population.x, population.scores
+    trials = np.empty_like(x)
+    cursor = context.rng.cursor
+    sign = context.sign
+    ties = recipe.selection.accept_ties
 
-    n_failed, rows = 0, []
+    n_failed = 0
+    history = []
     for start in range(0, len(ids), size):
-        _breed(x, rates, trials, box, cursor, settings)
+        _make_trials(x, rates, trials, limits, cursor, settings)
         values = evaluate(trials, ids[start : start + size])
-        failed, cost, spread, mean_f, mean_cr = _settle(
-            x, scores, rates, trials, values, box, champion, sign, ties
+        failed, cost, spread, mean_f, mean_cr = _select(
+            x, scores, rates, trials, values, limits, best, sign, ties
         )
         n_failed += failed
-        rows.append(row := {"best": sign * cost, "diversity": spread})
-        if adapts:
-            row["mean_f"], row["mean_cr"] = mean_f, mean_cr
+        row = {"best": sign * cost, "diversity": spread}
+        if is_jde:
+            row["mean_f"] = mean_f
+            row["mean_cr"] = mean_cr
+        history.append(row)
         if cost <= goal or perf_counter() > deadline:
             break
-    if adapts:
-        population.traits["F"], population.traits["CR"] = rates[:2]
-    population.generation += len(rows)
-    return Best(champion[2:], champion[None, :2].copy()), n_failed, rows
+    if is_jde:
+        population.traits["F"] = rates[MEMBER_F]
+        population.traits["CR"] = rates[MEMBER_CR]
+    population.generation += len(history)
+    best_point = BestPoint(best[SCORE_WIDTH:], best[None, :SCORE_WIDTH].copy())
+    return Generations(best_point, n_failed, history)

@@ -15,11 +15,12 @@ from ray_de.de.recipe import Recipe
 
 
 def guarded(recipe: Recipe) -> Recipe:
+    """The recipe with checks on its controllers', parents' and mutation's results."""
     return replace(recipe, mutation=_Guarded(recipe.mutation))
 
 
 class _Guarded(Mutation):
-    """Stands where the controllers', the parents' and the mutation's results all pass."""
+    """A mutation that checks its arguments, which other parts made, and its own result."""
 
     def __init__(self, mutation: Mutation) -> None:
         self._mutation = mutation
@@ -29,7 +30,8 @@ class _Guarded(Mutation):
     def __call__(
         self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
     ) -> Floats:
-        n, (size, dim) = len(targets), population.x.shape
+        n = len(targets)
+        size, dim = population.x.shape
         for name in dict.fromkeys(["F", "CR", *parameters]):
             given = parameters.get(name)
             given = np.full(n, given) if checks.is_real(given) else given

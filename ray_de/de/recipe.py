@@ -14,35 +14,42 @@ from ray_de.de.operators.parents import Parents, Regions, Uniform
 from ray_de.de.operators.repair import Redraw, Repair
 from ray_de.de.operators.schedules import Constant, Schedule
 from ray_de.de.operators.selection import OneToOne, Selection
-from ray_de.portfolio.portfolio import SCOUTS
+from ray_de.de.restarts import ControllerDetours, Restart
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """The defaults are classic DE/rand/1/bin. Fields kept out of the repr are not options."""
+    """The parts and settings of a variant. The defaults are classic DE/rand/1/bin.
+
+    Each field is an option of the algorithm, except those that are kept out of the repr.
+
+    Attributes:
+        population: The size at the start, or None to leave it to ``sizing``.
+        sizing: The population for a dimension and an island's budget.
+        start: How the start points are drawn: "uniform" or "latin".
+        restart: What renews the population between generations, if anything does.
+        archive: The capacity of the archive of beaten parents, in populations.
+        repair_cr: Learn from the share that crossover really took, not from the CR that was drawn.
+        constraint_handling: Early in the run "epsilon" tolerates small violations, and
+            "feasibility" never does.
+        batch: Each generation is filled up with trials to a multiple of this.
+    """
 
     population: int | None = 100
     sizing: Callable[[int, int], int] | None = field(default=None, repr=False)
-    """The population for a dimension and an island's budget, if none is given."""
     start: str = "uniform"
     parents: Parents = Uniform()
     mutation: Mutation = MUTATIONS["rand/1"]
     crossover: Crossover = Binomial()
     repair: Repair = Redraw()
     control: Controller[Any] = Fixed()
-    extras: tuple[Controller[Any], ...] = field(default=(), repr=False)
+    restart: Restart[Any] | None = field(default=None, repr=False)
     selection: Selection = OneToOne()
     shrink: Schedule = Constant()
     archive: float = 0.0
-    """Its capacity, in populations."""
     repair_cr: bool = False
-    """Learn from the share that crossover really took, not from the CR that was drawn."""
     constraint_handling: str = "epsilon"
-    """Early in the run "epsilon" tolerates small violations; "feasibility" never does."""
-    scouts: str = "none"
-    """Searches of other kinds that share the budget: "all", or names joined by "+"."""
     batch: int | None = None
-    """Each generation is filled up with trials to a multiple of this."""
 
     def __post_init__(self) -> None:
         if self.population is not None or self.sizing is None:
@@ -54,18 +61,9 @@ class Recipe:
         checks.boolean("repair_cr", self.repair_cr)
         checks.one_of("constraint_handling", self.constraint_handling, ("epsilon", "feasibility"))
         checks.one_of("start", self.start, ("uniform", "latin"))
-        for name in self.scout_names:
-            checks.one_of("scouts", name, SCOUTS)
         if self.batch is not None:
-            object.__setattr__(
-                self, "batch", checks.integer("batch", self.batch, 1, limits.WORKERS)
-            )
-
-    @property
-    def scout_names(self) -> list[str]:
-        named = {"all": list(SCOUTS), "none": []}
-        given = checks.text("scouts", self.scouts)
-        return named.get(given, list(dict.fromkeys(name.strip() for name in given.split("+"))))
+            batch = checks.integer("batch", self.batch, 1, limits.WORKERS)
+            object.__setattr__(self, "batch", batch)
 
     def check(self) -> None:
         """Refuse parts that do not fit together."""
@@ -95,25 +93,42 @@ class Recipe:
         return max(self.mutation.parent_count + spare, 3)
 
     def initial_size(self, dim: int, budget: int, at_least: int = 0) -> int:
+        """The population at the start. One that the user did not give has ``at_least`` members."""
         if self.population is not None:
             return self.population
         assert self.sizing
         return self.in_batches(max(self.sizing(dim, budget), self.smallest_population, 4, at_least))
 
-    def in_batches(self, trials: int) -> int:
-        return trials + -trials % (self.batch or 1)
+    def in_batches(self, count: int) -> int:
+        """``count``, rounded up to whole batches."""
+        return count + self.missing_from_batch(count)
+
+    def missing_from_batch(self, count: int) -> int:
+        return -count % (self.batch or 1)
 
     @cached_property
     def controllers(self) -> tuple[Controller[Any], ...]:
+        """The controller of F and CR, and then any that the mutation needs."""
         control = self.control.for_strategies(self.mutation.strategies)
-        return (control, *self.mutation.controllers, *self.extras)
+        return (control, *self.mutation.controllers)
 
     @cached_property
-    def detouring(self) -> list[int]:
-        """Which of the controllers make detours."""
-        return [
-            i for i, c in enumerate(self.controllers) if type(c).detour is not Controller.detour
-        ]
+    def stateful_parts(self) -> tuple[Controller[Any] | Restart[Any], ...]:
+        """The parts whose states the algorithm keeps, in this order."""
+        if self.restart and self.restart.works_with(self.control):
+            return (*self.controllers, self.restart)
+        return self.controllers
+
+    @cached_property
+    def restarts(self) -> dict[int, Restart[Any]]:
+        """What may renew the population, by the place of its state."""
+        restarts = {}
+        for place, part in enumerate(self.stateful_parts):
+            if isinstance(part, Restart):
+                restarts[place] = part
+            elif type(part).detour is not Controller.detour:
+                restarts[place] = ControllerDetours(part)
+        return restarts
 
 
 def _has_traits(controller: Controller[Any]) -> bool:

@@ -1,4 +1,7 @@
-"""The named algorithms, with their papers' defaults. A docstring's first line is its listing."""
+"""The named variants of DE, with their papers' defaults.
+
+Each docstring's first line is what ``ray-de list algorithms`` shows.
+"""
 
 import math
 from collections.abc import Callable
@@ -27,8 +30,8 @@ from ray_de.de.operators.proximity import Proximity
 from ray_de.de.operators.repair import Bounce, Clip, Midpoint, Reflect
 from ray_de.de.operators.schedules import Linear, Refining
 from ray_de.de.operators.selection import OneToOne
-from ray_de.de.opposition import Opposition
 from ray_de.de.recipe import Recipe
+from ray_de.de.restarts import ArrdeRestarts, Opposition
 
 # Gong, Cai and Wang (2014), Appendix A.1: the mutation, and the archive's capacity.
 JADE_STRATEGIES = {
@@ -37,16 +40,6 @@ JADE_STRATEGIES = {
     "s3": ("current-to-pbest/1", 1.0),
     "s4": ("rand-to-pbest/1", 1.0),
 }
-
-
-def auto() -> Recipe:
-    """The default, which may improve between releases: L-SHADE sized to the budget, with scouts."""
-    return replace(
-        l_shade(),
-        sizing=lambda dim, budget: max(min(int(0.4 * math.sqrt(budget)), 25 * dim), 8),
-        start="latin",
-        scouts="all",
-    )
 
 
 def de() -> Recipe:
@@ -143,7 +136,7 @@ def tde() -> Recipe:
 
 def ode() -> Recipe:
     """Jumps to opposite points (Rahnamayan, Tizhoosh and Salama, 2008)."""
-    return Recipe(extras=(Opposition(),))
+    return Recipe(restart=Opposition())
 
 
 def degl() -> Recipe:
@@ -229,6 +222,7 @@ def arrde() -> Recipe:
         sizing=arrde_size,
         start="latin",
         control=ArrdeControl(),
+        restart=ArrdeRestarts(),
         repair=Bounce(),
         shrink=Refining(),
         archive=1.0,
@@ -238,7 +232,7 @@ def arrde() -> Recipe:
 VARIANTS: dict[str, Callable[..., Recipe]] = {
     variant.__name__.replace("_", "-"): variant
     for variant in (
-        *(auto, de, agde, gade, mrl_de, jade, rcr_jade, pro_de),
+        *(de, agde, gade, mrl_de, jade, rcr_jade, pro_de),
         *(jde, sade, epsde, code, mde_pbx, shade, derl, tde, ode, degl, bde, lede),
         *(l_shade, jso, l_srtde, rdex, arrde),
     )

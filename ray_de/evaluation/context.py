@@ -8,7 +8,8 @@ from pathlib import Path
 
 
 class Evaluation:
-    """
+    """The evaluation that is under way, as ``current_evaluation`` gives it.
+
     Attributes:
         id: Its number in the run, as in ``result.evaluations``.
         attempt: 1, or more on a retry.
@@ -17,14 +18,16 @@ class Evaluation:
     __slots__ = ("_folder", "_given_folder", "_key", "attempt", "id")
 
     def __init__(self, key: int, attempt: int = 1, folder: Path | None = None) -> None:
-        """``folder`` is its supervisor's to remove; without one it makes and removes its own."""
-        self.id, self.attempt = 0, attempt
-        self._key, self._given_folder = key, folder
+        """A given ``folder`` is its supervisor's to remove. Otherwise it makes its own."""
+        self.id = 0
+        self.attempt = attempt
+        self._key = key
+        self._given_folder = folder
         self._folder: Path | None = None
 
     @property
     def seed(self) -> int:
-        """For the objective's own randomness. It follows from the run's seed and ``id``."""
+        """A seed for the objective's own randomness. It follows from the run's seed and ``id``."""
         digest = hashlib.sha256(f"{self._key} {self.id}".encode()).digest()
         return int.from_bytes(digest[:4]) >> 1  # 31 bits suit any simulator
 
@@ -46,9 +49,13 @@ CURRENT: ContextVar[Evaluation] = ContextVar("evaluation")
 
 
 def current_evaluation() -> Evaluation:
-    """Inside an objective: the evaluation's ``id``, ``attempt``, ``seed`` and ``workdir``.
+    """The evaluation that is under way. It works only inside an objective.
 
     In a vectorized call it is the evaluation of the first point.
+
+    Returns:
+        An object with the evaluation's ``id``; its ``attempt``, from 1; a ``seed`` for the
+        objective's own randomness; and ``workdir``, an empty folder for this attempt alone.
     """
     try:
         return CURRENT.get()

@@ -10,22 +10,24 @@ from typing import Any
 import numpy as np
 
 from ray_de.core.arrays import Floats, Ids
-from ray_de.core.evaluations import EvaluationInfo, Evaluations, Paid, Request
+from ray_de.core.evaluations import EvaluationInfo, Evaluations, OnEvaluated, Points
 from ray_de.core.failure import Failure
 from ray_de.core.outcome import Outcome
 from ray_de.core.seeded import SeededFunction
-from ray_de.evaluation.constraints import Constraint
+from ray_de.evaluation.constraints import Constraint, constraint_values
 from ray_de.evaluation.context import CURRENT, Evaluation
 from ray_de.evaluation.values import many_values, read_outcome, split_outcome
 from ray_de.space import Space
 
-Deliver = Callable[[Evaluations], None]
-OnEvaluated = Callable[[Paid], None]
-"""Hears of each evaluation the moment that it ends."""
-
 
 @dataclass(frozen=True)
 class Objective:
+    """The user's function with all that is needed to call it.
+
+    Attributes:
+        key: With an evaluation's id, it settles that evaluation's seed and noise.
+    """
+
     fun: Callable[..., Any]
     space: Space
     args: tuple[Any, ...] = ()
@@ -38,7 +40,7 @@ class Objective:
 
     @cached_property
     def built_in(self) -> Callable[[Floats, Ids], Floats] | None:
-        """Our own code, which needs neither a copy of its points nor a check of its values."""
+        """A built-in problem's function, which needs no copy of points and no check of values."""
         fun, space, key = self.fun, self.space, self.key
         if not isinstance(fun, SeededFunction) or self.constraints:
             return None
@@ -46,116 +48,125 @@ class Objective:
 
     @property
     def user_objects(self) -> list[Any]:
-        """What of it may need files of the user's own."""
+        """The parts of it that may need files of the user's own."""
         return [getattr(self.fun, "user_objects", self.fun), self.args, self.constraints]
 
     def evaluate(
         self,
-        request: Request,
-        deliver: Deliver,
+        points: Points,
+        deliver: OnEvaluated,
         deadline: float = math.inf,
-        on_evaluated: OnEvaluated | None = None,
+        journal: OnEvaluated | None = None,
         context: Evaluation | None = None,
     ) -> None:
-        """Answer the first points of a request: at least one, and more until ``deadline``.
+        """Evaluate the first of the points: at least one, and more until ``deadline``.
 
-        What was finished is delivered even if Ctrl-C arrives in the middle of a call.
+        Args:
+            deliver: Is handed all that finished, once, even if Ctrl-C comes during a call.
+            journal: Is handed each evaluation the moment that it ends.
+            context: What ``current_evaluation()`` gives, if a supervisor has prepared it.
         """
         if self.built_in:
-            start, values = perf_counter(), self.built_in(request.x, request.ids)
-            answers = Evaluations(request.ids, values, (perf_counter() - start) / len(values), {})
+            start = perf_counter()
+            values = self.built_in(points.x, points.ids)
+            seconds = (perf_counter() - start) / len(values)
+            evaluations = Evaluations(points.ids, points.x, values, seconds, {})
         else:
             context = context or Evaluation(self.key)
             token = CURRENT.set(context)
             try:
                 if not (self.vectorized or isinstance(self.fun, SeededFunction)):
-                    return self._one_by_one(request, deliver, deadline, on_evaluated, context)
-                answers = self._all_at_once(request, context)
+                    self._one_by_one(points, deliver, deadline, journal, context)
+                    return
+                evaluations = self._all_at_once(points, context)
             finally:
                 context._end()
                 CURRENT.reset(token)
-        if on_evaluated:
-            on_evaluated(Paid(request.x, answers))
-        return deliver(answers)
+        if journal:
+            journal(evaluations)
+        deliver(evaluations)
 
     def _one_by_one(
         self,
-        request: Request,
-        deliver: Deliver,
+        points: Points,
+        deliver: OnEvaluated,
         deadline: float,
-        on_evaluated: OnEvaluated | None,
+        journal: OnEvaluated | None,
         context: Evaluation,
     ) -> None:
-        fun, args, constrained = self.fun, self.args, bool(self.constraints)
+        fun, args = self.fun, self.args
+        is_constrained = bool(self.constraints)
         values: list[float] = []
         seconds: list[float] = []
-        notes: dict[int, EvaluationInfo] = {}
+        info_by_id: dict[int, EvaluationInfo] = {}
         try:
-            for row, (id_, point) in enumerate(zip(request.ids, self.space.points(request.x))):
-                context.id, note, start = int(id_), None, perf_counter()
+            for row, (id_, point) in enumerate(zip(points.ids, self.space.points(points.x))):
+                context.id = int(id_)
+                info = None
+                start = perf_counter()
                 try:
                     value = fun(point, *args)
-                    if constrained or not isinstance(value, float):
-                        value, note = self._read(value, request.x[row])
+                    if is_constrained or not isinstance(value, float):
+                        value, info = self._read(value, points.x[row])
                 except (Exception, SystemExit) as error:
-                    value, note = math.nan, EvaluationInfo(Failure.raised(error))
-                now, noted = perf_counter(), {context.id: note} if note else {}
-                if on_evaluated:
-                    ids, x = request.row(row)
-                    on_evaluated(Paid(x, Evaluations(ids, np.array([value]), now - start, noted)))
-                notes |= noted
+                    value, info = math.nan, EvaluationInfo(Failure.raised(error))
+                end = perf_counter()
+                if journal:
+                    own_info = {context.id: info} if info else {}
+                    journal(Evaluations(*points.row(row), np.array([value]), end - start, own_info))
+                if info:
+                    info_by_id[context.id] = info
                 values.append(value)
-                seconds.append(now - start)
+                seconds.append(end - start)
                 if context._folder:
                     context._end()
-                if now > deadline:
+                if end > deadline:
                     break
         finally:
-            if done := len(seconds):
+            if count := len(seconds):
+                ids, x = points.ids[:count], points.x[:count]
                 deliver(
-                    Evaluations(
-                        request.ids[:done], np.array(values[:done]), np.array(seconds), notes
-                    )
+                    Evaluations(ids, x, np.array(values[:count]), np.array(seconds), info_by_id)
                 )
 
-    def _all_at_once(self, request: Request, context: Evaluation) -> Evaluations:
-        space, count, start = self.space, len(request.ids), perf_counter()
-        x = space.array(request.x) if space.names is None else space.columns(request.x)
-        context.id = int(request.ids[0])
+    def _all_at_once(self, points: Points, context: Evaluation) -> Evaluations:
+        space = self.space
+        count = len(points.x)
+        context.id = int(points.ids[0])
+        start = perf_counter()
         try:
             if isinstance(self.fun, SeededFunction):
-                returned = self.fun.evaluate(space.array(request.x), self.key, request.ids)
+                returned = self.fun.evaluate(space.array(points.x), self.key, points.ids)
             else:
+                x = space.array(points.x) if space.names is None else space.columns(points.x)
                 returned = self.fun(x, *self.args)
         except (Exception, SystemExit) as error:
             if count == 1:
-                return Evaluations.all_failed(
-                    request.ids, Failure.raised(error), perf_counter() - start
-                )
-            # The call gave no value at all. Only the points that caused that should pay.
-            return Evaluations.join(
-                [self._all_at_once(request.row(i), context) for i in range(count)]
-            )
+                return Evaluations.all_failed(points, Failure.raised(error), perf_counter() - start)
+            # The call gave no value at all. Only the points that caused that should fail.
+            singles = [self._all_at_once(points.row(i), context) for i in range(count)]
+            return Evaluations.join(singles)
         elapsed = perf_counter() - start
         try:
             if not (self.constraints or isinstance(returned, Outcome)):
-                return Evaluations(request.ids, many_values(returned, count), elapsed / count, {})
+                values = many_values(returned, count)
+                return Evaluations(points.ids, points.x, values, elapsed / count, {})
             outcomes = split_outcome(returned, count)
         except TypeError as error:
-            return Evaluations.all_failed(request.ids, Failure.wrong_kind(str(error)), elapsed)
-        return self._read_each(outcomes, request, elapsed / count)
+            return Evaluations.all_failed(points, Failure.wrong_kind(str(error)), elapsed)
+        return self._read_each(outcomes, points, elapsed / count)
 
-    def _read_each(self, outcomes: list[Outcome], request: Request, seconds: float) -> Evaluations:
-        values, notes = np.full(len(outcomes), np.nan), {}
-        for row, (id_, outcome) in enumerate(zip(map(int, request.ids), outcomes)):
+    def _read_each(self, outcomes: list[Outcome], points: Points, seconds: float) -> Evaluations:
+        values = np.full(len(outcomes), np.nan)
+        info_by_id = {}
+        for row, (id_, outcome) in enumerate(zip(map(int, points.ids), outcomes)):
             try:
-                values[row], note = self._read(outcome, request.x[row])
+                values[row], info = self._read(outcome, points.x[row])
             except (Exception, SystemExit) as error:
-                note = EvaluationInfo(Failure.raised(error))
-            if note:
-                notes[id_] = note
-        return Evaluations(request.ids, values, seconds, notes)
+                info = EvaluationInfo(Failure.raised(error))
+            if info:
+                info_by_id[id_] = info
+        return Evaluations(points.ids, points.x, values, seconds, info_by_id)
 
     def _read(self, returned: Any, x: Floats) -> tuple[float, EvaluationInfo | None]:
-        # Each gets its own copy of the point, which the objective may have changed.
-        return read_outcome(returned, (g(self.space.points(x[None])[0]) for g in self.constraints))
+        return read_outcome(returned, constraint_values(self.constraints, self.space, x))

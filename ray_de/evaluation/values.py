@@ -13,7 +13,7 @@ from ray_de.core.arrays import Floats
 from ray_de.core.evaluations import EvaluationInfo
 from ray_de.core.failure import Failed, Failure
 from ray_de.core.outcome import Outcome
-from ray_de.evaluation.constraints import violation
+from ray_de.evaluation.constraints import ConstraintValues, read_constraint
 
 _FLOAT = np.dtype(float)
 
@@ -48,25 +48,33 @@ def many_values(returned: Any, count: int) -> Floats:
 
 
 def read_outcome(
-    returned: Any, constraints: Iterable[Any] = ()
+    returned: Any, constraints: Iterable[ConstraintValues] = ()
 ) -> tuple[float, EvaluationInfo | None]:
-    """From what the objective returned for one point, and what the constraints did."""
+    """One point's value and info, from what the objective and the constraint functions gave.
+
+    The outcome's own constraints come after the functions'.
+    """
     outcome = returned if isinstance(returned, Outcome) else Outcome(returned)
     try:
-        value, extras = one_value(outcome.value), plain_extras(outcome.extras)
+        value = one_value(outcome.value)
+        extras = plain_extras(outcome.extras) or None
     except TypeError as error:
         raise Failed(Failure.wrong_kind(str(error))) from None
-    amounts = [violation(numbers) for numbers in constraints]
+    results = list(constraints)
     if np.size(outcome.constraints):
-        amounts.append(violation(outcome.constraints))
-    note = EvaluationInfo(violation=sum(amounts) if amounts else None, extras=extras or None)
-    return value, note if amounts or extras else None
+        results.append(read_constraint(outcome.constraints))
+    if not results:
+        return value, EvaluationInfo(extras=extras) if extras else None
+    signed = [number for result in results for number in result.signed]
+    violation = sum([result.violation for result in results])
+    return value, EvaluationInfo(violation=violation, extras=extras, constraints=signed)
 
 
 def split_outcome(returned: Any, count: int) -> list[Outcome]:
-    """One for each point of a vectorized call."""
+    """An outcome for each point of a vectorized call."""
     whole = returned if isinstance(returned, Outcome) else Outcome(returned)
-    values, extras = many_values(whole.value, count), plain_extras(whole.extras)
+    values = many_values(whole.value, count)
+    extras = plain_extras(whole.extras)
     constraints = whole.constraints if np.size(whole.constraints) else [()] * count
     for name, entries in {**extras, "constraints": constraints}.items():
         if not isinstance(entries, list | tuple | np.ndarray) or len(entries) != count:
@@ -78,7 +86,7 @@ def split_outcome(returned: Any, count: int) -> list[Outcome]:
 
 
 def plain_extras(extras: Any) -> dict[str, Any]:
-    """As numbers, texts, booleans, None and lists of them. Anything else is kept as its text."""
+    """Extras as numbers, texts, booleans, None and lists of them. Anything else becomes text."""
     if not isinstance(extras, Mapping):
         raise TypeError(f"extras must be a dict, not {checks.describe(extras)}")
     return {str(name): _plain(value) for name, value in extras.items()}

@@ -1,1 +1,1 @@
-"""Migration: who sends to whom, who leaves, and who makes room."""
+"""Islands: a searcher with its share of the budget, its history, and migration between them."""

@@ -1,96 +1,120 @@
-"""Points whose scores an island knows, and need not pay for."""
+"""The points whose scores an island knows, and need not pay for."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ray_de.core import ordering
-from ray_de.core.arrays import Floats
+from ray_de.core.arrays import Floats, Ints
+from ray_de.core.ordering import SCORE_WIDTH
 from ray_de.core.stream import Stream
-from ray_de.de.population import Trials
-from ray_de.islands.config import RunConfig
+from ray_de.space import Space
 
-# After so many batches without a new point: one coordinate is redrawn; all are; the island rests.
-NUDGE_AFTER, SCATTER_AFTER, GIVE_UP_AFTER = 3, 10, 300
+# After so many batches without a new point, one coordinate of each point is redrawn; then all
+# are; and then the island stops.
+REDRAW_ONE_AFTER, REDRAW_ALL_AFTER, GIVE_UP_AFTER = 3, 10, 300
+
+
+class Lookup(NamedTuple):
+    """What the cache knows of a batch. Rows beyond the budget are in none of the lists."""
+
+    x: Floats  # the batch, with points moved if too many batches have had nothing new
+    new: Ints  # the rows to pay for
+    known: Ints
+    known_scores: Floats
+    repeated: Ints  # the rows whose points are under evaluation
 
 
 class EvaluationCache:
-    """It has the values given with ``x0``. In a discrete space it also learns every evaluation."""
+    """The scores given with ``x0`` and, in a discrete space, those of every evaluation."""
 
-    def __init__(self, plan: RunConfig) -> None:
-        self._space, self.learns = plan.space, plan.space.size is not None and not plan.noisy
-        scores = plan.start.scores(plan.sign)
-        known = np.isfinite(scores[:, ordering.VIOLATION])
-        keys = self._space.keys(plan.start.x[known])
-        self._scores: dict[bytes, Any] = dict(zip(keys, scores[known].tolist()))  # None: under way
-        self._stale = 0
-
-    def __bool__(self) -> bool:
-        return self.learns or bool(self._scores)
+    def __init__(self, space: Space, noisy: bool) -> None:
+        self._space = space
+        self.keeps_all = space.size is not None and not noisy
+        self._scores: dict[bytes, list[float] | None] = {}  # None while under evaluation
+        self._batches_without_news = 0
 
     @property
-    def exhausted(self) -> bool:
-        return self.learns and (len(self._scores) == self._space.size or self.has_given_up)
+    def is_in_use(self) -> bool:
+        return self.keeps_all or bool(self._scores)
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether no new point is left, or none can be found."""
+        return self.keeps_all and (len(self._scores) == self._space.size or self.has_given_up)
 
     @property
     def has_given_up(self) -> bool:
-        return self._stale > GIVE_UP_AFTER
+        return self._batches_without_news > GIVE_UP_AFTER
 
-    def sift(self, trials: Trials, room: int, rng: Stream) -> tuple[Trials, Trials, Floats]:
-        """Up to ``room`` trials to pay for; the known ones; their scores. Repeats are dropped."""
-        if self._stale >= NUDGE_AFTER:
-            trials = self._shaken(trials, rng)
+    def look_up(self, x: Floats, room: int, rng: Stream) -> Lookup:
+        """Sort a batch, with up to ``room`` new points. Those count as under evaluation."""
+        if self._batches_without_news >= REDRAW_ONE_AFTER:
+            x = self._redrawn(x, rng)
         new: list[int] = []
-        known, scores = [], []
-        for row, key in enumerate(self._space.keys(trials.x)):
-            if self._scores.get(key):
+        known, scores, repeated = [], [], []
+        for row, key in enumerate(self._space.keys(x)):
+            if score := self._scores.get(key):
                 known.append(row)
-                scores.append(self._scores[key])
-            elif key not in self._scores and len(new) < room:
+                scores.append(score)
+            elif key in self._scores:
+                repeated.append(row)
+            elif len(new) < room:
                 new.append(row)
-                if self.learns:
+                if self.keeps_all:
                     self._scores[key] = None
-        self._stale = 0 if new else self._stale + 1
-        new_trials, known_trials = (trials.take(np.array(rows, int)) for rows in (new, known))
-        return new_trials, known_trials, np.array(scores).reshape(-1, 2)
+        self._batches_without_news = 0 if new else self._batches_without_news + 1
+        return Lookup(
+            x=x,
+            new=np.array(new, np.int64),
+            known=np.array(known, np.int64),
+            known_scores=np.array(scores).reshape(-1, SCORE_WIDTH),
+            repeated=np.array(repeated, np.int64),
+        )
+
+    def add_start(self, x: Floats, scores: Floats) -> None:
+        """Remember those start points that have values."""
+        known = ordering.have_values(scores)
+        self._scores.update(zip(self._space.keys(x[known]), scores[known].tolist()))
 
     def forget_start(self) -> None:
-        """Among real numbers, only the start points are met again."""
-        if not self.learns:
-            self._scores, self._stale = {}, 0
+        """Stop looking for start points. Among real numbers no other point is met again."""
+        if not self.keeps_all:
+            self._scores = {}
+            self._batches_without_news = 0
+
+    def add(self, x: Floats, scores: Floats) -> None:
+        if self.keeps_all:
+            self._scores.update(zip(self._space.keys(x), scores.tolist()))
 
     def reserve(self, x: Floats) -> None:
-        """Points whose answers are on their way."""
-        for key in self._space.keys(x) if self.learns else ():
-            self._scores.setdefault(key, None)
+        """Count points as under evaluation."""
+        if self.keeps_all:
+            for key in self._space.keys(x):
+                self._scores.setdefault(key, None)
 
     def release(self, x: Floats) -> None:
-        """Points that were asked for, and will get no answer after all."""
-        for key in self._space.keys(x) if self.learns else ():
-            if not self._scores.get(key):
-                self._scores.pop(key, None)
-
-    def learn(self, x: Floats, scores: Floats) -> None:
-        if self.learns:
-            self._scores.update(zip(self._space.keys(x), scores.tolist()))
+        """Forget points that were under evaluation, and will get no value after all."""
+        if self.keeps_all:
+            for key in self._space.keys(x):
+                if not self._scores.get(key):
+                    self._scores.pop(key, None)
 
     def state(self) -> list[Any]:
         keys = np.frombuffer(b"".join(self._scores), np.uint8)
-        scores = np.array([score or [np.nan] * 2 for score in self._scores.values()]).reshape(-1, 2)
-        return [keys, scores, self._stale]
+        scores = [score or [np.nan] * SCORE_WIDTH for score in self._scores.values()]
+        return [keys, np.array(scores).reshape(-1, SCORE_WIDTH), self._batches_without_news]
 
     def restore(self, state: list[Any]) -> None:
-        keys, scores, self._stale = state
+        keys, scores, self._batches_without_news = state
         self._scores = {
             key.tobytes(): None if np.isnan(score[0]) else score
             for key, score in zip(keys.reshape(-1, 8 * self._space.dim), scores.tolist())
         }
 
-    def _shaken(self, trials: Trials, rng: Stream) -> Trials:
+    def _redrawn(self, x: Floats, rng: Stream) -> Floats:
         """A population that has converged only repeats itself, with budget left to look further."""
-        count, dim = trials.x.shape
-        redrawn = np.arange(dim) == rng.below(dim, count)[:, None]
-        anywhere = self._space.start_box.sample(count, rng)
-        return trials._replace(
-            x=np.where(redrawn | (self._stale >= SCATTER_AFTER), anywhere, trials.x)
-        )
+        count, dim = x.shape
+        is_redrawn = np.arange(dim) == rng.below(dim, count)[:, None]
+        is_redrawn |= self._batches_without_news >= REDRAW_ALL_AFTER
+        return np.where(is_redrawn, self._space.start_box.sample(count, rng), x)

@@ -3,31 +3,81 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ray_de.catalogue.algorithms import Algorithm, algorithm, as_algorithm
-from ray_de.core import checks, limits, seeds
+from ray_de.catalogue.algorithms import Algorithm, as_algorithm
+from ray_de.core import checks, limits, ordering, seeds
 from ray_de.core.arrays import Floats
+from ray_de.core.searcher import Searcher
 from ray_de.de.operators.proximity import Proximity
 from ray_de.de.operators.schedules import Constant
-from ray_de.islands.start_points import StartPoints
-from ray_de.portfolio.portfolio import SCOUTS, Portfolio
-from ray_de.portfolio.unit_cube import UnitCube
 from ray_de.settings import Diagnostics, Islands
 from ray_de.space import Space
-from ray_de.variables import levels
 
 BUDGET_PER_DIMENSION = 10_000
+KNOWN_POINTS_PER_SEARCHER = 1000  # of x0, on an island that has no population to set a limit
+
+
+class StartPoints(NamedTuple):
+    """The points of ``x0``, in the search's coordinates. A value is NaN if it is not known."""
+
+    x: Floats
+    values: Floats
+    violations: Floats
+
+    @classmethod
+    def unevaluated(cls, x: Floats) -> "StartPoints":
+        return cls(x, np.full(len(x), np.nan), np.zeros(len(x)))
+
+    def scores(self, sign: float) -> Floats:
+        return ordering.scores_of(self.values, self.violations, sign)
+
+    def fitted(self, room: int, sign: float, space: Space, noisy: bool) -> "StartPoints":
+        """Those that are yet to be evaluated, and then as many of the best others as have room.
+
+        In a discrete space the rest stay too, so that none is paid for again.
+        """
+        scores = self.scores(sign)
+        is_known = ordering.have_values(scores)
+        new = np.flatnonzero(~is_known)
+        if len(new) > room:
+            raise ValueError(
+                f"x0: {len(new)} points do not fit populations of {room} in all; "
+                "give fewer, or raise population"
+            )
+        known = [row for row in ordering.ranking(scores) if is_known[row]]
+        distinct: dict[bytes, int] = {}
+        for key, row in zip(space.keys(self.x[known]), known):
+            distinct.setdefault(key, row)
+        rows = np.array([*new, *distinct.values()], dtype=int)
+        if noisy:
+            return StartPoints.unevaluated(self.x[rows[:room]])
+        rows = rows if space.size else rows[:room]
+        return StartPoints(self.x[rows], self.values[rows], self.violations[rows])
+
+
+def algorithms_of(algorithm: str | Algorithm | Searcher, islands: Islands) -> list[Algorithm]:
+    """The algorithms that are cycled over the islands."""
+    if islands.algorithms and algorithm != "auto":
+        raise ValueError("give either algorithm or the islands' algorithms, not both")
+    return list(map(as_algorithm, islands.algorithms or [algorithm]))
 
 
 @dataclass(frozen=True)
 class RunConfig:
+    """The settings on which a run's result depends. Make one with ``checked``.
+
+    Attributes:
+        algorithms: They are cycled over the islands.
+        stages: The budget, and before it each smaller one that was extended.
+    """
+
     space: Space
-    algorithms: tuple[Algorithm, ...]  # cycled over the islands
+    algorithms: tuple[Algorithm, ...]
     islands: Islands
-    stages: tuple[int, ...]  # the budget, and before it each smaller one that was extended
+    stages: tuple[int, ...]
     seed: int
     start: StartPoints
     target: float | None
@@ -41,7 +91,7 @@ class RunConfig:
         cls,
         space: Space,
         *,
-        algorithm: str | Algorithm,
+        algorithms: Sequence[Algorithm],
         islands: Islands,
         budget: int | None,
         seed: int | None,
@@ -53,14 +103,12 @@ class RunConfig:
         asynchronous: bool = False,
         earlier_stages: Sequence[int] = (),
     ) -> "RunConfig":
-        if islands.algorithms and algorithm != "auto":
-            raise ValueError("give either algorithm or the islands' algorithms, not both")
         if budget is None:
             budget = BUDGET_PER_DIMENSION * space.dim
         budget = checks.integer("budget", budget, 1, limits.BUDGET)
-        plan = cls(
+        config = cls(
             space=space,
-            algorithms=tuple(map(as_algorithm, islands.algorithms or [algorithm])),
+            algorithms=tuple(algorithms),
             islands=islands,
             stages=(*(stage for stage in earlier_stages if stage < budget), budget),
             seed=seeds.given_or_drawn(seed),
@@ -71,9 +119,10 @@ class RunConfig:
             maximize=checks.boolean("maximize", maximize),
             diagnostics=checks.instance("diagnostics", diagnostics or Diagnostics(), Diagnostics),
         )
-        plan._check_sizes()
-        room = min(map(plan.size_of, range(islands.n))) * islands.n
-        return replace(plan, start=start.fitted(room, plan.sign, space, plan.noisy))
+        sizes = [config.size_of(island) for island in range(islands.n)]
+        config._check_sizes(sizes)
+        room = min(sizes) * islands.n
+        return replace(config, start=start.fitted(room, config.sign, space, config.noisy))
 
     @property
     def budget(self) -> int:
@@ -81,113 +130,65 @@ class RunConfig:
 
     @cached_property
     def sign(self) -> float:
-        """Turns a value into a cost, and back."""
+        """The factor that turns a value into a cost, and back."""
         return -1.0 if self.maximize else 1.0
 
     @cached_property
-    def _new_starts(self) -> int:
-        return int(np.isnan(self.start.values).sum())
+    def target_cost(self) -> float:
+        """The cost at which the run stops. Without a target, no cost is that low."""
+        return -np.inf if self.target is None else self.sign * self.target
+
+    @cached_property
+    def _new_starts_per_island(self) -> int:
+        return -(-int(np.isnan(self.start.values).sum()) // self.islands.n)
 
     def algorithm_of(self, island: int) -> Algorithm:
-        chosen = self.algorithms[island % len(self.algorithms)]
+        algorithm = self.algorithms[island % len(self.algorithms)]
         exploits = island >= self.islands.n - (self.islands.exploiters or 0)
-        if exploits and chosen.recipe.shrink == Constant():
-            return algorithm(chosen.name, **{**chosen.options, "shrink": "halving"})
-        return chosen
+        if exploits and algorithm.recipe and algorithm.recipe.shrink == Constant():
+            return algorithm.with_options(shrink="halving")
+        return algorithm
 
     def size_of(self, island: int) -> int:
-        """The island's population at the start."""
-        recipe, wanted = self.algorithm_of(island).recipe, -(-self._new_starts // self.islands.n)
-        return recipe.initial_size(self.space.dim, self.share_of(island), at_least=wanted)
+        """How many start points the island has room for: with DE, its first population."""
+        recipe = self.algorithm_of(island).recipe
+        if recipe is None:
+            return self._new_starts_per_island + KNOWN_POINTS_PER_SEARCHER
+        budget = self.share_of(island)
+        return recipe.initial_size(self.space.dim, budget, at_least=self._new_starts_per_island)
 
     def share_of(self, island: int, stage: int = 0) -> int:
         """The island's part of the budget up to a stage's end. The first take the remainder."""
         return len(range(island, self.stages[stage], self.islands.n))
 
-    def start_of(self, island: int) -> Floats:
-        """Random start points, of which the first give way to the island's part of ``x0``."""
-        box, latin = self.space.start_box, self.algorithm_of(island).recipe.start == "latin"
-        rng = seeds.stream(self.seed, seeds.Purpose.START, island)
-        points = (box.latin_sample if latin else box.sample)(self.size_of(island), rng)
-        given = self.start.x[island :: self.islands.n][: len(points)]
-        points[: len(given)] = given
-        return points
+    def x0_of(self, island: int) -> Floats:
+        """The island's part of ``x0``."""
+        return self.start.x[island :: self.islands.n][: self.size_of(island)]
 
     def with_batch(self, batch: int | None) -> "RunConfig":
-        """For algorithms that have scouts, which ask for few points unless told of the workers."""
-        algorithms = tuple(
-            algorithm(a.name, **{**a.options, "batch": batch})
-            if batch and a.recipe.scout_names and a.recipe.batch is None
-            else a
-            for a in self.algorithms
-        )
-        return replace(self, algorithms=algorithms)
+        """Tell portfolios of the workers, since their searchers would ask for few points."""
+        algorithms = list(self.algorithms)
+        for i, algorithm in enumerate(algorithms):
+            recipe = algorithm.recipe
+            if batch and algorithm.portfolio.searchers and recipe and recipe.batch is None:
+                algorithms[i] = algorithm.with_options(batch=batch)
+        return replace(self, algorithms=tuple(algorithms))
 
-    def party_of(self, island: int) -> Portfolio | None:
-        """Those of its recipe's scouts that suit the problem, if any do."""
-        recipe, space = self.algorithm_of(island).recipe, self.space
-        is_real = np.array([levels(variable) is None for variable in space.variables])
-        is_free = space.start_box.low < space.start_box.high
-        charts = {}
-        for name in recipe.scout_names if is_real.any() else ():
-            scout = SCOUTS[name]
-            columns = np.flatnonzero(is_real if scout.takes_differences else is_free)
-            if len(columns) <= scout.most_variables and not (
-                scout.takes_differences and self.noisy
-            ):
-                charts[name] = UnitCube(space.start_box, columns, space.confined)
-        return Portfolio(charts, self.share_of(island), recipe.batch or 1) if charts else None
-
-    def to_json(self) -> dict[str, Any]:
-        islands = {key: value for key, value in vars(self.islands).items() if key != "algorithms"}
-        return {
-            "space": self.space.to_json(),
-            "algorithms": [
-                {"name": a.name, "options": a.plain_options, "settings": a.settings}
-                for a in self.algorithms
-            ],
-            "islands": islands,
-            "stages": self.stages,
-            "noisy": self.noisy,
-            "asynchronous": self.asynchronous,
-            "seed": self.seed,
-            "start": self.start._asdict(),
-            "target": self.target,
-            "maximize": self.maximize,
-            "diagnostics": vars(self.diagnostics),
-        }
-
-    @classmethod
-    def from_json(
-        cls, stored: dict[str, Any], algorithms: tuple[Algorithm, ...] = ()
-    ) -> "RunConfig":
-        space = Space.from_json(stored["space"])
-        parsed = {
-            "space": space,
-            "algorithms": algorithms
-            or tuple(algorithm(a["name"], **a["options"]) for a in stored["algorithms"]),
-            "diagnostics": Diagnostics(**stored["diagnostics"]),
-            "islands": Islands(**stored["islands"]),
-            "start": StartPoints(**stored["start"]),
-            "stages": tuple(stored["stages"]),
-        }
-        return cls(**stored | parsed)
-
-    def _check_sizes(self) -> None:
-        if len(self.algorithms) > self.islands.n:
+    def _check_sizes(self, sizes: list[int]) -> None:
+        islands = self.islands
+        if len(self.algorithms) > islands.n:
             raise ValueError(
-                f"islands: {len(self.algorithms)} algorithms need as many islands, "
-                f"not {self.islands.n}"
+                f"islands: {len(self.algorithms)} algorithms need as many islands, not {islands.n}"
             )
-        sizes = list(map(self.size_of, range(self.islands.n)))
-        if self.islands.migrants >= min(sizes):
+        if islands.migrants >= min(sizes):
             raise ValueError(
-                f"islands: migrants ({self.islands.migrants}) must be fewer than "
+                f"islands: migrants ({islands.migrants}) must be fewer than "
                 f"the population ({min(sizes)})"
             )
-        measures_distances = any(isinstance(a.recipe.parents, Proximity) for a in self.algorithms)
-        cells = sum(size * (self.space.dim + size * measures_distances) for size in sizes)
-        if cells > limits.CELLS:
+        recipes = [algorithm.recipe for algorithm in self.algorithms if algorithm.recipe]
+        keeps_distances = any(isinstance(recipe.parents, Proximity) for recipe in recipes)
+        cells = sum(size * (self.space.dim + size * keeps_distances) for size in sizes)
+        if recipes and cells > limits.CELLS:
             raise ValueError(
                 f"the populations would hold {cells:,} numbers, and the limit is {limits.CELLS:,}; "
                 "use a smaller population, or fewer islands"

@@ -1,90 +1,150 @@
-"""An island's account of its generations."""
+"""An island's account of its generations, and what it reports to the rest of the run."""
 
 from collections import Counter
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ray_de.core import ordering
+from ray_de.core.arrays import Floats
 from ray_de.core.diagnostics import diversity, hopkins
-from ray_de.core.evaluations import Evaluations, Paid
+from ray_de.core.evaluations import Evaluations
+from ray_de.core.failure import ObjectiveFailed
+from ray_de.core.ordering import BestPoint
+from ray_de.core.searcher import Members
 from ray_de.core.seeds import Purpose, stream
-from ray_de.de.algorithm import DifferentialEvolution
 from ray_de.islands.config import RunConfig
-from ray_de.islands.reports import Best, Evaluated, HistoryDelta, Row, Snapshot
 
-_MAX_UNREPORTED_CELLS = 250_000
+MAX_UNREPORTED_CELLS = 250_000
+
+Row = dict[str, float]
+
+
+class GenerationRecord(NamedTuple):
+    """The evaluations of one generation on one island."""
+
+    island: int
+    generation: int
+    evaluations: Evaluations
+
+    @property
+    def x(self) -> Floats:
+        return self.evaluations.x
+
+
+class Snapshot(NamedTuple):
+    """An island's members after one generation."""
+
+    island: int
+    generation: int
+    x: Floats
+    values: Floats
+
+
+@dataclass
+class HistoryDelta:
+    """An island's new rows of the run's tables, and its warnings, since its last report."""
+
+    history: list[Row] = field(default_factory=list)
+    migrations: list[Row] = field(default_factory=list)
+    evaluations: list[GenerationRecord] = field(default_factory=list)
+    snapshots: list[Snapshot] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    cells: int = 0  # coordinates in the evaluations and snapshots
+
+
+class IslandReport(NamedTuple):
+    """Where an island stands, its open generation included."""
+
+    island: int
+    generation: int  # the one under way; the start population is generation 0
+    nfev: int
+    failures: dict[str, int]  # by status
+    first_cause: str | None
+    best: BestPoint
+    done: bool
+    reached_target: bool
+    exhausted: bool
+    fatal: ObjectiveFailed | None
+    delta: HistoryDelta
 
 
 class IslandHistory:
-    def __init__(self, plan: RunConfig, island: int, record: bool) -> None:
-        self._plan, self._island, self._record = plan, island, record
+    """Counts an island's finished generations, and collects their rows until they are reported.
+
+    Args:
+        record: Whether to keep every evaluation.
+    """
+
+    def __init__(self, config: RunConfig, island: int, record: bool) -> None:
+        self._config = config
+        self._island = island
+        self._record = record
+        self._is_constrained = False
         self.generation = 0
-        self.nfev = 0  # in closed generations
+        self.nfev = 0
         self.failures: Counter[str] = Counter()
         self.first_cause: str | None = None
-        self._constrained = False
-        self.news = HistoryDelta()
+        self.delta = HistoryDelta()
 
     @property
     def is_full(self) -> bool:
         """Whether its unreported rows take enough memory to be worth reporting now."""
-        return self.news.cells > _MAX_UNREPORTED_CELLS
+        return self.delta.cells > MAX_UNREPORTED_CELLS
 
-    def close_generation(self, paid: Paid, best: Best, search: DifferentialEvolution) -> None:
-        if paid.answers.notes:
-            self._note(paid.answers)
+    def add_generation(
+        self, evaluations: Evaluations, best: BestPoint, members: Members, searchers_columns: Row
+    ) -> None:
+        config = self._config
+        if evaluations.info:
+            self._count_failures(evaluations)
         if self._record:
-            self.news.evaluations.append(Evaluated(self._island, self.generation, *paid))
-            self.news.cells += paid.x.size
-        row = {
-            "best": self._plan.sign * best.cost,
-            "diversity": diversity(search.population.x, *self._plan.space.start_box),
-        }
-        if self._constrained:
+            record = GenerationRecord(self._island, self.generation, evaluations)
+            self.delta.evaluations.append(record)
+            self.delta.cells += evaluations.x.size
+        low, high = config.space.start_box
+        row = {"best": config.sign * best.cost, "diversity": diversity(members.x, low, high)}
+        if self._is_constrained:
             row["violation"] = np.nan if best.x is None else best.violation
-        self._diagnose(row, search)
-        self.count(len(paid.x), row | search.report())
+        if config.diagnostics.hopkins:
+            rng = stream(config.seed, Purpose.DIAGNOSTICS, self._island, self.generation)
+            row["hopkins"] = hopkins(members.x, config.space.start_box, rng)
+        if config.diagnostics.snapshots and self.generation % config.diagnostics.snapshots == 0:
+            self._take_snapshot(members)
+        self.add_row(len(evaluations.x), row | searchers_columns)
 
-    def count(self, nfev: int, row: Row) -> None:
-        # The ledger turns this nfev into the run's running total.
-        row["island"], row["generation"], row["nfev"] = self._island, self.generation, nfev
-        self.news.history.append(row)
+    def add_row(self, nfev: int, row: Row) -> None:
+        """End a generation of ``nfev`` evaluations."""
+        row["island"] = self._island
+        row["generation"] = self.generation
+        row["nfev"] = nfev  # the run's history turns it into a running total
+        self.delta.history.append(row)
         self.generation += 1
         self.nfev += nfev
 
-    def take_news(self) -> HistoryDelta:
-        news, self.news = self.news, HistoryDelta()
-        return news
+    def take_delta(self) -> HistoryDelta:
+        delta, self.delta = self.delta, HistoryDelta()
+        return delta
 
     def state(self) -> list[Any]:
-        """All but the news, which a report takes first."""
-        return [
-            self.generation,
-            self.nfev,
-            dict(self.failures),
-            self.first_cause,
-            self._constrained,
-        ]
+        """All but the delta, which a report takes first."""
+        failures = dict(self.failures)
+        return [self.generation, self.nfev, failures, self.first_cause, self._is_constrained]
 
     def restore(self, state: list[Any]) -> None:
-        self.generation, self.nfev, failures, self.first_cause, self._constrained = state
+        self.generation, self.nfev, failures, self.first_cause, self._is_constrained = state
         self.failures = Counter(failures)
 
-    def _note(self, answers: Evaluations) -> None:
-        self._constrained |= any(note.violation is not None for note in answers.notes.values())
-        if failures := answers.failures:
+    def _count_failures(self, evaluations: Evaluations) -> None:
+        if not self._is_constrained:
+            self._is_constrained = any(i.violation is not None for i in evaluations.info.values())
+        if failures := evaluations.failures:
             self.failures.update(failure.status for failure in failures)
             self.first_cause = self.first_cause or failures[0].cause
 
-    def _diagnose(self, row: Row, search: DifferentialEvolution) -> None:
-        plan, wanted, population = self._plan, self._plan.diagnostics, search.population
-        if wanted.hopkins:
-            rng = stream(plan.seed, Purpose.DIAGNOSTICS, self._island, self.generation)
-            row["hopkins"] = hopkins(population.x, population.box, rng)
-        if wanted.snapshots and self.generation % wanted.snapshots == 0:
-            valued = np.isfinite(population.scores[:, ordering.VIOLATION])
-            values = np.where(valued, plan.sign * population.costs, np.nan)
-            snapshot = Snapshot(self._island, self.generation, population.x.copy(), values)
-            self.news.snapshots.append(snapshot)
-            self.news.cells += population.x.size
+    def _take_snapshot(self, members: Members) -> None:
+        values = ordering.values_of(members.scores, self._config.sign)
+        snapshot = Snapshot(self._island, self.generation, members.x.copy(), values)
+        self.delta.snapshots.append(snapshot)
+        self.delta.cells += members.x.size

@@ -1,306 +1,482 @@
-"""An island: a search with a share of the budget, a memory of its best, and migration."""
+"""An island: a searcher with a share of the budget, a memory of its best point, and migration."""
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ray_de.core import ordering
-from ray_de.core.arrays import Floats
-from ray_de.core.evaluations import Evaluations, Paid, Request
+from ray_de.core.arrays import Floats, Ints, row_numbers
+from ray_de.core.evaluations import Evaluations, Points
 from ray_de.core.failure import ObjectiveFailed
+from ray_de.core.ordering import BestPoint, ScoredEvaluations
+from ray_de.core.searcher import (
+    Candidates,
+    EvaluationArchive,
+    Members,
+    Migrant,
+    SearchContext,
+    checked_candidates,
+)
 from ray_de.core.seeds import Purpose, stream
 from ray_de.core.stream import Stream
 from ray_de.de import compiled
 from ray_de.de.algorithm import DifferentialEvolution
-from ray_de.de.guards import guarded
-from ray_de.de.population import Trials
-from ray_de.islands import migration
+from ray_de.islands import migration, pending
 from ray_de.islands.cache import EvaluationCache
 from ray_de.islands.config import RunConfig
-from ray_de.islands.history import IslandHistory
-from ray_de.islands.migration import Migrant
-from ray_de.islands.pending import PendingBatch, scored
-from ray_de.islands.reports import Best, IslandReport
+from ray_de.islands.history import IslandHistory, IslandReport
+from ray_de.islands.pending import PendingBatch
+from ray_de.portfolio.restarting import RestartingSearcher
 from ray_de.settings import Diagnostics
+from ray_de.variables import levels
+
+OTHER_POINTS_WARNING = (
+    "The journal's points differ from those that the search now makes, as they can on another "
+    "release or CPU. They are kept, and the run takes a new course."
+)
 
 
 class Island:
-    """Hands out points and takes their answers, in any portions and order.
+    """Hands out its searcher's points, and takes their evaluations in any portions and order.
 
-    A whole generation goes on one sheet, and the search hears of it only when all its answers
-    are in, so their timing cannot change its course. In an asynchronous run each trial has a
-    sheet of its own.
+    A generation is one pending batch. The searcher is told of it only when all its evaluations
+    are in, so their timing cannot change its course. In an asynchronous run each point is a
+    batch of its own.
+
+    An evaluation's id is the island's own count times the number of islands, plus ``index``.
+
+    Args:
+        record: Whether it reports every evaluation.
+        strict: Whether any failure is fatal.
+
+    Attributes:
+        fatal: The failure that ends the run, if there is one.
     """
 
     def __init__(
-        self, plan: RunConfig, index: int, record: bool = False, strict: bool = False
+        self, config: RunConfig, index: int, record: bool = False, strict: bool = False
     ) -> None:
-        """With ``record`` it reports every evaluation; with ``strict`` any failure is fatal."""
-        self.plan, self.index, self._strict = plan, index, strict
-        algorithm = plan.algorithm_of(index)
-        recipe = guarded(algorithm.recipe) if algorithm.own_parts else algorithm.recipe
-        rng = Stream(stream(plan.seed, Purpose.SEARCH, index))
-        self._search = DifferentialEvolution(
-            recipe, plan.space, plan.start_of(index), rng, plan.party_of(index)
-        )
-        self._memo, self.log = EvaluationCache(plan), IslandHistory(plan, index, record)
-        watched = record or strict or plan.diagnostics != Diagnostics()
-        self._sprints = compiled.supports(recipe) and not (watched or self._memo)
-        self._floor, self._share = 0, plan.share_of(index)  # where the stage starts and ends
-        self._issued = 0
-        self._best = Best()
-        if len(plan.start.x):
-            self._best = self._best.challenged_by(plan.start.x, plan.start.scores(plan.sign))
-        self._promised: dict[int, Floats] = {}  # by id: points that the journal has for it
-        self._sheets: dict[int, PendingBatch] = {}  # by first id
-        self._settled: list[Paid] = []  # in the open generation
+        self.config = config
+        self.index = index
+        self.history = IslandHistory(config, index, record)
         self.fatal: ObjectiveFailed | None = None
+        self._strict = strict
+        self._algorithm = config.algorithm_of(index)
+
+        # The budget, in the island's own count of evaluations
+        self._stage_start = 0
+        self._stage_end = config.share_of(index)
+        self._issued = 0
+
+        self._pending: dict[int, PendingBatch] = {}  # by first id
+        self._told: list[ScoredEvaluations] = []  # in the generation under way
+        self._journalled_points: dict[int, Floats] = {}  # by id, in an asynchronous run
+        self._cache = EvaluationCache(config.space, config.noisy)
+        self._context = self._new_context()
+        if len(config.start.x):
+            scores = config.start.scores(config.sign)
+            self._cache.add_start(config.start.x, scores)
+            self._context.best = BestPoint().updated(config.start.x, scores)
+        self._start_searcher()
+
+        is_watched = record or strict or config.diagnostics != Diagnostics()
+        self._may_run_compiled = (
+            isinstance(self._searcher, DifferentialEvolution)
+            and compiled.supports(self._searcher.recipe)
+            and not (is_watched or self._cache.is_in_use)
+        )
 
     @property
     def done(self) -> bool:
-        spent = self.log.nfev >= self._share or (self.log.nfev == self._issued and self._exhausted)
-        return spent or self.reached_target or self.fatal is not None
+        """Whether it has nothing left to do in this stage of the budget."""
+        nfev = self.history.nfev
+        is_spent = nfev >= self._stage_end or (nfev == self._issued and self._is_exhausted)
+        return is_spent or self.reached_target or self.fatal is not None
 
     @property
     def reached_target(self) -> bool:
-        return self.plan.target is not None and self._best.reaches(
-            self.plan.sign * self.plan.target
-        )
-
-    @property
-    def _exhausted(self) -> bool:
-        return self._memo.learns and self._memo.exhausted and not self._promised
+        config = self.config
+        return config.target is not None and self._context.best.reaches(config.target_cost)
 
     def has_work(self, until: float) -> bool:
-        return (self.log.generation <= until or self.plan.asynchronous) and not self.done
+        """Whether it may go on, in an epoch that ends with the generation ``until``."""
+        return (self.history.generation <= until or self.config.asynchronous) and not self.done
 
-    def ask(self) -> Request:
-        """The points that have no answer yet, or else a new generation's.
+    def ask(self) -> Points:
+        """The points that have no evaluation yet, or else a new generation's.
 
-        There are none only if the island has turned out to be done.
+        There are none only if the island has turned out to be done, or its searcher waits.
         """
-        if not self._sheets:
+        if not self._pending:
             self.issue()
-        if len(self._sheets) == 1:
-            return next(iter(self._sheets.values())).open_points()
-        ids, x = zip(Request(range(0), self._search.population.x[:0]), *self._open_points())
-        return Request(np.concatenate(ids).astype(int), np.concatenate(x))
+        if len(self._pending) == 1:
+            return next(iter(self._pending.values())).open_points()
+        nothing = Points(np.empty(0, np.int64), self.config.start.x[:0])
+        ids, x = zip(nothing, *(batch.open_points() for batch in self._pending.values()))
+        return Points(np.concatenate(ids), np.concatenate(x))
 
     def issue(self) -> bool:
-        """Open a new generation or, asynchronously, the next target's trials, if any are left."""
-        while self._issued < self._share and not (self._exhausted or self.done):
+        """Ask the searcher for further points. Returns whether there were any to pay for."""
+        while self._issued < self._stage_end and not (self._is_exhausted or self.done):
+            if not self._searcher.is_ready and self._unasked_x0 is None:
+                self._searcher_has_finished = not self._pending
+                break
             issued = self._issued
-            if self.plan.asynchronous:
-                trials = self._search.ask(1)
-                for row in range(len(trials.x)):
-                    self._open(trials.take(np.array([row])))
-            else:
-                self._open(self._search.ask())
-            self._memo.forget_start()
+            self._ask_searcher()
+            self._cache.forget_start()
             if self._issued > issued:
                 return True
-            if self.log.nfev == self._issued:  # nothing to pay for, and nothing under way
-                self._search.close_generation(self._progress(self._issued))
-        if self._settled and not self._sheets:
-            self._close_generation()
+            if self.history.nfev == self._issued:  # nothing to pay for, and nothing under way
+                self._end_searchers_generation(self._issued)
+        if self._told and not self._pending:
+            self._end_generation()
         return False
 
-    def tell(self, answers: Evaluations) -> None:
-        """Answers to some of the points asked."""
-        if self.plan.asynchronous:
-            for row, id_ in enumerate(answers.ids):
-                self._enter(self._sheets[id_], answers.take(np.array([row])))
-        else:
-            self._enter(next(iter(self._sheets.values())), answers)
+    def tell(self, evaluations: Evaluations) -> None:
+        """Take the evaluations of some of the points that were asked for."""
+        if not self.config.asynchronous:
+            self._receive(next(iter(self._pending.values())), evaluations)
+            return
+        for row, id_ in enumerate(evaluations.ids):
+            self._receive(self._pending[id_], evaluations.take(slice(row, row + 1)))
 
-    def expect(self, journal: list[Paid]) -> None:
-        """An asynchronous search cannot make the same points again, so it takes the journal's."""
-        n = self.plan.islands.n
-        for x, answers in journal if self.plan.asynchronous else ():
-            if (id_ := int(answers.ids[0])) % n == self.index and id_ // n >= self._issued:
-                self._promised[id_] = x
-                self._memo.reserve(x)
+    def expect(self, journal: Iterable[Evaluations]) -> None:
+        """Prepare a replay. An asynchronous search cannot make the same points again.
 
-    def recall(self, paid: Paid) -> None:
-        """Answers from the journal. Their points stand, should they differ from those asked."""
-        for id_, x in zip(map(int, paid.answers.ids), paid.x):
-            sheet = self._sheets[id_ if self.plan.asynchronous else min(self._sheets)]
-            if not np.array_equal(asked := sheet.trials.x[sheet.ids.index(id_)], x):
-                self.log.news.warnings.append(
-                    "The journal's points differ from those that the search now makes, as they "
-                    "can on another release or CPU. They are kept, and the run takes a new course."
-                )
-                self._memo.release(asked[None])
-                asked[:] = x
+        So it is given the journal's points, as their ids come up.
+        """
+        if not self.config.asynchronous:
+            return
+        n = self.config.islands.n
+        for evaluation in journal:
+            id_ = int(evaluation.ids[0])
+            if id_ % n == self.index and id_ // n >= self._issued:
+                self._journalled_points[id_] = evaluation.x
+                self._cache.reserve(evaluation.x)
+
+    def replay(self, evaluations: Evaluations, asked: Floats) -> None:
+        """Take evaluations from the journal. Their points stand, if they differ from ``asked``.
+
+        An actor's own log leaves the points out, since it is replayed by the same code.
+        """
+        if evaluations.x.size == 0:
+            evaluations.x = asked
+        differs = (evaluations.x != asked).any(axis=1)
+        if differs.any():
+            self.history.delta.warnings.append(OTHER_POINTS_WARNING)
+            self._cache.release(asked[differs])
         strict, self._strict = self._strict, False  # its failure has stopped the run once already
-        self.tell(paid.answers)
+        self.tell(evaluations)
         self._strict = strict
 
-    def sprint(self, evaluate: compiled.Evaluate, until: float, deadline: float) -> bool:
-        """Run whole generations of a built-in problem at once, if the recipe allows."""
-        if not self._sprints or self._best.x is None or self._sheets:
+    def run_compiled(self, evaluate: compiled.Evaluate, until: float, deadline: float) -> bool:
+        """Run whole generations of a built-in problem at once. Returns whether it could."""
+        context, history = self._context, self.history
+        if not self._may_run_compiled or context.best.x is None or self._pending:
             return False
-        size, log = len(self._search.population), self.log
-        if not (count := int(min(until + 1 - log.generation, (self._share - log.nfev) // size))):
+        assert isinstance(self._searcher, DifferentialEvolution)
+        size = self._searcher.generation_size
+        count = int(min(until + 1 - history.generation, (self._stage_end - history.nfev) // size))
+        if not count:
             return False
-        self._best, n_failed, rows = compiled.run(
-            self._search, self.plan, self._best, evaluate, self._ids(count * size), deadline
-        )
-        log.failures += Counter(invalid=n_failed)
-        for row in rows:
-            log.count(size, row)
-        self._issued = log.nfev
+        ids = self._next_ids(count * size)
+        generations = compiled.run(self._searcher, evaluate, ids, self.config.target_cost, deadline)
+        context.best = generations.best
+        history.failures += Counter(invalid=generations.n_failed)
+        for row in generations.history:
+            history.add_row(size, row)
+        self._issued = history.nfev
         return True
 
     def halt(self) -> None:
-        """Close the generation with the answers that there are, for a run that ends here."""
-        for sheet in [sheet for sheet in self._sheets.values() if sheet.answers]:
-            self._settle(sheet, self._scores(sheet))
-        if self._settled:
-            self._close_generation()
+        """End the generation with the evaluations that there are, for a run that stops here."""
+        for batch in list(self._pending.values()):
+            if batch.received:
+                self._tell_searcher(batch, ordering.score(batch.received, self.config.sign))
+        if self._told:
+            self._end_generation()
 
     def begin_stage(self, stage: int, generation: int) -> None:
-        """All islands go on from one generation, so that the history's count stays in order."""
-        self._floor, self._share = self.log.nfev, self.plan.share_of(self.index, stage)
-        self.log.generation = generation if self.log.nfev else 0
-        if self.log.nfev:
-            self._search.begin_stage(self._share - self._floor)
+        """Go on with a further budget.
+
+        All islands go on from one ``generation``, so that the history's count stays in order.
+        """
+        has_begun = self.history.nfev > 0
+        self._stage_start = self.history.nfev
+        self._stage_end = self.config.share_of(self.index, stage)
+        self._context.budget = self._stage_end - self._stage_start
+        self._context.progress = 0.0
+        self._searcher_has_finished = False
+        self.history.generation = generation if has_begun else 0
+        if has_begun:
+            self._searcher.extend()
 
     def emigrants(self, generation: int) -> list[Migrant]:
-        islands, shuffle = self.plan.islands, None
+        """Those who leave at the migration after ``generation``."""
+        islands = self.config.islands
+        shuffle = None
         if islands.emigrants == "random":
-            shuffle = stream(self.plan.seed, Purpose.EMIGRANTS, self.index, generation)
-        population, parameters = self._search.population, self._search.report()
-        return migration.emigrants(population, self.index, islands.migrants, shuffle, parameters)
+            shuffle = stream(self.config.seed, Purpose.EMIGRANTS, self.index, generation)
+        members = self._searcher.members()
+        if members is None:
+            best = self._context.best
+            if best.x is None:
+                return []
+            members = Members(best.x[None], best.score)
+        columns = self._searcher.report()
+        return migration.emigrants(members, self.index, islands.migrants, shuffle, columns)
 
-    def welcome(self, migrant: Migrant) -> None:
-        self._memo.learn(migrant.x[None], migrant.score)
-        if accepted := self._search.welcome(migrant, self.plan.islands.replace):
-            self._best = self._best.challenged_by(migrant.x[None], migrant.score)
-        self.log.news.migrations.append(
+    def immigrate(self, migrant: Migrant) -> None:
+        """Offer a migrant to the searcher, and log the move."""
+        x = migrant.x[None]
+        self._cache.add(x, migrant.score)
+        accepted = self._place(migrant)
+        if accepted:
+            self._context.best = self._context.best.updated(x, migrant.score)
+        self.history.delta.migrations.append(
             {
-                "generation": self.log.generation - 1,
+                "generation": self.history.generation - 1,
                 "source": migrant.source,
                 "target": self.index,
-                "value": self.plan.sign * migrant.score.item(0, ordering.COST),
+                "value": self.config.sign * ordering.costs(migrant.score).item(),
                 "accepted": accepted,
             }
         )
 
     def report(self) -> IslandReport:
-        """Where the island stands, its open generation included, and its news."""
-        log, best = self.log, self._best
-        unclosed = [paid.answers for paid in self._settled]
-        for sheet in self._sheets.values():
-            if sheet.answers:
-                best = best.challenged_by(sheet.answered_trials().x, self._scores(sheet))
-                unclosed.append(sheet.answers)
-        failures = [failure for answers in unclosed for failure in answers.failures]
+        """Where the island stands, with the rows that it has added since its last report."""
+        history, best = self.history, self._context.best
+        open_generation = list(self._told)
+        for batch in self._pending.values():
+            if batch.received:
+                open_generation.append(received := ordering.score(batch.received, self.config.sign))
+                best = best.updated(received.x, received.scores)
+        failures = [failure for each in open_generation for failure in each.failures]
         return IslandReport(
             island=self.index,
-            generation=log.generation,
-            nfev=log.nfev + sum(len(answers.ids) for answers in unclosed),
-            failures=dict(log.failures + Counter(failure.status for failure in failures)),
-            first_cause=log.first_cause or (failures[0].cause if failures else None),
+            generation=history.generation,
+            nfev=history.nfev + sum(map(len, open_generation)),
+            failures=dict(history.failures + Counter(failure.status for failure in failures)),
+            first_cause=history.first_cause or (failures[0].cause if failures else None),
             best=best,
             done=self.done,
             reached_target=self.reached_target,
-            exhausted=self._exhausted and log.nfev < self._share,
+            exhausted=self._is_exhausted and history.nfev < self._stage_end,
             fatal=self.fatal,
-            news=log.take_news(),
+            delta=history.take_delta(),
         )
 
     def state(self) -> dict[str, Any]:
+        context = self._context
         return {
-            "search": self._search.state(),
-            "memo": self._memo.state(),
-            "log": self.log.state(),
-            "budget": [self._floor, self._issued, self._share],
-            "best": self._best,
-            "sheets": [sheet.state() for sheet in self._sheets.values()],
-            "settled": [[x, answers.state()] for x, answers in self._settled],
+            "searcher": self._searcher.state(),
+            "unasked_x0": self._unasked_x0,
+            "rng": context.rng.state(),
+            "progress": context.progress,
+            "best": context.best,
+            "archive": context.archive.state(),
+            "cache": self._cache.state(),
+            "history": self.history.state(),
+            "budget": [self._stage_start, self._issued, self._stage_end],
+            "pending": pending.state_of(self._pending.values()),
+            "told": [evaluations.state() for evaluations in self._told],
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._search.restore(state["search"])
-        self._memo.restore(state["memo"])
-        self.log.restore(state["log"])
-        self._floor, self._issued, self._share = state["budget"]
-        self._best = Best(*state["best"])
-        self._sheets = {sheet.ids[0]: sheet for sheet in map(PendingBatch.restore, state["sheets"])}
-        self._settled = [Paid(x, Evaluations.restore(answers)) for x, answers in state["settled"]]
-
-    def _ids(self, count: int) -> range:
-        n = self.plan.islands.n
-        return range(self._issued * n + self.index, (self._issued + count) * n + self.index, n)
-
-    def _progress(self, nfev: int) -> float:
-        return (nfev - self._floor) / (self._share - self._floor)
-
-    def _open_points(self) -> list[Request]:
-        return [sheet.open_points() for sheet in self._sheets.values()]
-
-    def _scores(self, sheet: PendingBatch) -> Floats:
-        assert sheet.answers
-        return scored(sheet.answers, self.plan.sign)
-
-    def _open(self, trials: Trials) -> None:
-        """Put those of the trials that must be paid for, and can be, on a sheet."""
-        room = self._share - self._issued
-        if self._promised and room and (next_id := self._ids(1).start) in self._promised:
-            trials = trials._replace(x=self._promised.pop(next_id))
-        elif self._memo and not (self._promised and self._memo.has_given_up):
-            trials, known, scores = self._memo.sift(trials, room, self._search.rng)
-            if len(scores):
-                self._search.tell(known, scores)
-        elif len(trials.x) > room:
-            trials = trials.take(slice(room))
-        if ids := self._ids(len(trials.x)):
-            self._sheets[ids.start] = PendingBatch(trials, ids)
-            self._issued += len(ids)
-
-    def _enter(self, sheet: PendingBatch, answers: Evaluations) -> None:
-        scores = scored(answers, self.plan.sign)
-        if self._strict and not self.fatal and answers.failures:
-            self.fatal = ObjectiveFailed(answers.failures[0], never_worked=False)
-        sheet.add(answers)
-        if sheet.answered < len(sheet.ids):
-            return
-        self._settle(sheet, scores if sheet.answers is answers else self._scores(sheet))
-        in_step = not self.plan.asynchronous
-        if in_step or len(self._settled) >= len(self._search.population) or self._is_ending:
-            self._close_generation()
+        """Go back to a ``state``. If the schema has taken its searcher out, start a new one."""
+        context, sign = self._context, self.config.sign
+        self._stage_start, self._issued, self._stage_end = state["budget"]
+        context.budget = self._stage_end - self._stage_start
+        context.progress = state["progress"]
+        context.best = BestPoint(*state["best"])
+        context.rng.restore(state["rng"])
+        context.archive.restore(state["archive"])
+        self._cache.restore(state["cache"])
+        self.history.restore(state["history"])
+        self._pending = {batch.ids.start: batch for batch in pending.restored(state["pending"])}
+        self._told = [ordering.score(Evaluations.restore(each), sign) for each in state["told"]]
+        if "searcher" in state:
+            self._searcher.restore(state["searcher"])
+            self._unasked_x0 = state["unasked_x0"]
+        else:
+            self._start_again(*state["members"])
 
     @property
-    def _is_ending(self) -> bool:
-        no_more = self._issued >= self._share or self._exhausted
-        return self.reached_target or (no_more and not self._sheets)
+    def _is_exhausted(self) -> bool:
+        if self._searcher_has_finished:
+            return True
+        return self._cache.keeps_all and self._cache.is_exhausted and not self._journalled_points
 
-    def _settle(self, sheet: PendingBatch, scores: Floats) -> None:
-        assert sheet.answers
-        trials = sheet.answered_trials()
-        if self.plan.asynchronous:  # the population may have shrunk since it was asked
-            trials = trials._replace(targets=trials.targets % len(self._search.population))
-        self._search.tell(trials, scores)
-        self._memo.learn(trials.x, scores)
-        self._best = self._best.challenged_by(trials.x, scores)
-        self._settled.append(Paid(trials.x, sheet.answers))
-        del self._sheets[sheet.ids.start]
+    def _new_context(self) -> SearchContext:
+        config, space, recipe = self.config, self.config.space, self._algorithm.recipe
+        return SearchContext(
+            box=space.start_box,
+            bounds=space.search_box,
+            is_real=np.array([levels(variable) is None for variable in space.variables]),
+            noisy=config.noisy,
+            sign=config.sign,
+            batch=(recipe and recipe.batch) or 1,
+            rng=Stream(stream(config.seed, Purpose.SEARCH, self.index)),
+            start_rng=stream(config.seed, Purpose.START, self.index),
+            x0=config.x0_of(self.index),
+            archive=EvaluationArchive(space.dim, config.sign),
+            budget=self._stage_end,
+        )
 
-    def _close_generation(self) -> None:
-        settled, self._settled = self._settled, []
-        paid = settled[0]
-        if len(settled) > 1:
-            x, answers = zip(*sorted(settled, key=lambda each: each.answers.ids[0]))
-            paid = Paid(np.concatenate(x), Evaluations.join(answers))
-        if self.index == self.log.generation == 0:
-            self._check_it_works(paid.answers)
-        self._search.close_generation(self._progress(self.log.nfev + len(paid.x)))
-        self.log.close_generation(paid, self._best, self._search)
+    def _start_searcher(self) -> None:
+        context = self._context
+        self._searcher = self._algorithm.start_searcher(context, self.config.size_of(self.index))
+        self._searcher_has_finished = False
+        is_de = self._algorithm.recipe is not None
+        self._checks_candidates = not (is_de or isinstance(self._searcher, RestartingSearcher))
+        # DE takes x0 into its population. For another searcher the island evaluates it first.
+        self._unasked_x0 = context.x0 if len(context.x0) and not is_de else None
 
-    def _check_it_works(self, answers: Evaluations) -> None:
-        size = len(self._search.population)  # known start points may leave few to pay for
-        whole = len(answers.ids) >= (min(self._issued, size) if self._best.x is None else size)
-        if whole and sum(failure.is_bug for failure in answers.failures) == len(answers.ids):
-            self.fatal = ObjectiveFailed(answers.failures[0], never_worked=True)
+    def _start_again(self, x: Floats, scores: Floats) -> None:
+        """Start a new searcher from known points, and with other random points than the first."""
+        config, context = self.config, self._context
+        rows = ordering.ranking(scores)[: config.size_of(self.index)]
+        context.x0 = x[rows[ordering.have_values(scores[rows])]]
+        context.start_rng = stream(config.seed, Purpose.START, self.index, self._issued)
+        self._cache.add_start(x, ordering.relax(scores, 0))
+        self._may_run_compiled = False
+        for batch in self._pending.values():
+            batch.rows = batch.tag = None
+        self._start_searcher()
+
+    def _next_ids(self, count: int) -> range:
+        n = self.config.islands.n
+        first = self._issued * n + self.index
+        return range(first, first + count * n, n)
+
+    def _ask_searcher(self) -> None:
+        """Turn the searcher's next points into pending batches."""
+        asynchronous = self.config.asynchronous
+        rows: Ints | None
+        if self._unasked_x0 is not None:
+            x, tag, rows = self._unasked_x0, None, None
+            self._unasked_x0 = None
+        else:
+            candidates: Candidates = self._searcher.ask(1 if asynchronous else None)
+            if self._checks_candidates:
+                candidates = checked_candidates(self._searcher, candidates)
+            x, tag = candidates
+            rows = row_numbers(len(x))
+        if not asynchronous:
+            self._open(x, rows, tag)
+            return
+        for i in range(len(x)):
+            self._open(x[i : i + 1], _some(rows, slice(i, i + 1)), tag)
+
+    def _open(self, x: Floats, rows: Ints | None, tag: Any) -> None:
+        """Make a pending batch of those points that must be paid for, and can be."""
+        room = self._stage_end - self._issued
+        journalled = self._journalled_points
+        if journalled and room and (next_id := self._next_ids(1).start) in journalled:
+            x = journalled.pop(next_id)
+        elif self._cache.is_in_use and not (journalled and self._cache.has_given_up):
+            x, rows = self._without_known(x, rows, tag, room)
+        elif len(x) > room:
+            x, rows = x[:room], _some(rows, slice(room))
+        if ids := self._next_ids(len(x)):
+            self._pending[ids.start] = PendingBatch(ids, x, rows, tag)
+            self._issued += len(ids)
+
+    def _without_known(
+        self, x: Floats, rows: Ints | None, tag: Any, room: int
+    ) -> tuple[Floats, Ints | None]:
+        """Tell the searcher at once of the points that the cache has. Returns the new ones."""
+        found = self._cache.look_up(x, room, self._context.rng)
+        if len(found.known):
+            sign = self.config.sign
+            known = ScoredEvaluations.known(found.x[found.known], found.known_scores, sign)
+            self._pass_on(known, _some(rows, found.known), tag)
+        if len(found.repeated) and rows is not None:
+            self._searcher.drop(rows[found.repeated], tag)
+        return found.x[found.new], _some(rows, found.new)
+
+    def _receive(self, batch: PendingBatch, evaluations: Evaluations) -> None:
+        scored = ordering.score(evaluations, self.config.sign)
+        if self._strict and not self.fatal and scored.failures:
+            self.fatal = ObjectiveFailed(scored.failures[0], never_worked=False)
+        if len(scored.x) < len(batch.x):
+            batch.add(evaluations)
+            assert batch.received
+            if len(batch.received) < len(batch.x):
+                return
+            scored = ordering.score(batch.received, self.config.sign)
+        self._tell_searcher(batch, scored)
+        if not self.config.asynchronous or self._asynchronous_generation_is_over:
+            self._end_generation()
+
+    @property
+    def _asynchronous_generation_is_over(self) -> bool:
+        if len(self._told) >= self._searcher.generation_size or self.reached_target:
+            return True
+        return not self._pending and (self._issued >= self._stage_end or self._is_exhausted)
+
+    def _tell_searcher(self, batch: PendingBatch, evaluations: ScoredEvaluations) -> None:
+        """Close a batch with its evaluations, which only at a halt are fewer than its points."""
+        context = self._context
+        rows = batch.rows
+        if len(evaluations.x) < len(batch.x):
+            rows = _some(rows, batch.places_of(evaluations))
+        del self._pending[batch.ids.start]
+        self._told.append(evaluations)
+        self._cache.add(evaluations.x, evaluations.scores)
+        context.best = context.best.updated(evaluations.x, evaluations.scores)
+        context.archive.add(evaluations)
+        self._pass_on(evaluations, rows, batch.tag)
+
+    def _pass_on(self, evaluations: ScoredEvaluations, rows: Ints | None, tag: Any) -> None:
+        if rows is None:
+            self._searcher.observe(evaluations)
+        else:
+            self._searcher.tell(evaluations, rows, tag)
+
+    def _place(self, migrant: Migrant) -> bool:
+        """Give a migrant to the searcher. Returns whether it was accepted."""
+        searcher, config = self._searcher, self.config
+        members = searcher.members()
+        if members is None:
+            searcher.observe(ScoredEvaluations.known(migrant.x[None], migrant.score, config.sign))
+            return True
+        migrant = migrant._replace(score=ordering.relax(migrant.score, members.epsilon))
+        row = migration.place_for(migrant, members, config.islands.replace, self._context.rng)
+        if row is not None:
+            searcher.immigrate(migrant, row)
+        return row is not None
+
+    def _end_generation(self) -> None:
+        told, self._told = self._told, []
+        evaluations = told[0]
+        if len(told) > 1:
+            evaluations = ordering.score(Evaluations.join(told), self.config.sign)
+        if self.index == self.history.generation == 0:
+            self._check_that_it_works(evaluations)
+        self._end_searchers_generation(self.history.nfev + len(evaluations.x))
+        members = self._searcher.members()
+        if members is None:
+            members = Members(evaluations.x, evaluations.scores)
+        columns = self._searcher.report()
+        self.history.add_generation(evaluations, self._context.best, members, columns)
+
+    def _end_searchers_generation(self, nfev: int) -> None:
+        self._context.progress = (nfev - self._stage_start) / self._context.budget
+        self._searcher.end_generation()
+
+    def _check_that_it_works(self, first_generation: Evaluations) -> None:
+        """Stop the run if the objective raised, or returned the wrong kind, for every point."""
+        enough = self._searcher.generation_size
+        if self._context.best.x is None:  # otherwise known start points left few to pay for
+            enough = min(self._issued, enough)
+        failures = first_generation.failures
+        bugs = sum(failure.is_bug for failure in failures)
+        if bugs == len(first_generation) >= enough:
+            self.fatal = ObjectiveFailed(failures[0], never_worked=True)
+
+
+def _some(rows: Ints | None, which: Ints | slice) -> Ints | None:
+    return None if rows is None else rows[which]

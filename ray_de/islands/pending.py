@@ -1,63 +1,80 @@
-"""Trials that are out for evaluation."""
+"""Points that are out for evaluation."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ray_de.core import ordering
-from ray_de.core.arrays import Floats
-from ray_de.core.evaluations import EvaluationInfo, Evaluations, Request
-from ray_de.core.failure import Failure
-from ray_de.de.population import Trials
-
-
-def scored(answers: Evaluations, sign: float) -> Floats:
-    """The answers' scores. A value that is no use gets a failure in their notes."""
-    scores, n_failed = ordering.score(answers.values, sign)
-    if n_failed or answers.notes:
-        for row, id_ in enumerate(map(int, answers.ids)):
-            note = answers.notes.get(id_, EvaluationInfo())
-            if scores[row, ordering.VIOLATION] == 0:
-                scores[row, ordering.VIOLATION] = min(
-                    note.violation or 0.0, ordering.LARGEST_VIOLATION
-                )
-            elif note.failure is None:
-                failure = Failure.unusable(f"the objective returned {answers.values[row]}")
-                answers.notes[id_] = note._replace(failure=failure)
-    return scores
+from ray_de.core.arrays import Floats, Ints
+from ray_de.core.evaluations import Evaluations, Points
 
 
 @dataclass(slots=True)
 class PendingBatch:
-    """Trials that the search hears of together, and the answers that are in so far."""
+    """Points that the searcher will be told of together, and their evaluations so far.
 
-    trials: Trials
+    Attributes:
+        ids: The ids of their evaluations.
+        x: The points.
+        rows: Their rows in what the searcher asked for, or None if it did not ask for them.
+        tag: The searcher's tag.
+        received: The evaluations that are in.
+    """
+
     ids: range
-    answers: Evaluations | None = None
+    x: Floats
+    rows: Ints | None
+    tag: Any
+    received: Evaluations | None = None
 
-    @property
-    def answered(self) -> int:
-        return len(self.answers.ids) if self.answers else 0
+    def open_points(self) -> Points:
+        """Those that have no evaluation yet."""
+        points = Points(self.ids, self.x)
+        if self.received is None:
+            return points
+        is_open = np.ones(len(self.x), bool)
+        is_open[self.places_of(self.received)] = False
+        return points.take(is_open)
 
-    def open_points(self) -> Request:
-        request = Request(self.ids, self.trials.x)
-        return request.take(~np.isin(self.ids, self.answers.ids)) if self.answers else request
+    def add(self, evaluations: Evaluations) -> None:
+        if self.received is None:
+            self.received = evaluations
+        else:
+            self.received = Evaluations.join([self.received, evaluations])
 
-    def add(self, answers: Evaluations) -> None:
-        self.answers = Evaluations.join([self.answers, answers]) if self.answers else answers
+    def places_of(self, evaluations: Evaluations) -> Ints:
+        """Where in the batch some of its evaluations belong."""
+        return (np.asarray(evaluations.ids) - self.ids.start) // self.ids.step
 
-    def answered_trials(self) -> Trials:
-        assert self.answers
-        if self.answered == len(self.ids):
-            return self.trials
-        return self.trials.take((np.asarray(self.answers.ids) - self.ids.start) // self.ids.step)
 
-    def state(self) -> list[Any]:
-        ids = [self.ids.start, self.ids.stop, self.ids.step]
-        return [self.trials, ids, self.answers and self.answers.state()]
+def state_of(batches: Iterable[PendingBatch]) -> dict[str, Any]:
+    """An asynchronous run has many batches to a tag, so each tag is stored once."""
+    batches = list(batches)
+    tags = {id(batch.tag): batch.tag for batch in batches}
+    places = {key: place for place, key in enumerate(tags)}
+    stored = [
+        {
+            "ids": [batch.ids.start, batch.ids.stop, batch.ids.step],
+            "x": batch.x,
+            "rows": batch.rows,
+            "tag": places[id(batch.tag)],
+            "received": batch.received and batch.received.state(),
+        }
+        for batch in batches
+    ]
+    return {"tags": list(tags.values()), "batches": stored}
 
-    @classmethod
-    def restore(cls, state: list[Any]) -> "PendingBatch":
-        trials, ids, answers = state
-        return cls(Trials(*trials), range(*ids), answers and Evaluations.restore(answers))
+
+def restored(state: dict[str, Any]) -> list[PendingBatch]:
+    """The reverse of ``state_of``."""
+    return [
+        PendingBatch(
+            ids=range(*batch["ids"]),
+            x=batch["x"],
+            rows=batch["rows"],
+            tag=state["tags"][batch["tag"]],
+            received=batch["received"] and Evaluations.restore(batch["received"]),
+        )
+        for batch in state["batches"]
+    ]

@@ -1,1 +1,1 @@
-"""Searches of other kinds that run beside a population, and share its budget."""
+"""The default algorithm: a portfolio in which DE shares its budget with other searchers."""

@@ -1,163 +1,246 @@
-"""BFGS on differences that are taken along its own conjugate directions.
+"""BFGS on finite differences that are taken along its own conjugate directions.
 
 In that basis the problem is well conditioned, so differences stay accurate in narrow valleys.
+The notation and the equation numbers are those of Nocedal and Wright (2006), "Numerical
+Optimization", second edition.
 """
 
 import math
-from dataclasses import dataclass, field
-from typing import Self
 
 import numpy as np
 
+from ray_de.core import ordering
 from ray_de.core.arrays import Floats
-from ray_de.core.stream import Stream
-from ray_de.portfolio import line_search
 from ray_de.portfolio.linalg import dot, norm, product
-from ray_de.portfolio.restarting import ROUNDING, Field, Scout, StartInfo, feasible_costs
+from ray_de.portfolio.restarting import ROUNDING, RestartingSearcher, StartInfo
 from ray_de.portfolio.unit_cube import off_the_ends
 
-SMALLEST_PROBE, FIRST_PROBE, LARGEST_PROBE = 2e-15, 1e-4, 1e-2  # in ranges
-COARSER = 100  # than the last probes, where values have proved rougher than their rounding
-MAX_TRIES = 8  # along one line
-WORTH_A_TRY = 0.03  # of a line's gain: a step costs one evaluation, and new slopes one per variable
-MAX_FAILURES = 2  # three good steps make up for one
-HOPELESS = 1e-3  # a share of the lag behind the record, gained in three steps
+MIN_DIFFERENCE, INITIAL_DIFFERENCE, MAX_DIFFERENCE = 2e-15, 1e-4, 1e-2  # in ranges
+WIDENING = 100  # of the differences, where values have proved rougher than their rounding
+MAX_LINE_ROUNDS = 8
+MAX_LENGTHS_AT_ONCE = 12
+# A line search goes on while it expects this share of its gain again: a further step costs one
+# evaluation, and a new gradient one per variable.
+MIN_FURTHER_GAIN = 0.03
+MAX_FAILURES = 2  # of line searches; three good steps make up for one
+MIN_CATCH_UP = 1e-3  # a run ends if three steps gain less than this share of its lag
 
 
-@dataclass
-class BFGS(Scout):
-    """It polishes what the others find, and in between starts from random points."""
+class BFGS(RestartingSearcher):
+    """BFGS. It polishes each best point that others find, and in between starts at random.
+
+    It keeps the inverse Hessian as H = DᵀD, and vectors in the basis of D's rows. There H is the
+    identity, so the search direction p = −H∇f (Eq. 6.18) is the negative gradient. Its batches
+    alternate between the differences of a gradient and the steps of a line search.
+
+    Attributes:
+        x: The present point.
+        cost: Its cost, or NaN until that is known.
+        is_from_random: Whether the run started from a random point.
+        directions: D. Along each row the curvature is thought to be 1.
+        h: How far along each direction the next difference is taken.
+        gradient: ∇f, or None before the first.
+        s: The last step (Eq. 6.5), or None if the last line search failed.
+        alphas: The step lengths to try next, or None while a gradient is wanted.
+        tried: The length and the cost of each step tried on this line.
+        line_rounds: The batches spent on this line.
+        gains: Those of the last steps.
+        failures: A count of failed line searches, which good steps reduce.
+        widening: The factor on the ideal ``h``.
+    """
 
     shares = (0.5, 0.2, 0.1)
-    most_variables = 1000
-    takes_differences = True
+    max_variables = 1000
+    uses_differences = True
+    run_state = (
+        *("x", "cost", "is_from_random", "directions", "h", "gradient", "s"),
+        *("alphas", "tried", "line_rounds", "gains", "failures", "widening"),
+    )
 
-    x: Floats
-    cost: float  # NaN until it is known
-    is_restart: bool
-    batch: int
-    directions: Floats  # a row each, along which the curvature is thought to be 1
-    probes: Floats  # how far along each the next difference is taken
-    slopes: Floats | None = None
-    step: Floats | None = None  # the last, in the directions' terms; None if it failed
-    lengths: Floats | None = None  # of the steps to try next; None while slopes are wanted
-    tried: list[list[float]] = field(default_factory=list)  # lengths and costs on this line
-    tries: int = 0
-    gains: list[float] = field(default_factory=list)  # of the last steps
-    failures: float = 0.0
-    coarseness: float = 1.0
+    def begin(self, start: StartInfo) -> None:
+        n = len(start.best)
+        self.is_from_random = not start.is_new
+        self.x = self.context.rng.uniforms(n) if self.is_from_random else off_the_ends(start.best)
+        self.cost = start.cost if np.array_equal(self.x, start.best) else math.nan
+        self.directions = np.eye(n)
+        self.h = np.full(n, INITIAL_DIFFERENCE)
+        self.gradient: Floats | None = None
+        self.s: Floats | None = None
+        self.alphas: Floats | None = None
+        self.tried: list[list[float]] = []
+        self.line_rounds = 0
+        self.gains: list[float] = []
+        self.failures = 0.0
+        self.widening = 1.0
 
-    @classmethod
-    def sent(cls, briefing: StartInfo, rng: Stream) -> Self:
-        dim, is_restart = len(briefing.best), not briefing.is_news
-        x = rng.uniforms(dim) if is_restart else off_the_ends(briefing.best)
-        cost = briefing.cost if np.array_equal(x, briefing.best) else math.nan
-        return cls(x, cost, is_restart, briefing.batch, np.eye(dim), np.full(dim, FIRST_PROBE))
-
-    def ask(self, rng: Stream) -> Floats:
-        if self.lengths is not None:
-            return self.x + np.outer(self.lengths, self._downhill)
-        offsets = self.probes[:, None] * self.directions
-        if self._looks_both_ways:
+    def propose(self) -> Floats:
+        if self.alphas is not None:
+            return self.x + np.outer(self.alphas, self._p)  # Eq. 6.3
+        offsets = self.h[:, None] * self.directions
+        if self._takes_central_differences:
             return np.vstack([self.x + offsets, self.x - offsets])
-        return np.vstack([self.x + offsets, self.x]) if math.isnan(self.cost) else self.x + offsets
-
-    def tell(self, scores: Floats, field: Field) -> float | None:
-        costs = feasible_costs(scores)
         if math.isnan(self.cost):
-            costs, self.cost = costs[:-1], costs.item(-1)
-        if self.lengths is None:
-            goes_on = self._take_slopes(costs - self.cost)
+            return np.vstack([self.x + offsets, self.x])
+        return self.x + offsets
+
+    def update(self, scores: Floats) -> float | None:
+        costs = ordering.feasible_costs(scores)
+        if math.isnan(self.cost):
+            self.cost = costs.item(-1)
+            costs = costs[:-1]
+        if self.alphas is None:
+            goes_on = self._take_gradient(costs - self.cost)
         else:
             goes_on = self._search_line(costs)
-        is_hopeless = len(self.gains) > 2 and sum(self.gains[-3:]) < HOPELESS * (
-            self.cost - field.record
-        )
-        if goes_on and not is_hopeless:
+        lag = self.cost - self.standing.best.feasible_cost
+        is_left_behind = len(self.gains) > 2 and sum(self.gains[-3:]) < MIN_CATCH_UP * lag
+        if goes_on and not is_left_behind:
             return None
-        if len(self.gains) <= 3 and not is_hopeless:  # noise or a plateau
+        if len(self.gains) <= 3 and not is_left_behind:  # noise or a plateau
             return 0.25
-        return 1.0 if not self.is_restart else 2.0 if self.cost <= field.rival else 0.7
+        if not self.is_from_random:
+            return 1.0
+        return 2.0 if self.cost <= self.standing.rival_cost else 0.7
 
     @property
-    def _downhill(self) -> Floats:
-        assert self.slopes is not None
-        return -product(self.slopes, self.directions)
+    def _p(self) -> Floats:
+        """The search direction, in the cube's own coordinates."""
+        assert self.gradient is not None
+        return -product(self.gradient, self.directions)
 
     @property
-    def _looks_both_ways(self) -> bool:
-        return self.slopes is not None and self.step is None
+    def _takes_central_differences(self) -> bool:
+        """They follow a failed line search."""
+        return self.gradient is not None and self.s is None
 
-    def _take_slopes(self, rises: Floats) -> bool:
-        if self.slopes is not None and not rises.any() and self.coarseness < COARSER**3:
-            self._set_probes(COARSER)
+    def _take_gradient(self, differences: Floats) -> bool:
+        """Start a line search from the differences in cost. Returns whether the run goes on."""
+        has_gradient = self.gradient is not None
+        if has_gradient and not differences.any() and self.widening < WIDENING**3:
+            self._set_differences(WIDENING)
             return True
-        if self._looks_both_ways:
-            slopes = self._recalibrate(*rises.reshape(2, -1))
-        else:  # a forward difference is too high by half its curvature
-            slopes = rises / self.probes - (self.slopes is not None) * self.probes / 2
-        slopes[~np.isfinite(slopes)] = 0
-        if not 0 < (steepness := norm(slopes)) < math.inf:
+        if self._takes_central_differences:
+            gradient = self._central_gradient(*differences.reshape(2, -1))
+        else:
+            # Eq. 8.1. Once the curvature is about 1, a forward difference is too high by h / 2.
+            gradient = differences / self.h - has_gradient * self.h / 2
+        gradient[~np.isfinite(gradient)] = 0
+        steepness = norm(gradient)
+        if not 0 < steepness < math.inf:
             return False
-        if self.slopes is None:  # the first step is a whole range long
-            slopes = self._rescaled(slopes, steepness**-0.5)
-        elif self.step is not None:
-            slopes = self._learn(self.step, self.slopes, slopes)
-        self.slopes, self.tried, self.tries = slopes, [], 0
-        reach = norm(self._downhill)
-        self.lengths = line_search.ladder(1 / max(reach, 1.0), self.batch, ratio=2.0)
+        if self.gradient is None:  # the first step is a whole range long
+            gradient = self._rescale(gradient, steepness**-0.5)
+        elif self.s is not None:
+            gradient = self._update_directions(self.s, gradient - self.gradient, gradient)
+        self.gradient = gradient
+        self.tried = []
+        self.line_rounds = 0
+        reach = norm(self._p)
+        self.alphas = lengths_around(1 / max(reach, 1.0), self.context.batch, ratio=2.0)
         return 0 < reach < math.inf
 
-    def _recalibrate(self, ahead: Floats, behind: Floats) -> Floats:
-        """Central differences, which also show each direction's true curvature."""
-        slopes = (ahead - behind) / (2 * self.probes)
-        slopes = np.where(np.isfinite(slopes), slopes, -behind / self.probes)
-        bends = ahead + behind
-        is_clear = (bends > 10 * ROUNDING * abs(self.cost)) & (bends < np.inf)
-        return self._rescaled(slopes, np.where(is_clear, self.probes / np.sqrt(bends), 1.0))
+    def _central_gradient(self, ahead: Floats, behind: Floats) -> Floats:
+        """Eq. 8.7. The differences also show each direction's curvature, which is set to 1."""
+        gradient = (ahead - behind) / (2 * self.h)
+        gradient = np.where(np.isfinite(gradient), gradient, -behind / self.h)
+        second = ahead + behind
+        is_clear = (second > 10 * ROUNDING * abs(self.cost)) & (second < np.inf)
+        return self._rescale(gradient, np.where(is_clear, self.h / np.sqrt(second), 1.0))
 
-    def _rescaled(self, slopes: Floats, scales: Floats | float) -> Floats:
+    def _rescale(self, gradient: Floats, scales: Floats | float) -> Floats:
+        """Scale the directions. Returns the gradient in the new basis."""
         self.directions = self.directions * np.reshape(scales, (-1, 1))
-        return slopes * scales
+        return gradient * scales
 
-    def _learn(self, step: Floats, before: Floats, slopes: Floats) -> Floats:
-        """The BFGS update, as a change of basis. Returns the slopes in the new one."""
-        change = slopes - before
-        if not 0 < (bend := dot(step, change)) < math.inf:
-            return slopes
+    def _update_directions(self, s: Floats, y: Floats, gradient: Floats) -> Floats:
+        """The BFGS update (Eq. 6.17) as a change of basis. Returns the gradient in the new one."""
+        sy = dot(s, y)
+        if not 0 < sy < math.inf:  # the curvature condition, Eq. 6.7
+            return gradient
         # BFGS soon corrects steps that are too long, but hardly those that are too short.
-        scale = math.sqrt(min(max(norm(step) / norm(change), 1), 100))
-        slopes, step, change = self._rescaled(slopes, scale), step / scale, change * scale
-        turn = step / norm(step) / math.sqrt(bend) - change / bend
-        self.directions = self.directions + turn[:, None] * product(step, self.directions)
-        return slopes + turn * dot(step, slopes)
+        scale = math.sqrt(min(max(norm(s) / norm(y), 1), 100))
+        gradient = self._rescale(gradient, scale)
+        s = s / scale
+        y = y * scale
+        v = s / norm(s) / math.sqrt(sy) - y / sy
+        self.directions = self.directions + v[:, None] * product(s, self.directions)  # (I + vsᵀ)D
+        return gradient + v * dot(s, gradient)
 
-    def _search_line(self, costs: Floats) -> bool:
-        assert self.lengths is not None
-        assert self.slopes is not None
-        self.tried += map(list, zip(self.lengths.tolist(), costs.tolist()))
-        self.tries += 1
-        lengths, costs = np.array([[0.0, self.cost], *sorted(self.tried)]).T
-        best, descent = costs.argmin(), dot(self.slopes, self.slopes)
-        gain, rounding = self.cost - costs.item(best), ROUNDING * abs(self.cost)
-        proposal, promise = line_search.next_length(lengths, costs - self.cost, descent)
-        if self.tries < MAX_TRIES and max(rounding, WORTH_A_TRY * gain * self.batch) < promise:
-            self.lengths = line_search.ladder(proposal, self.batch, ratio=1.2)
-            return math.isfinite(proposal)
-        self.lengths = None
+    def _search_line(self, new_costs: Floats) -> bool:
+        """Try further lengths, or take the best step. Returns whether the run goes on."""
+        assert self.alphas is not None
+        assert self.gradient is not None
+        self.tried += map(list, zip(self.alphas.tolist(), new_costs.tolist()))
+        self.line_rounds += 1
+        alphas, costs = np.array([[0.0, self.cost], *sorted(self.tried)]).T
+        best = costs.argmin()
+        gain = self.cost - costs.item(best)
+        descent = dot(self.gradient, self.gradient)
+        rounding = ROUNDING * abs(self.cost)
+        batch = self.context.batch
+
+        alpha, further_gain = next_length(alphas, costs - self.cost, descent)
+        is_worth_more = max(rounding, MIN_FURTHER_GAIN * gain * batch) < further_gain
+        if is_worth_more and self.line_rounds < MAX_LINE_ROUNDS:
+            self.alphas = lengths_around(alpha, batch, ratio=1.2)
+            return math.isfinite(alpha)
+
+        self.alphas = None
         if best == 0:
-            self._set_probes(COARSER if self._looks_both_ways else 1)
-            self.step, self.failures = None, self.failures + 1
+            self._set_differences(WIDENING if self._takes_central_differences else 1)
+            self.s = None
+            self.failures += 1
             return self.failures <= MAX_FAILURES and descent > rounding
-        self.step = -lengths[best] * self.slopes
-        self.x, self.cost = self.x + lengths[best] * self._downhill, costs.item(best)
-        self.gains, self.failures = [*self.gains[-3:], gain], max(self.failures - 0.34, 0.0)
-        self._set_probes(1)
+        self.s = -alphas[best] * self.gradient
+        self.x = self.x + alphas[best] * self._p
+        self.cost = costs.item(best)
+        self.gains = [*self.gains[-3:], gain]
+        self.failures = max(self.failures - 0.34, 0.0)
+        self._set_differences(1)
         return True
 
-    def _set_probes(self, coarser: float) -> None:
-        """At a curvature of 1, these balance the errors of rounding and of bending."""
-        self.coarseness *= coarser
+    def _set_differences(self, widen_by: float) -> None:
+        """Choose ``h``. At a curvature of 1 it balances the errors of rounding and truncation."""
+        self.widening *= widen_by
         lengths = np.sqrt(np.add.reduce(self.directions**2, axis=1))
-        finest = np.maximum(2 * math.sqrt(ROUNDING * abs(self.cost)), SMALLEST_PROBE / lengths)
-        self.probes = np.minimum(self.coarseness * finest, LARGEST_PROBE / lengths)
+        ideal = np.maximum(2 * math.sqrt(ROUNDING * abs(self.cost)), MIN_DIFFERENCE / lengths)
+        self.h = np.minimum(self.widening * ideal, MAX_DIFFERENCE / lengths)
+
+
+def lengths_around(alpha: float, count: int, ratio: float) -> Floats:
+    """``alpha``, and for workers that would be idle mostly shorter steps and some longer."""
+    count = min(count, MAX_LENGTHS_AT_ONCE)
+    return np.array([alpha * ratio ** (i - 2 * count // 3) for i in range(count)])
+
+
+def next_length(alphas: Floats, rises: Floats, descent: float) -> tuple[float, float]:
+    """The step length to try next, by quadratic interpolation.
+
+    Args:
+        alphas: The lengths tried, in order from 0.
+        rises: The costs there, above that at 0.
+        descent: How fast the cost falls at 0.
+
+    Returns:
+        The length, and what the parabola expects to gain there beyond the best so far.
+    """
+    best = int(rises.argmin())
+    if 0 < best < len(alphas) - 1:  # the parabola through the best and its two neighbours
+        if not math.isfinite(rises[best + 1]):
+            return alphas[best], 0.0
+        widths = np.diff(alphas[best - 1 : best + 2])
+        left_slope, right_slope = np.diff(rises[best - 1 : best + 2]) / widths
+        curvature = (right_slope - left_slope) / widths.sum()
+        slope = left_slope + curvature * widths[0]
+        return alphas[best] - slope / (2 * curvature), slope * slope / (4 * curvature)
+
+    # The parabola with the slope at 0, through one further point (Eq. 3.58)
+    alpha = alphas[max(best, 1)]
+    rise = rises[max(best, 1)]
+    curvature = (rise / alpha + descent) / alpha
+    vertex = descent / (2 * curvature) if curvature > 0 else math.inf
+    if best == 0:
+        shorter = min(max(vertex, alpha / 10), alpha / 2)
+        return shorter, descent * shorter / 2
+    longer = min(vertex, 5 * alpha)
+    return longer, rise + (descent - curvature * longer) * longer

@@ -1,139 +1,176 @@
-"""CMA-ES with active updates (Hansen, 2016), on a Cholesky factor (Krause et al., 2016)."""
+"""CMA-ES with active updates, on a Cholesky factor (Krause, Arbonès and Igel, 2016).
+
+The notation and the equation numbers are those of Hansen (2016), "The CMA Evolution Strategy: A
+Tutorial".
+"""
 
 import functools
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from ray_de.core import ordering
 from ray_de.core.arrays import Floats
-from ray_de.core.stream import Stream
 from ray_de.portfolio.linalg import cholesky, norm, product
-from ray_de.portfolio.restarting import ROUNDING, Field, Scout, StartInfo
+from ray_de.portfolio.restarting import ROUNDING, RestartingSearcher, StartInfo
 
-FIRST_SPREAD = 0.2  # in ranges
-SMALLEST_SPREAD, LARGEST_SPREAD = 1e-14, 1e3
-HOPELESS = 1e-2  # the scatter of recent values, as a share of their lag behind the record
+INITIAL_SIGMA = 0.2  # in ranges
+MIN_DEVIATION, MAX_DEVIATION = 1e-14, 1e3  # of the widest coordinate
+# A run ends when its recent values vary by less than this share of their lag behind the best.
+MIN_VARIATION = 1e-2
 
 
-class Rates(NamedTuple):
-    """As in Hansen (2016), with the later, slightly faster rates of his ``cma`` package."""
+class StrategyParameters(NamedTuple):
+    """The defaults of Table 1. c_σ and c_μ are the slightly faster ones of the ``cma`` package."""
 
     weights: Floats
-    parents: int
-    mass: float  # the effective number of parents
-    spread: float
-    damping: float
-    path: float
-    rank_one: float
-    rank_mu: float
+    mu: int
+    mu_eff: float
+    c_sigma: float
+    d_sigma: float
+    c_c: float
+    c_1: float
+    c_mu: float
 
 
 @functools.lru_cache(maxsize=16)
-def rates(dim: int, size: int) -> Rates:
-    raw = np.array([math.log((size + 1) / 2 / rank) for rank in range(1, size + 1)])
-    good, bad = raw[: size // 2], raw[size // 2 :]
-    mass, bad_mass = (float(part.sum() ** 2 / (part**2).sum()) for part in (good, bad))
-    spread = (mass + 2) / (dim + mass + 3)
-    damping = 1 + 2 * max(0, math.sqrt((mass - 1) / (dim + 1)) - 1) + spread
-    path = (4 + mass / dim) / (dim + 4 + 2 * mass / dim)
-    one = 2 / ((dim + 1.3) ** 2 + mass)
-    mu = min(1 - one, 2 * (mass - 1.75 + 1 / mass) / ((dim + 2) ** 2 + mass))
-    limit = min(1 + one / mu, 1 + 2 * bad_mass / (mass + 2), (1 - one - mu) / (dim * mu))
-    weights = np.append(good / good.sum(), limit * bad / -bad.sum())
-    return Rates(weights, len(good), mass, spread, damping, path, one, mu)
+def strategy_parameters(n: int, popsize: int) -> StrategyParameters:
+    """For ``n`` variables and a population of λ = ``popsize``."""
+    mu = popsize // 2
+    raw = np.array([math.log((popsize + 1) / 2 / i) for i in range(1, popsize + 1)])  # Eq. 49
+    positive, negative = raw[:mu], raw[mu:]
+    mu_eff = float(positive.sum() ** 2 / (positive**2).sum())
+    mu_eff_minus = float(negative.sum() ** 2 / (negative**2).sum())
+
+    c_sigma = (mu_eff + 2) / (n + mu_eff + 3)  # Eq. 55, with 3 for 5
+    d_sigma = 1 + 2 * max(0, math.sqrt((mu_eff - 1) / (n + 1)) - 1) + c_sigma
+    c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)  # Eq. 56
+    c_1 = 2 / ((n + 1.3) ** 2 + mu_eff)  # Eq. 57
+    c_mu = min(1 - c_1, 2 * (mu_eff - 1.75 + 1 / mu_eff) / ((n + 2) ** 2 + mu_eff))  # Eq. 58
+
+    alpha = min(
+        1 + c_1 / c_mu,  # Eq. 50
+        1 + 2 * mu_eff_minus / (mu_eff + 2),  # Eq. 51
+        (1 - c_1 - c_mu) / (n * c_mu),  # Eq. 52
+    )
+    weights = np.append(positive / positive.sum(), alpha * negative / -negative.sum())  # Eq. 53
+    return StrategyParameters(weights, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu)
 
 
-@dataclass
-class CMAES(Scout):
+class CMAES(RestartingSearcher):
+    """CMA-ES. Its first run starts amid DE's better members, and later ones at random.
+
+    Attributes:
+        mean: m, the mean of the distribution.
+        sigma: σ, the step size.
+        popsize: λ, the points in a generation.
+        covariance: C.
+        factor: The upper triangle A with AᵀA = C, which stands in for the tutorial's BD.
+        p_sigma: The evolution path of the step size.
+        p_c: The evolution path of the covariance.
+        z: The standard normal samples of the generation under way, a row each.
+        medians: The median violation, or else cost, of recent generations.
+    """
+
     shares = (0.4, 0.6, 0.4)
-    most_variables = 100
-    takes_differences = False
+    max_variables = 100
+    uses_differences = False
+    run_state = (
+        *("mean", "sigma", "popsize", "covariance", "factor"),
+        *("p_sigma", "p_c", "z", "generation", "medians"),
+    )
 
-    mean: Floats
-    spread: float
-    size: int
-    covariance: Floats
-    factor: Floats
-    spread_path: Floats
-    path: Floats
-    normals: Floats | None = None
-    generation: int = 0
-    medians: list[float] = field(default_factory=list)
-
-    @classmethod
-    def sent(cls, briefing: StartInfo, rng: Stream) -> Self:
-        """As large as can converge within its evaluations, since that sees past local minima."""
-        dim, members = len(briefing.best), briefing.members
-        usual, generations = 4 + int(3 * math.log(dim)), 12 * dim + 50
-        size = max(
-            usual, min(int(briefing.evaluations / generations), 16 * usual << briefing.number)
-        )
-        size += -size % briefing.batch
-        if briefing.number:
-            mean = 0.1 + 0.8 * rng.uniforms(dim)
+    def begin(self, start: StartInfo) -> None:
+        n = len(start.best)
+        self.popsize = self._popsize(n, start.evaluations)
+        if self.restarts:
+            self.mean = 0.1 + 0.8 * self.context.rng.uniforms(n)
         else:
-            mean = members[: max(len(members) // 2, 1)].mean(axis=0)
-        identity, still = np.eye(dim), np.zeros(dim)
-        return cls(mean, FIRST_SPREAD, size, identity, identity, still, still)
+            self.mean = start.members[: max(len(start.members) // 2, 1)].mean(axis=0)
+        self.sigma = INITIAL_SIGMA
+        self.covariance = self.factor = np.eye(n)
+        self.p_sigma = self.p_c = np.zeros(n)
+        self.z = np.empty((0, n))
+        self.generation = 0
+        self.medians: list[float] = []
 
-    def ask(self, rng: Stream) -> Floats:
-        self.normals = rng.standard_normal((self.size, len(self.mean)))
-        return self.mean + self.spread * product(self.normals, self.factor)
+    def propose(self) -> Floats:
+        self.z = self.context.rng.standard_normal((self.popsize, len(self.mean)))  # Eq. 38
+        return self.mean + self.sigma * product(self.z, self.factor)  # Eqs. 39 and 40
 
-    def tell(self, scores: Floats, field: Field) -> float | None:
-        assert self.normals is not None
+    def update(self, scores: Floats) -> float | None:
         ranking = ordering.ranking(scores)
-        self._adapt(self.normals[ranking])
-        if (factor := cholesky(self.covariance)) is None:
+        self._adapt(self.z[ranking])
+        factor = cholesky(self.covariance)
+        if factor is None:
             return 1.0
         self.factor = factor
-        return 1.0 if self._is_over(scores[ranking], field.record) else None
+        return 1.0 if self._has_ended(scores[ranking]) else None
 
-    def _adapt(self, normals: Floats) -> None:
-        dim = len(self.mean)
-        r, steps = rates(dim, self.size), product(normals, self.factor)
-        whitened = product(r.weights[: r.parents], normals[: r.parents])
-        step = product(whitened, self.factor)
-        self.mean = self.mean + self.spread * step
+    def _popsize(self, n: int, evaluations: float) -> int:
+        """As large as can converge within the evaluations, since that sees past local minima."""
+        default = 4 + int(3 * math.log(n))  # Eq. 48
+        generations = 12 * n + 50
+        largest = 16 * default << self.restarts
+        popsize = max(default, min(int(evaluations / generations), largest))
+        return popsize + -popsize % self.context.batch
+
+    def _adapt(self, z: Floats) -> None:
+        """Update the distribution from the samples ``z``, best first."""
+        n = len(self.mean)
+        weights, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu = strategy_parameters(n, self.popsize)
         self.generation += 1
 
-        push = math.sqrt(r.spread * (2 - r.spread) * r.mass)
-        self.spread_path = (1 - r.spread) * self.spread_path + push * whitened
-        expected = math.sqrt(dim) * (1 - 1 / (4 * dim) + 1 / (21 * dim * dim))
-        stretch = norm(self.spread_path) / expected
-        self.spread *= math.exp(min(r.spread / r.damping * (stretch - 1), 1))
+        # Selection and recombination
+        y = product(z, self.factor)
+        z_w = product(weights[:mu], z[:mu])  # stands in for C^(-1/2) y_w
+        y_w = product(z_w, self.factor)  # Eq. 41
+        self.mean = self.mean + self.sigma * y_w  # Eq. 42
 
-        warmed_up = math.sqrt(1 - (1 - r.spread) ** (2 * self.generation))
-        is_calm = stretch / warmed_up < 1.4 + 2 / (dim + 1)
-        variance = r.path * (2 - r.path)
-        self.path = (1 - r.path) * self.path + is_calm * math.sqrt(variance * r.mass) * step
-        weights = r.rank_mu * r.weights
-        kept = 1 - r.rank_one * (1 - (not is_calm) * variance) - np.add.reduce(weights)
-        weights[r.parents :] *= dim / np.add.reduce(normals[r.parents :] ** 2, axis=1)
-        self.covariance = (
-            kept * self.covariance
-            + (r.rank_one * self.path)[:, None] * self.path
-            + product(steps.T * weights, steps)
+        # Step-size control: Eqs. 43 and 44, with growth capped at a factor of e
+        self.p_sigma = (1 - c_sigma) * self.p_sigma + (
+            math.sqrt(c_sigma * (2 - c_sigma) * mu_eff) * z_w
         )
+        chi_n = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))  # E‖N(0, I)‖
+        path_ratio = norm(self.p_sigma) / chi_n
+        self.sigma *= math.exp(min(c_sigma / d_sigma * (path_ratio - 1), 1))
 
-    def _is_over(self, ranked: Floats, record: float) -> bool:
-        width = self.spread * math.sqrt(self.covariance.diagonal().max())
-        if not SMALLEST_SPREAD < width < LARGEST_SPREAD:
+        # Covariance matrix adaptation
+        warm_up = math.sqrt(1 - (1 - c_sigma) ** (2 * self.generation))
+        h_sigma = path_ratio / warm_up < 1.4 + 2 / (n + 1)
+        path_variance = c_c * (2 - c_c)
+        self.p_c = (1 - c_c) * self.p_c + h_sigma * math.sqrt(
+            path_variance * mu_eff
+        ) * y_w  # Eq. 45
+        delta_h = (not h_sigma) * path_variance
+        rates = c_mu * weights
+        decay = 1 - c_1 * (1 - delta_h) - np.add.reduce(rates)
+        rates[mu:] *= n / np.add.reduce(z[mu:] ** 2, axis=1)  # Eq. 46
+        rank_one = (c_1 * self.p_c)[:, None] * self.p_c
+        rank_mu = product(y.T * rates, y)
+        self.covariance = decay * self.covariance + rank_one + rank_mu  # Eq. 47
+
+    def _has_ended(self, ranked_scores: Floats) -> bool:
+        """Whether the run has converged, diverged or stagnated, or cannot catch up."""
+        deviation = self.sigma * math.sqrt(self.covariance.diagonal().max())
+        if not MIN_DEVIATION < deviation < MAX_DEVIATION:
             return True
-        violation, median = ranked[self.size // 2].tolist()
-        window = 5 + 10 * len(self.mean) // self.size
+
+        window = 5 + 10 * len(self.mean) // self.popsize
         patience = 20 * window
-        self.medians = [*self.medians[1 - patience :], violation or median]
-        recent, best = self.medians[-window:], ranked.item(0, ordering.COST)
+        violation, median_cost = ordering.violation_and_cost(ranked_scores, self.popsize // 2)
+        self.medians = [*self.medians[1 - patience :], violation or median_cost]
+        recent = self.medians[-window:]
         if len(recent) < window:
             return False
-        scatter = max(recent) - min(recent)
-        behind = 0.0 if violation else best - record
-        if not scatter > max(100 * ROUNDING * abs(recent[-1]), HOPELESS * behind):
+
+        _, own_best = ordering.violation_and_cost(ranked_scores, 0)
+        lag = 0.0 if violation else own_best - self.standing.best.feasible_cost
+        variation = max(recent) - min(recent)
+        if not variation > max(100 * ROUNDING * abs(recent[-1]), MIN_VARIATION * lag):
             return True
+
         if len(self.medians) < patience or self.generation % window:
             return False
         return bool(np.median(self.medians[-4 * window :]) >= np.median(self.medians[: 4 * window]))

@@ -1,4 +1,4 @@
-"""Linear algebra whose sums have one order. That of BLAS can depend on its number of threads."""
+"""Linear algebra whose sums have a fixed order. BLAS's can depend on its number of threads."""
 
 import math
 
@@ -18,7 +18,7 @@ def _multiply(a: Floats, b: Floats, result: Floats) -> None:
 
 
 def product(a: Floats, b: Floats) -> Floats:
-    """A matrix or a row, times a matrix."""
+    """The product of a matrix or a row ``a`` and a matrix ``b``."""
     result = np.zeros((*a.shape[:-1], b.shape[1]))
     rows = np.ascontiguousarray(a).reshape(-1, len(b))
     _multiply(rows, np.ascontiguousarray(b), result.reshape(len(rows), -1))
@@ -51,4 +51,5 @@ def _factorise(upper: Floats) -> bool:
 
 def cholesky(matrix: Floats) -> Floats | None:
     """The upper triangle U with UᵀU = matrix; None if that is not positive definite."""
-    return upper if _factorise(upper := matrix.copy()) else None
+    upper = matrix.copy()
+    return upper if _factorise(upper) else None

@@ -1,188 +1,297 @@
-"""An island's scouts, and whose turn it is: theirs or the population's."""
+"""The portfolio: DE and other searchers, which take turns at an island's budget."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
 
 from ray_de.core import ordering
-from ray_de.core.arrays import Floats
-from ray_de.core.stream import Stream
-from ray_de.de.population import Population, Trials
-from ray_de.portfolio.bfgs import BFGS
-from ray_de.portfolio.cmaes import CMAES
-from ray_de.portfolio.coordinate_search import CoordinateSearch
-from ray_de.portfolio.restarting import Field, Scout, StartInfo
-from ray_de.portfolio.unit_cube import UnitCube
+from ray_de.core.arrays import Floats, Ints
+from ray_de.core.ordering import BestPoint, ScoredEvaluations
+from ray_de.core.searcher import Candidates, Members, Migrant, Searcher, checked_candidates
+from ray_de.de.algorithm import DifferentialEvolution, exactly
+from ray_de.de.population import Trials
+from ray_de.portfolio.restarting import RestartingSearcher, Standing, StartInfo
 
-SCOUTS: dict[str, type[Scout]] = {
-    "coordinates": CoordinateSearch,
-    "quasi-newton": BFGS,
-    "covariance": CMAES,
-}
-POPULATION, POPULATION_SHARES = "population", (0.1, 0.15, 0.5)
-FAVOUR = 20  # for a search that has lately improved the best point
-LATELY = 10  # of its own evaluations, per variable
+DE = "population"  # its name in the history
+DE_SHARES = (0.1, 0.15, 0.5)
+FAVOUR = 20  # the factor on the weight of a searcher that has lately improved the best point
+FAVOURED_FOR = 10  # of its own evaluations, per variable
 MAX_TRUST = 4.0
+# DE gets the others' best point only from this progress on. Earlier, it would draw the members
+# into its basin.
+SHARE_BEST_FROM = 0.8
 
 
 @dataclass
 class Allocation:
-    """How one of the searches stands."""
+    """One searcher's claim on the budget, and what it has spent. It is stored field by field.
+
+    Attributes:
+        share: Its claim at this budget per variable.
+        trust: A factor on that, which rises and falls with the outcome of its runs.
+        clock: Its evaluations, each divided by its weight at the time.
+        spent: Its evaluations.
+        favoured_until: Up to which of them it has ``FAVOUR``.
+        least_cost: Its least feasible cost.
+        knows_best: Whether it found the best point, or has started a run there.
+    """
 
     share: float
     trust: float = 1.0
-    clock: float = 0.0  # evaluations over weight; the earliest has the next turn
+    clock: float = 0.0
     spent: int = 0
-    favoured_until: int = 0  # in its own evaluations
+    favoured_until: int = 0
     least_cost: float = math.inf
-    sorties: int = 0
     knows_best: bool = False
-    anchor: Floats | None = None  # has the values of the variables that the sortie leaves
-    awaited: Floats | None = None  # the scores of its points that are out; NaN until told
 
     @property
     def weight(self) -> float:
         return self.share * self.trust * (FAVOUR if self.spent < self.favoured_until else 1)
 
+    def charge(self, evaluations: int) -> None:
+        self.clock += evaluations / self.weight
+        self.spent += evaluations
 
-class Portfolio:
-    """Each search gets evaluations in proportion to its weight.
 
-    A scout's trials have the parameters "scout", its number from 1, and "row". They may be told
-    in any order, and meanwhile the others take turns.
+class Portfolio(Searcher):
+    """Gives each of its searchers evaluations in proportion to its weight.
+
+    The searcher whose clock would be earliest after one more evaluation per variable has the next
+    turn. DE is always ready, so it has the turn while the others wait for their evaluations.
+
+    A batch holds one other searcher's points, then DE's; either part may be empty. Its tag is
+    ``(that searcher's name, the number of its points, its tag, DE's tag)``.
+
+    Args:
+        others: The searchers beside DE, by name. Each must suit the problem.
     """
 
-    def __init__(self, charts: dict[str, UnitCube], budget: int, batch: int) -> None:
-        """``charts`` has the variables that each scout moves."""
-        self._charts, self._batch, self._names = charts, batch, [POPULATION, *charts]
-        self._dim = max(chart.dim for chart in charts.values())
-        self.best: Floats | None = None
-        self.record = ordering.unscored(1)
-        self.begin_stage(budget)
-
-    def begin_stage(self, budget: int) -> None:
-        self._budget, self._scouts = budget, dict[str, Scout]()
-        decades = math.log10(max(budget, 1) / self._dim)
-        shares = [POPULATION_SHARES, *(SCOUTS[name].shares for name in self._names[1:])]
-        self._accounts = {
-            name: Allocation(float(np.interp(decades, (2, 3, 4), each)))
-            for name, each in zip(self._names, shares)
-        }
-
-    def ask(self, population: Population, rng: Stream) -> Trials | None:
-        """None if it is the population's turn."""
-        self._challenge(POPULATION, population.x, population.scores)
-        dim, accounts = self._dim, self._accounts
-        ready = (name for name in self._names if name == POPULATION or self._is_ready(name))
-        name = min(ready, key=lambda name: accounts[name].clock + dim / accounts[name].weight)
-        if name == POPULATION:
-            return None
-        if name not in self._scouts:
-            self._send(name, population, rng)
-        account = accounts[name]
-        assert account.anchor is not None
-        with np.errstate(all="ignore"):
-            x = self._charts[name].points(self._scouts[name].ask(rng), account.anchor)
-        if not np.isfinite(x).all():
-            self._recall(name, 0.25)
-            return None
-        account.awaited, rows = np.full((len(x), 2), np.nan), np.arange(len(x))
-        self.charge(name, len(x))
-        return Trials(x, rows * 0, {"scout": np.full(len(x), self._names.index(name)), "row": rows})
-
-    def charge(self, name: str, evaluations: int) -> None:
-        account = self._accounts[name]
-        account.clock += evaluations / account.weight
-        account.spent += evaluations
-
-    def tell(self, trials: Trials, scores: Floats) -> tuple[Trials, Floats]:
-        """Takes a scout's trials, and returns the members' that follow them."""
-        if own := int(np.count_nonzero(trials.parameters["scout"])):
-            self._hear(trials.take(slice(own)), scores[:own])
-        rest = trials.take(slice(own, None))
-        del rest.parameters["scout"], rest.parameters["row"]
-        return rest, scores[own:]
-
-    def report(self) -> dict[str, float]:
-        """Each search's share of the evaluations so far."""
-        total = sum(account.spent for account in self._accounts.values()) or 1
-        return {
-            f"share_{name.replace('-', '_')}": account.spent / total
-            for name, account in self._accounts.items()
-        }
-
-    def state(self) -> list[Any]:
-        accounts, scouts = (
-            {name: vars(each) for name, each in named.items()}
-            for named in (self._accounts, self._scouts)
-        )
-        return [self.best, self.record, self._budget, accounts, scouts]
-
-    def restore(self, state: list[Any]) -> None:
-        self.best, self.record, self._budget, accounts, scouts = state
-        self._accounts = {name: Allocation(**fields) for name, fields in accounts.items()}
-        self._scouts = {name: SCOUTS[name](**fields) for name, fields in scouts.items()}
+    def __init__(self, de: DifferentialEvolution, others: dict[str, Searcher]) -> None:
+        self.de = de
+        self._others = others
+        self.allocations: dict[str, Allocation] = {}
+        self._budget = 0
 
     @property
-    def _cost(self) -> float:
-        violation, cost = self.record[0].tolist()
-        return math.inf if violation else float(cost)
+    def generation_size(self) -> int:
+        return self.de.generation_size
 
-    def _is_ready(self, name: str) -> bool:
-        account = self._accounts[name]
-        if self.best is None or account.weight < 1e-9 or account.awaited is not None:
+    def start(self) -> None:
+        self.de.context = self.context
+        self.de.start()
+        dims = []
+        for name, searcher in self._others.items():
+            searcher.context = self.context
+            searcher.start()
+            if isinstance(searcher, RestartingSearcher):
+                searcher.standing = _StandingInPortfolio(self, name)
+                dims.append(searcher.cube.dim)
+        self._dim = max(dims, default=len(self.context.is_real))
+        self.best = BestPoint()  # of the others' evaluations, and of DE's members at each turn
+        self._allocate()
+
+    def ask(self, count: int | None) -> Candidates:
+        de = self.de
+        if due := de.ask_start_or_restart():
+            return Candidates(due.x, (None, 0, None, due.tag))
+        if de.population.progress > SHARE_BEST_FROM:
+            de.adopt(self.best)
+        self._update_best(DE, de.population.x, de.population.scores)
+
+        name = self._next_turn()
+        if name != DE and len((own := self._ask_other(name, count)).x):
+            missing = de.recipe.missing_from_batch(len(own.x)) if count is None else 0
+            if not missing:
+                return Candidates(own.x, (name, len(own.x), own.tag, None))
+            filling = de.as_candidates(exactly(missing, self._make_trials))
+            x = np.concatenate([own.x, filling.x])
+            return Candidates(x, (name, len(own.x), own.tag, filling.tag))
+        trials = de.ask_trials(count, self._make_trials)
+        return Candidates(trials.x, (None, 0, None, trials.tag))
+
+    def tell(self, evaluations: ScoredEvaluations, rows: Ints, tag: Any) -> None:
+        name, own_count, own_tag, de_tag = tag
+        if name is None:
+            self._tell_de(evaluations, rows, de_tag)
+        elif de_tag is None:
+            self._tell_other(name, evaluations, rows, own_tag)
+        else:
+            split = int(np.count_nonzero(rows < own_count))
+            if split > 0:
+                self._tell_other(name, evaluations.take(slice(split)), rows[:split], own_tag)
+            if split < len(rows):
+                rest = evaluations.take(slice(split, None))
+                self._tell_de(rest, rows[split:] - own_count, de_tag)
+
+    def drop(self, rows: Ints, tag: Any) -> None:
+        name, own_count, own_tag, _ = tag
+        if (rows < own_count).any():
+            self._others[name].drop(rows[rows < own_count], own_tag)
+
+    def observe(self, evaluations: ScoredEvaluations) -> None:
+        for searcher in (self.de, *self._others.values()):
+            searcher.observe(evaluations)
+
+    def end_generation(self) -> None:
+        self.de.end_generation()
+        for searcher in self._others.values():
+            searcher.end_generation()
+
+    def extend(self) -> None:
+        self._allocate()
+        for searcher in (self.de, *self._others.values()):
+            searcher.extend()
+
+    def members(self) -> Members:
+        return self.de.population
+
+    def immigrate(self, migrant: Migrant, row: int) -> None:
+        self.de.immigrate(migrant, row)
+        score = ordering.relax(migrant.score, 0)
+        known = ScoredEvaluations.known(migrant.x[None], score, self.context.sign)
+        for searcher in self._others.values():
+            searcher.observe(known)
+
+    def report(self) -> dict[str, float]:
+        """The searchers' own columns, and each one's share of the evaluations so far."""
+        columns = self.de.report()
+        total = sum([allocation.spent for allocation in self.allocations.values()]) or 1
+        for column, allocation in zip(self._share_columns, self.allocations.values()):
+            columns[column] = allocation.spent / total
+        for searcher in self._others.values():
+            columns |= searcher.report()
+        return columns
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "de": self.de.state(),
+            "others": {name: searcher.state() for name, searcher in self._others.items()},
+            "allocations": {name: astuple(each) for name, each in self.allocations.items()},
+            "budget": self._budget,
+            "best": self.best,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.de.restore(state["de"])
+        for name, searcher in self._others.items():
+            searcher.restore(state["others"][name])
+        stored = state["allocations"]
+        self.allocations = {name: Allocation(*stored[name]) for name in self.allocations}
+        self._budget = state["budget"]
+        self.best = BestPoint(*state["best"])
+
+    def expected_evaluations(self, name: str) -> float:
+        """How many more a searcher can expect at the present weights, without favours."""
+        allocation = self.allocations[name]
+        # Leave out the coordinate search, which claims more than the whole but ends early.
+        total = sum(each.share * each.trust for each in self.allocations.values() if each.share < 1)
+        left = self._budget * (1 - self.de.population.progress)
+        return left * min(allocation.share * allocation.trust / total, 1)
+
+    def _allocate(self) -> None:
+        """Share out a new budget."""
+        self._budget = self.context.budget
+        decades = math.log10(max(self._budget, 1) / self._dim)
+        shares = {DE: DE_SHARES} | {name: other.shares for name, other in self._others.items()}
+        self.allocations = {
+            name: Allocation(float(np.interp(decades, (2, 3, 4), each)))
+            for name, each in shares.items()
+        }
+        self._share_columns = [f"share_{name.replace('-', '_')}" for name in shares]
+
+    def _next_turn(self) -> str:
+        chosen, earliest = DE, math.inf
+        for name, allocation in self.allocations.items():
+            weight = allocation.weight
+            if weight < 1e-9:
+                continue
+            clock = allocation.clock + self._dim / weight
+            if clock < earliest and (name == DE or self._is_ready(self._others[name])):
+                chosen, earliest = name, clock
+        return chosen
+
+    def _is_ready(self, searcher: Searcher) -> bool:
+        if self.best.x is None or not searcher.is_ready:
             return False
-        return self._cost < math.inf or not SCOUTS[name].takes_differences
+        return not isinstance(searcher, RestartingSearcher) or searcher.has_start
 
-    def _send(self, name: str, population: Population, rng: Stream) -> None:
-        assert self.best is not None
-        account, chart = self._accounts[name], self._charts[name]
-        # One that takes all while it lasts is soon done.
-        lasting = sum(each.share * each.trust for each in self._accounts.values() if each.share < 1)
-        left = self._budget * (1 - population.progress)
-        briefing = StartInfo(
-            number=account.sorties,
-            best=chart.place(self.best),
-            cost=self._cost,
-            is_news=not account.knows_best,
-            members=chart.place(population.x[population.ranking()]),
-            evaluations=left * min(account.share * account.trust / lasting, 1),
-            batch=self._batch,
+    def _ask_other(self, name: str, count: int | None) -> Candidates:
+        searcher = self._others[name]
+        candidates = searcher.ask(count)
+        if not isinstance(searcher, RestartingSearcher):
+            candidates = checked_candidates(searcher, candidates)
+        self.allocations[name].charge(len(candidates.x))
+        return candidates
+
+    def _make_trials(self, count: int | None) -> Trials:
+        trials = self.de.make_trials(count)
+        self.allocations[DE].charge(len(trials.x))
+        return trials
+
+    def _tell_de(self, evaluations: ScoredEvaluations, rows: Ints, tag: Any) -> None:
+        self.de.tell(evaluations, rows, tag)
+        for searcher in self._others.values():
+            searcher.observe(evaluations)
+
+    def _tell_other(self, name: str, evaluations: ScoredEvaluations, rows: Ints, tag: Any) -> None:
+        self._update_best(name, evaluations.x, evaluations.scores)
+        for other, searcher in self._others.items():
+            if other == name:
+                searcher.tell(evaluations, rows, tag)
+            else:
+                searcher.observe(evaluations)
+
+    def _update_best(self, name: str, x: Floats, scores: Floats) -> None:
+        """Take note of a searcher's points, and favour it if they improve on the best."""
+        finder = self.allocations[name]
+        row = ordering.best_row(scores)
+        violation, cost = ordering.violation_and_cost(scores, row)
+        score = scores[row : row + 1]
+        if violation == 0:
+            finder.least_cost = min(finder.least_cost, cost)
+        else:
+            score = ordering.relax(score, 0)
+        if not ordering.precedes(score, 0, self.best.score, 0):
+            return
+        if self.best.x is not None:
+            finder.favoured_until = finder.spent + max(FAVOURED_FOR * self._dim, 3 * len(x))
+        self.best = BestPoint(x[row].copy(), score.copy())
+        for allocation in self.allocations.values():
+            allocation.knows_best = allocation is finder
+
+
+class _StandingInPortfolio(Standing):
+    def __init__(self, portfolio: Portfolio, name: str) -> None:
+        self._portfolio = portfolio
+        self._name = name
+
+    @property
+    def best(self) -> BestPoint:
+        return self._portfolio.best
+
+    @property
+    def rival_cost(self) -> float:
+        allocations = self._portfolio.allocations
+        return min(each.least_cost for name, each in allocations.items() if name != self._name)
+
+    def begin_run(self, restarts: int) -> StartInfo:
+        portfolio, best = self._portfolio, self.best
+        assert best.x is not None
+        allocation = portfolio.allocations[self._name]
+        population = portfolio.de.population
+        start = StartInfo(
+            best=best.x,
+            cost=best.feasible_cost,
+            is_new=not allocation.knows_best,
+            members=population.x[population.ranking()],
+            evaluations=portfolio.expected_evaluations(self._name),
         )
-        self._scouts[name] = SCOUTS[name].sent(briefing, rng)
-        account.sorties, account.knows_best, account.anchor = account.sorties + 1, True, self.best
+        allocation.knows_best = True
+        return start
 
-    def _hear(self, trials: Trials, scores: Floats) -> None:
-        name = self._names[trials.parameters["scout"][0]]
-        account = self._accounts[name]
-        self._challenge(name, trials.x, scores)
-        assert account.awaited is not None
-        account.awaited[trials.parameters["row"]] = scores
-        if np.isnan(account.awaited).any():
-            return
-        rival = min(other.least_cost for other in self._accounts.values() if other is not account)
-        scores, account.awaited = account.awaited, None
-        with np.errstate(all="ignore"):  # values can be anything, and scouts look at what comes out
-            verdict = self._scouts[name].tell(scores, Field(self._cost, rival))
-        if verdict is not None:
-            self._recall(name, verdict)
-
-    def _recall(self, name: str, verdict: float) -> None:
-        del self._scouts[name]
-        account = self._accounts[name]
-        account.trust, account.favoured_until = min(account.trust * verdict, MAX_TRUST), 0
-
-    def _challenge(self, name: str, x: Floats, scores: Floats) -> None:
-        row, finder = ordering.best_row(scores), self._accounts[name]
-        score = np.array([[abs(scores[row, ordering.VIOLATION]), scores[row, ordering.COST]]])
-        if score[0, ordering.VIOLATION] == 0:
-            finder.least_cost = min(finder.least_cost, score.item(0, ordering.COST))
-        if not ordering.precedes(score, 0, self.record, 0):
-            return
-        if self.best is not None:
-            finder.favoured_until = finder.spent + max(LATELY * self._dim, 3 * len(x))
-        self.best, self.record = x[row].copy(), score
-        for account in self._accounts.values():
-            account.knows_best = account is finder
+    def end_run(self, trust_factor: float) -> None:
+        allocation = self._portfolio.allocations[self._name]
+        allocation.trust = min(allocation.trust * trust_factor, MAX_TRUST)
+        allocation.favoured_until = 0

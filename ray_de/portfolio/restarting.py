@@ -1,63 +1,188 @@
-"""What a scout is."""
+"""The base of CMA-ES, BFGS and the coordinate search: a batch at a time, with restarts."""
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+import math
+from abc import abstractmethod
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ray_de.core import ordering
-from ray_de.core.arrays import Floats
-from ray_de.core.stream import Stream
+from ray_de.core.arrays import Floats, Ints
+from ray_de.core.ordering import BestPoint, ScoredEvaluations
+from ray_de.core.searcher import Candidates, SearchContext, Searcher
+from ray_de.portfolio.unit_cube import UnitCube
 
-ROUNDING = 4e-16  # of a value, relatively
+ROUNDING = 4e-16  # the relative error of a value
+OVERFLOW_TRUST = 0.25  # the factor on the trust in a run that proposes points that are not finite
+_RANDOM_POINT = "random point"
 
 
 class StartInfo(NamedTuple):
-    """What a sortie starts from. Points are on the chart."""
+    """What a run of the method starts from.
 
-    number: int  # of this scout's earlier sorties
+    Attributes:
+        best: The best point so far.
+        cost: Its cost, or infinity if it is infeasible.
+        is_new: Whether another searcher found it, and this one has yet to start there.
+        members: DE's population, best first.
+        evaluations: How many this searcher can still expect.
+    """
+
     best: Floats
     cost: float
-    is_news: bool  # another search found the best point, and this one has yet to start there
-    members: Floats  # the population, best first
-    evaluations: float  # that this scout can still expect
-    batch: int
+    is_new: bool
+    members: Floats
+    evaluations: float
 
 
-class Field(NamedTuple):
-    """The least costs so far."""
+class Standing:
+    """How a searcher stands among the others on its island. This is the standing of one alone."""
 
-    record: float
-    rival: float  # of the other searches
+    def __init__(self, context: SearchContext) -> None:
+        self._context = context
+
+    @property
+    def best(self) -> BestPoint:
+        """The best point of all searchers."""
+        return self._context.best
+
+    @property
+    def rival_cost(self) -> float:
+        """The least feasible cost that the other searchers have reached."""
+        return math.inf
+
+    def begin_run(self, restarts: int) -> StartInfo:
+        """What the searcher's next run starts from, in the search's coordinates."""
+        context, best = self._context, self.best
+        assert best.x is not None
+        evaluations = context.budget * (1 - context.progress)
+        return StartInfo(best.x, best.feasible_cost, restarts == 0, best.x[None], evaluations)
+
+    def end_run(self, trust_factor: float) -> None:
+        """Hear that a run has ended, and by what factor the searcher's share should change."""
+        return
 
 
-@dataclass
-class Scout(ABC):
-    """One sortie of a search. Its fields are arrays and numbers, so that it can be stored."""
+class RestartingSearcher(Searcher):
+    """A method that works in the unit cube, needs all of a batch's values, and restarts.
 
-    shares: ClassVar[tuple[float, float, float]]
-    """Its claim on budgets of 100, 1,000 and 10,000 evaluations per variable."""
+    A subclass writes one *run* of its method, in ``begin``, ``propose`` and ``update``. This class
+    maps its points into the box, collects their scores in any order, and starts the next run.
 
-    most_variables: ClassVar[int]
+    Attributes:
+        max_variables: The most that it is used on.
+        uses_differences: Whether it takes finite differences. Then it moves real variables only,
+            starts from feasible points only, and is not used under noise.
+        run_state: The attributes that make up a run's state. They are stored in this order.
+        restarts: How many runs came before the present one.
+    """
 
-    takes_differences: ClassVar[bool]
-    """Then it moves real variables only, starts from feasible points, and is misled by noise."""
+    max_variables: ClassVar[int]
+    uses_differences: ClassVar[bool]
+    run_state: ClassVar[tuple[str, ...]]
 
-    @classmethod
     @abstractmethod
-    def sent(cls, briefing: StartInfo, rng: Stream) -> Self: ...
+    def begin(self, start: StartInfo) -> None:
+        """Set up a run. The points of ``start`` are in the cube."""
 
     @abstractmethod
-    def ask(self, rng: Stream) -> Floats: ...
+    def propose(self) -> Floats:
+        """The next batch of points, as rows in the cube."""
 
     @abstractmethod
-    def tell(self, scores: Floats, field: Field) -> float | None:
-        """Take the scores of all the points asked.
+    def update(self, scores: Floats) -> float | None:
+        """Take the scores of the whole batch.
 
-        Once the sortie is over, it returns the factor by which the trust in its kind changes.
+        Returns:
+            None while the run goes on. At its end, the factor by which the trust in the method
+            changes; with 0 it is not run again.
         """
 
+    @property
+    def is_ready(self) -> bool:
+        return self._scores is None and not self._is_finished
 
-def feasible_costs(scores: Floats) -> Floats:
-    return np.where(scores[:, ordering.VIOLATION] == 0, scores[:, ordering.COST], np.inf)
+    @property
+    def has_start(self) -> bool:
+        """Whether a point is known from which it can work."""
+        best = self.standing.best
+        return best.feasible_cost < math.inf if self.uses_differences else best.x is not None
+
+    def suits(self, context: SearchContext) -> bool:
+        if not context.is_real.any() or (self.uses_differences and context.noisy):
+            return False
+        return len(self._columns(context)) <= self.max_variables
+
+    def start(self) -> None:
+        context = self.context
+        confined = bool(np.isfinite(context.bounds.low).all())
+        self.cube = UnitCube(context.box, self._columns(context), confined)
+        self.standing = Standing(context)
+        self.extend()
+
+    def extend(self) -> None:
+        self.restarts = 0
+        self._is_finished = False
+        self._anchor: Floats | None = None  # the point that the run began at; None between runs
+        self._scores: Floats | None = None  # of the batch under way; NaN until they are told
+
+    def ask(self, count: int | None) -> Candidates:
+        """The next batch. It is empty if the run has overflowed, and so ended."""
+        if self._anchor is None:
+            if not self.has_start:
+                return Candidates(self.context.box.sample(1, self.context.rng), _RANDOM_POINT)
+            self._anchor = self._begin_run()
+        with np.errstate(all="ignore"):
+            x = self.cube.decode(self.propose(), self._anchor)
+        if not np.isfinite(x).all():
+            self._end_run(OVERFLOW_TRUST)
+            return Candidates(x[:0])
+        self._scores = np.full((len(x), ordering.SCORE_WIDTH), np.nan)
+        return Candidates(x)
+
+    def tell(self, evaluations: ScoredEvaluations, rows: Ints, tag: Any) -> None:
+        if tag == _RANDOM_POINT:
+            return
+        assert self._scores is not None
+        self._scores[rows] = evaluations.scores
+        if np.isnan(self._scores).any():
+            return
+        scores, self._scores = self._scores, None
+        with np.errstate(all="ignore"):  # values can be anything; the methods check what comes out
+            trust_factor = self.update(scores)
+        if trust_factor is not None:
+            self._end_run(trust_factor)
+
+    def state(self) -> dict[str, Any]:
+        is_running = self._anchor is not None
+        return {
+            "restarts": self.restarts,
+            "is_finished": self._is_finished,
+            "anchor": self._anchor,
+            "scores": self._scores,
+            "run": [getattr(self, name) for name in self.run_state] if is_running else None,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.restarts = state["restarts"]
+        self._is_finished = state["is_finished"]
+        self._anchor = state["anchor"]
+        self._scores = state["scores"]
+        if state["run"] is not None:
+            vars(self).update(zip(self.run_state, state["run"], strict=True))
+
+    def _columns(self, context: SearchContext) -> Ints:
+        is_free = context.box.low < context.box.high
+        return np.flatnonzero(context.is_real if self.uses_differences else is_free)
+
+    def _begin_run(self) -> Floats:
+        start = self.standing.begin_run(self.restarts)
+        encode = self.cube.encode
+        self.begin(start._replace(best=encode(start.best), members=encode(start.members)))
+        return start.best
+
+    def _end_run(self, trust_factor: float) -> None:
+        self._anchor = None
+        self.restarts += 1
+        self._is_finished = trust_factor == 0
+        self.standing.end_run(trust_factor)

@@ -1,1 +1,1 @@
-"""The coordinator and its local and Ray back ends."""
+"""Carrying out a run: the coordinator, its schedulers, and the local and Ray back ends."""

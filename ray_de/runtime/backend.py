@@ -6,35 +6,31 @@ import os
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 from ray_de.core import checks
+from ray_de.core.evaluations import OnEvaluated
 from ray_de.core.warning import warn
-from ray_de.evaluation.objective import OnEvaluated
 from ray_de.evaluation.outputs import OutputPolicy
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.islands.config import RunConfig
-from ray_de.runtime.group import IslandGroup, ResumeState, Setup
-from ray_de.runtime.hosts import LocalHosts
-from ray_de.runtime.schedulers import FanOut, InPlace, Scheduler, SteadyState
+from ray_de.runtime.group import GroupSetup, IslandGroup, ResumeState
+from ray_de.runtime.schedulers import Generational, InActors, InProcess, Scheduler, SteadyState
 from ray_de.settings import Workers
-
-if TYPE_CHECKING:
-    from ray_de.runtime.ray.pool import Shelf
+from ray_de.store.outputs import OutputStore
 
 
-@dataclass(frozen=True)
-class RunSinks:
-    """Where what is paid for goes, in a run that is stored."""
+class RunSinks(NamedTuple):
+    """Where a stored run's evaluations and their folders go as they end."""
 
-    on_evaluated: OnEvaluated | None = None
-    shelf: "Shelf | None" = None
-    keeping: OutputPolicy | None = None
+    journal: OnEvaluated | None = None
+    outputs: OutputStore | None = None
+    output_policy: OutputPolicy | None = None
 
 
 @dataclass(frozen=True)
 class Backend:
-    """How a plan is carried out. None of this changes its result."""
+    """Where a run is carried out: "local" or "ray". Make one with ``checked``."""
 
     name: str
     address: str | None
@@ -56,85 +52,123 @@ class Backend:
 
     @property
     def is_this_machine(self) -> bool:
+        """Whether no cluster is involved."""
         ray = sys.modules.get("ray")
         return not (self.address or os.environ.get("RAY_ADDRESS") or (ray and ray.is_initialized()))
 
-    def workers_per_island(self, plan: RunConfig) -> int | None:
-        """None where no algorithm asks. For ``workers=-1`` it takes a look at the cluster."""
+    def workers_per_island(self, config: RunConfig) -> int | None:
+        """The batch for portfolios, or None without one. ``workers=-1`` looks at the cluster."""
         count = self.workers.n
-        if not (count and any(algorithm.recipe.scout_names for algorithm in plan.algorithms)):
+        if not (count and any(algorithm.portfolio.searchers for algorithm in config.algorithms)):
             return None
         if count < 0:
             from ray_de.runtime.ray.cluster import Capacity
             from ray_de.runtime.ray.connection import connection
 
             with connection.use(self.address, self.workers) as cluster:
-                count = Capacity(cluster, self.workers).full_size
-        return math.ceil(count / plan.islands.n)
+                count = Capacity(cluster, self.workers).when_scaled_up
+        return math.ceil(count / config.islands.n)
 
     @contextlib.contextmanager
-    def start(self, setup: Setup, heritage: ResumeState, keepers: RunSinks) -> Iterator[Scheduler]:
-        plan, objective, workers = setup.plan, setup.objective, self.workers
-        assert objective
+    def start(self, setup: GroupSetup, resume: ResumeState, sinks: RunSinks) -> Iterator[Scheduler]:
+        """Start the islands and any workers, for as long as the context lasts."""
         if self.name == "local":
-            yield InPlace(
-                LocalHosts(
-                    IslandGroup(setup, range(plan.islands.n), heritage, keepers.on_evaluated)
-                )
-            )
+            indices = range(setup.config.islands.n)
+            yield InProcess(IslandGroup(setup, indices, resume, sinks.journal))
             return
+        with contextlib.ExitStack() as stack:
+            if self.workers.n:
+                yield self._start_workers(stack, setup, resume, sinks)
+            else:
+                yield self._start_actors(stack, setup, resume, sinks)
 
-        for_hosts = Payload.of(setup._replace(objective=None) if workers.n else setup)
-        for_workers = Payload.of(objective) if workers.n else None
+    def _start_actors(
+        self, stack: contextlib.ExitStack, setup: GroupSetup, resume: ResumeState, sinks: RunSinks
+    ) -> Scheduler:
+        objective = setup.objective
+        assert objective
+        payload = Payload.of(setup)  # first, so that what cannot be pickled starts no Ray
+        from ray_de.runtime.ray.actors import ActorGroups
+        from ray_de.runtime.ray.connection import connection
+
+        cluster = stack.enter_context(connection.use(self.address, self.workers))
+        own_parts = _own_parts(setup.config)
+        groups = ActorGroups(
+            cluster,
+            cluster.prepare(payload, [own_parts, objective.user_objects]),
+            islands=setup.config.islands.n,
+            runs_users_code=bool(own_parts or not objective.built_in),
+            journal=sinks.journal,
+        )
+        stack.callback(groups.close)
+        groups.open(resume)
+        return InActors(groups)
+
+    def _start_workers(
+        self, stack: contextlib.ExitStack, setup: GroupSetup, resume: ResumeState, sinks: RunSinks
+    ) -> Scheduler:
+        config, objective, workers = setup.config, setup.objective, self.workers
+        assert objective
+        for_actors = Payload.of(setup._replace(objective=None))
+        for_workers = Payload.of(objective)
         from ray_de.evaluation.sandbox.supervisor import SupervisorSettings
-        from ray_de.runtime.ray.actors import ActorHosts
+        from ray_de.runtime.ray.actors import ActorGroups
         from ray_de.runtime.ray.cluster import Capacity
         from ray_de.runtime.ray.connection import connection
-        from ray_de.runtime.ray.pool import TaskPool
+        from ray_de.runtime.ray.evaluations import EvaluationPool
 
-        with contextlib.ExitStack() as stack:
-            cluster = stack.enter_context(connection.use(self.address, workers))
-            room = Capacity(cluster, workers) if workers.n else None
-            own_parts = [part for algorithm in plan.algorithms for part in algorithm.own_parts]
-            payload = cluster.addressed(for_hosts, [own_parts, workers.n or objective.user_objects])
-            # An actor that has imported the user's code could run a stale copy of it later.
-            reusable = not own_parts and bool(workers.n or objective.built_in)
-            on_evaluated = None if workers.n else keepers.on_evaluated
-            hosts = ActorHosts(cluster, payload, plan.islands.n, reusable, on_evaluated)
-            stack.callback(hosts.close)
-            hosts.open(heritage)
-            if not (for_workers and room):
-                yield InPlace(hosts)
-                return
-            _warn_of_idle_workers(plan, room.size)
-            terms = SupervisorSettings(workers.timeout, workers.retries, plan.sign, keepers.keeping)
-            payload = cluster.addressed(for_workers, objective.user_objects)
-            pool = TaskPool(payload, terms, workers, room, keepers.shelf)
-            stack.callback(pool.close)
-            driver = SteadyState if plan.asynchronous else FanOut
-            yield driver(hosts, pool, plan.islands.n, keepers.on_evaluated)
+        cluster = stack.enter_context(connection.use(self.address, workers))
+        capacity = Capacity(cluster, workers)
+        own_parts = _own_parts(config)
+        groups = ActorGroups(
+            cluster,
+            cluster.prepare(for_actors, own_parts),
+            islands=config.islands.n,
+            runs_users_code=bool(own_parts),
+            journal=None,  # the scheduler journals what the workers return
+        )
+        stack.callback(groups.close)
+        groups.open(resume)
+
+        _warn_of_idle_workers(config, capacity.tasks)
+        pool = EvaluationPool(
+            cluster.prepare(for_workers, objective.user_objects),
+            SupervisorSettings(workers.timeout, workers.retries, config.sign, sinks.output_policy),
+            workers,
+            capacity,
+            sinks.outputs,
+        )
+        stack.callback(pool.close)
+        scheduler = SteadyState if config.asynchronous else Generational
+        return scheduler(groups, pool, config.islands.n, sinks.journal)
 
 
-def _warn_of_idle_workers(plan: RunConfig, workers: int) -> None:
-    if plan.asynchronous:
+def _own_parts(config: RunConfig) -> list[object]:
+    return [part for algorithm in config.algorithms for part in algorithm.own_parts]
+
+
+def _warn_of_idle_workers(config: RunConfig, workers: int) -> None:
+    """Warn if whole generations leave many of the workers without a point."""
+    algorithms = [config.algorithm_of(island) for island in range(config.islands.n)]
+    recipes = [algorithm.recipe for algorithm in algorithms if algorithm.recipe]
+    if config.asynchronous or len(recipes) < len(algorithms):  # a user's searcher sizes its own
         return
-    recipes = [plan.algorithm_of(island).recipe for island in range(plan.islands.n)]
     batches = sum(recipe.batch or 1 for recipe in recipes)
-    if all(recipe.scout_names for recipe in recipes) and batches < workers / 2:
+    if all(algorithm.portfolio.searchers for algorithm in algorithms) and batches < workers / 2:
         warn(
             f"This run asks for points in batches of {batches}, which often leaves most of the "
             f"{workers} workers idle. A run keeps its batch; a new one can start from it as x0."
         )
         return
-    trials, last = [], 0
+    first = last = 0  # trials in the first and the last generation, over all islands
     for island, recipe in enumerate(recipes):
-        first = plan.size_of(island) * recipe.mutation.trials_per_target
-        trials.append(recipe.in_batches(first))
-        last += recipe.in_batches(recipe.shrink.size(first, plan.space.dim, 1.0))
-    used = sum(trials) / (math.ceil(sum(trials) / workers) * workers)
+        trials = config.size_of(island) * recipe.mutation.trials_per_target
+        first += recipe.in_batches(trials)
+        last += recipe.in_batches(recipe.shrink.size(trials, config.space.dim, 1.0))
+    used = first / (math.ceil(first / workers) * workers)
     if used < 0.75:
         warn(
-            f"With {sum(trials)} trials a generation, {workers} workers are idle {1 - used:.0%} of "
+            f"With {first} trials a generation, {workers} workers are idle {1 - used:.0%} of "
             "the time. Set the algorithm's option batch, or asynchronous=True."
         )
     elif last < workers / 2:

@@ -1,16 +1,15 @@
-"""The coordinator drives the islands from one migration to the next, and decides when to stop."""
+"""The loop of every run. It drives the islands from one migration to the next, and stops it."""
 
 import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from time import monotonic
 from typing import Any, Protocol
 
 from ray_de.core.failure import ObjectiveFailed
-from ray_de.islands.migration import Migrant
-from ray_de.islands.reports import IslandReport
+from ray_de.core.searcher import Migrant
+from ray_de.islands.history import IslandReport
 from ray_de.islands.topology import routes
 from ray_de.result import Result, Stop
 from ray_de.runtime.group import StepRequest
@@ -22,34 +21,69 @@ PUBLISH_SECONDS = 0.2
 CHECKPOINT_SECONDS = 5.0
 CHECKPOINT_SHARE = 0.03  # of the run's time, at most
 
-Migrants = dict[int, list[Migrant]]  # by island
+Checkpoint = dict[str, Any]
 
 
 class Observer(Protocol):
-    def update(self, result: Result, ledger: RunHistory) -> None:
-        """Called a few times a second, and last with a result whose ``stop`` is set."""
+    """A view of a run, such as its directory, MLflow or the progress bar."""
+
+    def update(self, result: Result, run_history: RunHistory) -> None:
+        """It is called a few times a second, and last with a result whose ``stop`` is set."""
 
 
-@dataclass
 class Coordinator:
-    driver: Scheduler
-    ledger: RunHistory
-    observers: Sequence[Observer]
-    store: Callable[[dict[str, Any], RunHistory], None] | None  # takes a checkpoint
-    callback: Callable[[Result], Any] | None
-    max_time: float | None
-    request: StopRequest
+    """Steps a run's scheduler, and between epochs migrates, calls back and decides whether to stop.
 
-    def run(self, checkpoint: dict[str, Any] | None) -> Result:
-        self._plan, now = self.ledger.plan, monotonic()
-        position: tuple[int, float] = checkpoint["position"] if checkpoint else (0, 0)
-        self._stage, self._until = position
-        self._deadline = now + (self.max_time or math.inf)
-        self._next_publication, self._next_checkpoint = now, now + CHECKPOINT_SECONDS
+    An epoch is the generations from one migration to the next. A single island's epoch is one
+    generation if there is a callback, and else the whole stage of the budget.
+
+    ``minimize`` calls ``run``, which repeats ``step``. ``Optimizer`` calls ``step`` itself, once
+    for each ``tell``.
+
+    Args:
+        checkpoint: The one to go on from.
+        store: Is handed a checkpoint every few seconds.
+    """
+
+    def __init__(
+        self,
+        scheduler: Scheduler,
+        run_history: RunHistory,
+        checkpoint: Checkpoint | None = None,
+        *,
+        store: Callable[[Checkpoint, RunHistory], None] | None = None,
+        observers: Sequence[Observer] = (),
+        callback: Callable[[Result], Any] | None = None,
+        max_time: float | None = None,
+        stop_request: StopRequest | None = None,
+    ) -> None:
+        self._scheduler = scheduler
+        self._run_history = run_history
+        self._config = run_history.config
+        self._store = store
+        self._observers = observers
+        self._callback = callback
+        self._stop_request = stop_request or StopRequest()
+        self._deadline = monotonic() + (max_time or math.inf)
+        self._next_publication = 0.0
+        self._next_checkpoint = monotonic() + CHECKPOINT_SECONDS
+
+        stage, until = checkpoint["position"] if checkpoint else (0, 0)
+        self._stage: int = stage
+        if self._config.islands.n == 1:
+            self._every = 1
+            self._begin_epoch(StepRequest(0 if callback else math.inf))
+        else:
+            self._every = self._config.islands.every
+            self._begin_epoch(StepRequest(until or self._every))
+
+    def run(self) -> Result:
+        """Step until the run stops, and give its result."""
         try:
-            stop = self._search()
-            self.request.heed()
-            self._checkpoint()
+            while not (stop := self.step()):
+                pass
+            self._stop_request.acknowledge()
+            self._store_checkpoint()
         except KeyboardInterrupt:  # it may have come at any point, so the journal must do
             stop = "interrupted"
         except BaseException as error:
@@ -59,84 +93,104 @@ class Coordinator:
             raise
         return self._finish(stop)
 
-    def _search(self) -> Stop:
-        every = self._plan.islands.every
-        if self._plan.islands.n == 1:
-            every, self._until = 1, 0 if self.callback else math.inf
-        order = StepRequest(self._until or (every if self._plan.islands.n > 1 else 0))
-        while True:
-            self._until = order.until
-            emigrants: Migrants = {}
-            if stop := self._epoch(order, emigrants):
-                return stop
-            asked_to_stop = self.callback and self.callback(self.ledger.result())
-            finished = self.ledger.finished()
-            if finished and (finished == "target" or self._stage == len(self._plan.stages) - 1):
-                return finished
-            if stop := "callback" if asked_to_stop else self._cut_short():
-                return stop
-            order = self._next_stage(every) if finished else self._next_epoch(every, emigrants)
-
-    def _epoch(self, opening: StepRequest, emigrants: Migrants) -> Stop | None:
-        for replies in self.driver.epoch(opening, self._deadline):
-            self._absorb([reply.report for reply in replies])
-            emigrants |= {r.report.island: r.emigrants for r in replies if r.emigrants is not None}
-            if self.driver.stops_at_target and any(r.report.reached_target for r in replies):
+    def step(self) -> Stop | None:
+        """Let the scheduler advance once. Returns why the run stops, or None if it goes on."""
+        replies = self._scheduler.advance(self._deadline)
+        self._take_reports([reply.report for reply in replies])
+        for report, emigrants, _ in replies:
+            if report.reached_target and self._scheduler.stops_at_target:
                 return "target"
-            if len(emigrants) < self._plan.islands.n and (stop := self._cut_short()):
-                return stop
-            if monotonic() >= self._next_checkpoint:
-                self._checkpoint()
+            if emigrants is not None:
+                self._emigrants[report.island] = emigrants
+        is_epoch_over = len(self._emigrants) == self._config.islands.n
+        if not is_epoch_over and (stop := self._cut_short()):
+            return stop
+        if self._store and monotonic() >= self._next_checkpoint:
+            self._store_checkpoint()
+        return self._end_epoch() if is_epoch_over else None
+
+    def checkpoint(self) -> Checkpoint | None:
+        """The run's state but for its tables, or None while an actor is at work."""
+        saved = self._scheduler.save()
+        if saved is None:
+            return None
+        self._run_history.add([report for report, _ in saved])
+        saved.sort(key=lambda entry: entry[0].island)
+        return {
+            "position": [self._stage, self._until],
+            "islands": [state for _, state in saved],
+            "history": self._run_history.state(),
+        }
+
+    def _begin_epoch(self, opening: StepRequest) -> None:
+        self._until = opening.until
+        self._emigrants: dict[int, list[Migrant]] = {}  # of the islands that have finished it
+        self._scheduler.begin_epoch(opening)
+
+    def _end_epoch(self) -> Stop | None:
+        asked_to_stop = self._callback and self._callback(self._run_history.result())
+        finished = self._run_history.finished()
+        is_last_stage = self._stage == len(self._config.stages) - 1
+        if finished == "target" or (finished and is_last_stage):
+            return finished
+        if asked_to_stop:
+            return "callback"
+        if stop := self._cut_short():
+            return stop
+        self._begin_epoch(self._next_stage() if finished else self._next_epoch())
         return None
 
-    def _next_epoch(self, every: int, emigrants: Migrants) -> StepRequest:
-        if self._plan.islands.n == 1:
-            return StepRequest(self.ledger.reports[0].generation)
-        arrivals: Migrants = defaultdict(list)
-        for source, target in routes(self._plan.islands, self._plan.seed, int(self._until)):
-            if not self.ledger.reports[target].done:
-                arrivals[target] += emigrants[source]
-        return StepRequest(self._until + every, arrivals=arrivals)
+    def _next_epoch(self) -> StepRequest:
+        """The request that opens the next epoch, with the migrants."""
+        config, reports = self._config, self._run_history.reports
+        if config.islands.n == 1:
+            return StepRequest(reports[0].generation)
+        arrivals: dict[int, list[Migrant]] = defaultdict(list)
+        for source, target in routes(config.islands, config.seed, int(self._until)):
+            if not reports[target].done:
+                arrivals[target] += self._emigrants[source]
+        return StepRequest(self._until + self._every, arrivals=arrivals)
 
-    def _next_stage(self, every: int) -> StepRequest:
+    def _next_stage(self) -> StepRequest:
+        """The request that opens the next stage of an extended budget."""
         self._stage += 1
-        self.ledger.result()  # numbers the old stage's rows before new ones arrive
-        generation = max(report.generation for report in self.ledger.reports.values())
-        until = self._until if self._until == math.inf else -(-generation // every) * every
+        self._run_history.number_rows()  # the old stage's, before new ones arrive
+        generation = max(report.generation for report in self._run_history.reports.values())
+        until = self._until
+        if until < math.inf:
+            until = math.ceil(generation / self._every) * self._every
         return StepRequest(until, stage=(self._stage, generation))
 
     def _cut_short(self) -> Stop | None:
-        if self.request.signal is not None:
+        if self._stop_request.signal is not None:
             return "interrupted"
         return "time" if monotonic() >= self._deadline else None
 
-    def _absorb(self, reports: list[IslandReport]) -> None:
-        self.ledger.absorb(reports)
-        if fatal := next((report.fatal for report in reports if report.fatal), None):
-            raise fatal
-        if self.observers and monotonic() >= self._next_publication:
-            self._publish(self.ledger.result())
+    def _take_reports(self, reports: list[IslandReport]) -> None:
+        self._run_history.add(reports)
+        for report in reports:
+            if report.fatal:
+                raise report.fatal
+        if self._observers and monotonic() >= self._next_publication:
+            self._publish(self._run_history.result())
             self._next_publication = monotonic() + PUBLISH_SECONDS
 
-    def _checkpoint(self) -> None:
+    def _store_checkpoint(self) -> None:
         start = monotonic()
-        if self.store is None or (saved := self.driver.save()) is None:
-            return
-        self.ledger.absorb([report for report, _ in saved])
-        islands = [state for _, state in sorted(saved, key=lambda entry: entry[0].island)]
-        self.store({"position": [self._stage, self._until], "islands": islands}, self.ledger)
-        self._next_checkpoint = start + max(
-            CHECKPOINT_SECONDS, (monotonic() - start) / CHECKPOINT_SHARE
-        )
+        if self._store and (checkpoint := self.checkpoint()):
+            self._store(checkpoint, self._run_history)
+            pause = max(CHECKPOINT_SECONDS, (monotonic() - start) / CHECKPOINT_SHARE)
+            self._next_checkpoint = start + pause
 
     def _finish(self, stop: Stop) -> Result:
-        self.request.heed()
+        self._stop_request.acknowledge()
         try:
-            self.ledger.absorb(self.driver.halt())
+            self._run_history.add(self._scheduler.halt())
         finally:
-            self._publish(result := self.ledger.result(stop))
+            result = self._run_history.result(stop)
+            self._publish(result)
         return result
 
     def _publish(self, result: Result) -> None:
-        for observer in self.observers:
-            observer.update(result, self.ledger)
+        for observer in self._observers:
+            observer.update(result, self._run_history)

@@ -1,195 +1,213 @@
-"""A host keeps some of a run's islands: in this process, or as a Ray actor."""
+"""Some of a run's islands, which live together in this process or in one Ray actor."""
 
+import bisect
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ray_de.core.evaluations import Evaluations, Paid, Request
-from ray_de.evaluation.objective import Objective, OnEvaluated
+from ray_de.core.evaluations import Evaluations, OnEvaluated, Points
+from ray_de.core.searcher import Migrant
+from ray_de.evaluation.objective import Objective
 from ray_de.islands.config import RunConfig
+from ray_de.islands.history import IslandReport
 from ray_de.islands.island import Island
-from ray_de.islands.migration import Migrant
-from ray_de.islands.reports import IslandReport
+
+SavedIslands = list[tuple[IslandReport, Any]]
+"""Each island's report, and its state just after it."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class StepRequest:
-    """What the coordinator asks of a host's islands. The dicts are by island."""
+    """What the coordinator asks of a group's islands. The dicts are by island.
 
-    until: float  # the epoch's last generation
-    seconds: float = 0.0  # how long to evaluate in place before reporting
-    stage: tuple[int, int] | None = None  # one to begin, and the generation that it begins with
+    Attributes:
+        until: The epoch's last generation.
+        seconds: How long to evaluate in place before replying.
+        stage: A stage of the budget to begin, and the generation that it begins with.
+        arrivals: Migrants.
+        evaluations: Those that workers have made.
+        wanted: How many further points workers could take, in an asynchronous run.
+    """
+
+    until: float
+    seconds: float = 0.0
+    stage: tuple[int, int] | None = None
     arrivals: dict[int, list[Migrant]] = field(default_factory=dict)
-    answers: dict[int, Evaluations] = field(default_factory=dict)
-    wanted: dict[int, int] = field(default_factory=dict)  # further trials, in an asynchronous run
+    evaluations: dict[int, Evaluations] = field(default_factory=dict)
+    wanted: dict[int, int] = field(default_factory=dict)
 
 
-class Reply(NamedTuple):
+class StepReply(NamedTuple):
+    """One island's reply to a step."""
+
     report: IslandReport
-    emigrants: list[Migrant] | None  # None until the island is through with the epoch
-    request: Request | None = None  # points for the workers, each handed over once
+    emigrants: list[Migrant] | None  # None until the island has finished the epoch
+    points: Points | None = None  # for the workers; each is handed out once
 
 
-class Setup(NamedTuple):
-    plan: RunConfig
-    objective: Objective | None  # with one, hosts evaluate in place; without, they pass points on
+class GroupSetup(NamedTuple):
+    """What every group of a run is built from. ``record`` and ``strict`` are as in ``Island``."""
+
+    config: RunConfig
+    objective: Objective | None  # with one, groups evaluate in place; without, they hand points out
     record: bool
     strict: bool
 
 
 class ResumeState(NamedTuple):
-    """What a stored run leaves to the one that resumes it, or a host to its successor."""
+    """What islands go on from, after a run was stopped or an actor was lost."""
 
-    states: dict[int, Any]  # by island
-    journal: list[Paid]
-    handed: Mapping[int, int] = {}  # by island: the highest id that workers have been given
+    states: Mapping[int, Any] = {}  # by island
+    journal: tuple[Evaluations, ...] = ()  # evaluations since those states
+    last_handed_out: Mapping[int, int] = {}  # by island: the highest id that workers have
 
     @classmethod
-    def joined(cls, shares: list["ResumeState"]) -> "ResumeState":
-        """Of hosts that evaluate in place."""
-        states = {island: state for share in shares for island, state in share.states.items()}
-        return cls(states, [paid for share in shares for paid in share.journal])
+    def merge(cls, parts: list["ResumeState"]) -> "ResumeState":
+        """Merge the resume states of several groups that evaluate in place."""
+        states = {island: state for part in parts for island, state in part.states.items()}
+        return cls(states, tuple(entry for part in parts for entry in part.journal))
 
-    def share(self, indices: range) -> "ResumeState":
-        """That of the islands of one host."""
+    def of_islands(self, indices: range) -> "ResumeState":
+        """The part of one group. ``indices`` stops at the run's number of islands."""
         states = {island: self.states[island] for island in indices if island in self.states}
-        journal = [paid for paid in self.journal if paid.answers.ids[0] % indices.stop in indices]
+        journal = tuple(entry for entry in self.journal if entry.ids[0] % indices.stop in indices)
         return ResumeState(states, journal)
 
 
-Evaluate = Callable[[Island, Request, float], None]
-"""Answers some of an island's points: at least one, and more until the deadline."""
-
-
 class IslandGroup:
+    """Takes its islands through the steps that the coordinator requests.
+
+    A point that the resume state's journal has is never evaluated or handed out again. That one
+    replay serves both a resumed run and a rebuilt actor.
+
+    Args:
+        journal: Is handed each evaluation in place the moment that it ends.
+        on_batch: Is handed the same evaluations a batch at a time, which costs less.
+
+    Attributes:
+        was_cut_short: Whether the clock or a failure ended the last step, so that repeating its
+            request would not lead to the same state.
+    """
+
     def __init__(
-        self, setup: Setup, indices: range, heritage: ResumeState, on_evaluated: OnEvaluated | None
+        self,
+        setup: GroupSetup,
+        indices: range,
+        resume: ResumeState,
+        journal: OnEvaluated | None = None,
+        on_batch: OnEvaluated | None = None,
     ) -> None:
-        plan, self._objective, record, self._strict = setup
-        self._plan, self._witness = plan, on_evaluated
-        self._islands = {index: Island(plan, index, record, self._strict) for index in indices}
-        for index, state in heritage.states.items():
+        self._setup = setup
+        self._journal = journal
+        self._on_batch = on_batch
+        self._islands = {i: Island(setup.config, i, setup.record, setup.strict) for i in indices}
+        for index, state in resume.states.items():
             self._islands[index].restore(state)
         for island in self._islands.values():
-            island.expect(heritage.journal)
-        self._journal: dict[int, Paid] = {}
-        self.remember(heritage.journal)
-        self._last_handed = dict.fromkeys(indices, -1) | dict(heritage.handed)
-        self.told: list[Evaluations] | None = None
-        """With these answers of the user's function, ``retrace`` can repeat the last order.
+            island.expect(resume.journal)
+        self._to_replay = {id_: entry for entry in resume.journal for id_ in map(int, entry.ids)}
+        self._last_handed_out = dict.fromkeys(indices, -1) | dict(resume.last_handed_out)
+        self.was_cut_short = False
 
-        None if it cannot, as that was cut short.
-        """
+    def step(self, request: StepRequest) -> list[StepReply]:
+        """Carry out a request. One with evaluations or wants concerns those islands only."""
+        islands = self._islands
+        if request.stage:
+            for island in islands.values():
+                island.begin_stage(*request.stage)
+        for index, migrants in request.arrivals.items():
+            for migrant in migrants:
+                islands[index].immigrate(migrant)
+        for index, evaluations in request.evaluations.items():
+            islands[index].tell(evaluations)
+        if self._setup.objective:
+            self.was_cut_short = not self._evaluate_in_place(self._setup.objective, request)
+        concerned = request.evaluations | request.wanted or islands
+        return [self._reply(islands[index], request) for index in concerned]
 
-    def remember(self, journal: list[Paid]) -> None:
-        self._journal |= {
-            id_: Paid(x[[row]], answers.take(np.array([row])))
-            for x, answers in journal
-            for row, id_ in enumerate(map(int, answers.ids))
-        }
-
-    def obey(self, order: StepRequest) -> list[Reply]:
-        """An order with answers or wants concerns only those islands; any other, all of them."""
-        return self._obey(order, self._evaluate)
-
-    def retrace(self, order: StepRequest, told: list[Evaluations]) -> None:
-        """Obey an order of a lost host's, without paying for anything again."""
-        known = {answers.ids[0]: answers for answers in told}
-
-        def evaluate(island: Island, request: Request, deadline: float) -> None:
-            assert self._objective
-            if self._objective.built_in:
-                self._objective.evaluate(request, island.tell)
-            else:
-                island.tell(known[request.ids[0]])
-
-        self._obey(replace(order, seconds=math.inf), evaluate)
-
-    def heritage(self) -> ResumeState:
+    def resume_state(self) -> ResumeState:
         states = {index: island.state() for index, island in self._islands.items()}
-        return ResumeState(states, list(self._journal.values()), self._last_handed)
+        unreplayed = {id(entry): entry for entry in self._to_replay.values()}
+        return ResumeState(states, tuple(unreplayed.values()), self._last_handed_out)
 
-    def save(self) -> list[tuple[IslandReport, Any]]:
-        """Each island's report, and its state just after it."""
+    def save(self) -> SavedIslands:
         return [(island.report(), island.state()) for island in self._islands.values()]
 
     def halt(self) -> list[IslandReport]:
+        """End the open generations, and give the last reports."""
         for island in self._islands.values():
             island.halt()
         return [island.report() for island in self._islands.values()]
 
-    def _obey(self, order: StepRequest, evaluate: Evaluate) -> list[Reply]:
-        self.told = []
-        if order.stage:
-            for island in self._islands.values():
-                island.begin_stage(*order.stage)
-        for index, migrants in order.arrivals.items():
-            for migrant in migrants:
-                self._islands[index].welcome(migrant)
-        for index, answers in order.answers.items():
-            self._islands[index].tell(answers)
-        if self._objective is not None:
-            self._advance(self._objective, order, evaluate)
-        concerned = order.answers | order.wanted or self._islands
-        return [self._reply(self._islands[index], order) for index in concerned]
+    def _evaluate_in_place(self, objective: Objective, request: StepRequest) -> bool:
+        """Ask, evaluate and tell until the epoch ends. Returns False if it had to stop before."""
+        until = request.until
+        end = perf_counter() + request.seconds
+        deadline = 0.0 if self._setup.strict else end  # to be strict, look after each evaluation
+        built_in = objective.built_in
+        busy = [island for island in self._islands.values() if island.has_work(until)]
+        # The least advanced go first, so that none is starved when time runs out.
+        for island in sorted(busy, key=lambda island: island.history.nfev):
+            tell = self._teller(island)
+            while island.has_work(until):
+                if not (built_in and island.run_compiled(built_in, until, end)):
+                    points = island.ask()
+                    if len(points.x) and not (self._to_replay and self._replay(island, points)):
+                        objective.evaluate(points, tell, deadline, self._journal)
+                if island.fatal or island.history.is_full or perf_counter() > end:
+                    return False
+        return True
 
-    def _advance(self, objective: Objective, order: StepRequest, evaluate: Evaluate) -> None:
-        end, built_in = perf_counter() + order.seconds, objective.built_in
-        busy = [island for island in self._islands.values() if island.has_work(order.until)]
-        # The least advanced go first, so none is starved when time runs out.
-        for island in sorted(busy, key=lambda island: island.log.nfev):
-            while island.has_work(order.until):
-                if not (built_in and island.sprint(built_in, order.until, end)):
-                    request = island.ask()
-                    if len(request.x) and not (self._journal and self._recall(island, request)):
-                        # To be strict, stop after each evaluation and look.
-                        evaluate(island, request, 0.0 if self._strict else end)
-                if island.fatal or island.log.is_full or perf_counter() > end:
-                    self.told = None
-                    return
+    def _teller(self, island: Island) -> OnEvaluated:
+        on_batch = self._on_batch
+        if on_batch is None:
+            return island.tell
 
-    def _evaluate(self, island: Island, request: Request, deadline: float) -> None:
-        objective, told = self._objective, self.told
-        assert objective
+        def tell(evaluations: Evaluations) -> None:
+            on_batch(evaluations)
+            island.tell(evaluations)
 
-        def deliver(answers: Evaluations) -> None:
-            if told is not None and not objective.built_in:
-                told.append(answers)
-            island.tell(answers)
+        return tell
 
-        objective.evaluate(request, deliver, deadline, self._witness)
+    def _replay(self, island: Island, points: Points) -> bool:
+        """Tell the island those of its points that the journal has. Returns whether it had any."""
+        ids = np.asarray(points.ids)
+        found = [self._to_replay.pop(id_, None) for id_ in ids.tolist()]
+        entries = {id(entry): entry for entry in found if entry}
+        for entry in entries.values():
+            _, rows, places = np.intersect1d(entry.ids, ids, return_indices=True)
+            is_latest = [found[place] is entry for place in places]  # should an id be there twice
+            island.replay(entry.take(rows[is_latest]), asked=points.x[places[is_latest]])
+        return bool(entries)
 
-    def _recall(self, island: Island, request: Request) -> bool:
-        """Answer from the journal, if it has any of the points."""
-        known = [self._journal.pop(id_) for id_ in map(int, request.ids) if id_ in self._journal]
-        if known:
-            x, answers = zip(*known)
-            island.recall(Paid(np.concatenate(x), Evaluations.join(answers)))
-        return bool(known)
+    def _reply(self, island: Island, request: StepRequest) -> StepReply:
+        points = None if self._setup.objective else self._hand_out(island, request)
+        emigrants: list[Migrant] | None = None
+        if island.done or island.history.generation > request.until:
+            is_alone = self._setup.config.islands.n == 1
+            emigrants = [] if is_alone else island.emigrants(int(request.until))
+        return StepReply(island.report(), emigrants, points)
 
-    def _reply(self, island: Island, order: StepRequest) -> Reply:
-        request = self._for_workers(island, order) if self._objective is None else None
-        emigrants = None
-        if island.done or island.log.generation > order.until:
-            emigrants = island.emigrants(int(order.until)) if self._plan.islands.n > 1 else []
-        return Reply(island.report(), emigrants, request)
-
-    def _for_workers(self, island: Island, order: StepRequest) -> Request | None:
-        wanted = order.wanted.get(island.index, 0) if self._plan.asynchronous else math.inf
-        while wanted and island.has_work(order.until):
-            request = island.ask()
-            if self._journal and self._recall(island, request):
+    def _hand_out(self, island: Island, request: StepRequest) -> Points | None:
+        """The island's points that workers do not have yet, as far as they are wanted."""
+        asynchronous = self._setup.config.asynchronous
+        wanted = request.wanted.get(island.index, 0) if asynchronous else math.inf
+        while wanted and island.has_work(request.until):
+            points = island.ask()
+            if self._to_replay and self._replay(island, points):
                 continue
-            fresh = np.flatnonzero(np.asarray(request.ids) > self._last_handed[island.index])
-            if self._plan.asynchronous and len(fresh) < wanted and island.issue():
+            first_new = bisect.bisect_right(points.ids, self._last_handed_out[island.index])
+            new = len(points.x) - first_new
+            if asynchronous and new < wanted and island.issue():
                 continue
-            if len(fresh) == 0:
+            if new == 0:
                 break
-            request = request.take(fresh[: int(min(wanted, len(fresh)))])
-            self._last_handed[island.index] = int(request.ids[-1])
-            return request
+            rows = slice(first_new, first_new + int(min(wanted, new)))
+            points = Points(points.ids[rows], points.x[rows])
+            self._last_handed_out[island.index] = int(points.ids[-1])
+            return points
         return None

@@ -1,9 +1,9 @@
-"""One run from start to end: its back end, its directory and its views."""
+"""One run from start to end: its directory, its views, its back end and its coordinator."""
 
 import contextlib
 import logging
 import signal
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,14 +17,14 @@ from ray_de.islands.config import RunConfig
 from ray_de.result import Interrupted, Result
 from ray_de.runtime.backend import Backend, RunSinks
 from ray_de.runtime.coordinator import Coordinator, Observer
-from ray_de.runtime.group import ResumeState, Setup
+from ray_de.runtime.group import GroupSetup, ResumeState
 from ray_de.runtime.signals import StopRequest, deferred_signals
 from ray_de.settings import Tracking
-from ray_de.store import layout
-from ray_de.store.changes import check_unchanged
+from ray_de.store import layout, schema
 from ray_de.store.history import RunHistory
 from ray_de.store.outputs import OutputStore
 from ray_de.store.reader import read_result
+from ray_de.store.resuming import check_resumable
 from ray_de.tracking.progress import ProgressBar
 from ray_de.tracking.tracker import Tracker
 
@@ -36,10 +36,16 @@ _log = logging.getLogger("ray_de")
 
 @dataclass
 class Run:
-    """Checked settings. Nothing starts, and nothing is written, before ``execute``."""
+    """The checked arguments of ``minimize``. Nothing starts or is written before ``execute``.
 
-    plan: RunConfig
-    batch: int | None  # for algorithms that size theirs to the workers; a resume keeps it
+    Attributes:
+        batch: The workers per island, for portfolios. A resumed run keeps its first.
+        strict: Whether the first failure stops the run.
+        x0_source: The path that ``x0`` named, if it named one.
+    """
+
+    config: RunConfig
+    batch: int | None
     objective: Objective
     backend: Backend
     run_dir: Path | None
@@ -54,80 +60,94 @@ class Run:
 
     def execute(self) -> Result:
         try:
-            with deferred_signals() as request, contextlib.ExitStack() as stack:
-                result = self._execute(stack, request)
+            with deferred_signals() as stop_request, contextlib.ExitStack() as stack:
+                started = self._start(stack, stop_request)
+                result = started.run() if isinstance(started, Coordinator) else started
         except ObjectiveFailed as failed:
             error = failed.users_exception()
         else:
-            if self.run_dir and result.stop in ("interrupted", "time", "callback"):
-                # The journal has more if the run stopped in its replay, or with an actor stuck.
-                stored = read_result(self.run_dir)
-                result = stored if stored.nfev > result.nfev else result
-            if result.stop == "interrupted":
-                raise Interrupted(result, request.signal or signal.SIGINT)
-            if result.n_failed or not result.feasible:
-                _log.warning("%s", result.message)
-            return result
+            return self._conclude(result, stop_request)
         raise error  # outside the handler, so that the user's traceback stands alone
 
-    def _execute(self, stack: contextlib.ExitStack, request: StopRequest) -> Result:
-        writer = self._open_directory(stack) if self.run_dir else None
-        ledger = RunHistory(self.plan, writer.sinks if writer else None, self.run_dir)
-        checkpoint, journal = writer.begin(self._settings(), ledger) if writer else (None, [])
-        heritage = ResumeState(
-            dict(enumerate(checkpoint["islands"] if checkpoint else ())), journal
-        )
-        if writer:
-            stack.push(lambda kind, error, trace: _discard_if_worthless(writer, error))
+    def _start(
+        self, stack: contextlib.ExitStack, stop_request: StopRequest
+    ) -> Coordinator | Result:
+        """Open the directory, the views and the back end. Ctrl-C meanwhile gives a result."""
+        writer, checkpoint, resume = None, None, ResumeState()
+        if self.run_dir:
+            writer, keeps_searchers = self._open_directory(stack, self.run_dir)
+            run_history = RunHistory(self.config, writer.sinks, self.run_dir)
+            checkpoint, journal = writer.begin(self._settings(), run_history, keeps_searchers)
+            states = dict(enumerate(checkpoint["islands"])) if checkpoint else {}
+            resume = ResumeState(states, tuple(journal))
+            stack.enter_context(_discarded_if_worthless(writer))
+        else:
+            run_history = RunHistory(self.config)
 
         observers: list[Observer] = [writer] if writer else []
         if self.tracking:
             tracker = Tracker(self.tracking, self._settings(), self.run_dir)
             observers.append(stack.enter_context(contextlib.closing(tracker)))
         if self.progress:
-            observers.append(stack.enter_context(contextlib.closing(ProgressBar(self.plan.budget))))
-        setup = Setup(self.plan, self.objective, self.record, self.strict)
-        try:
-            driver = stack.enter_context(self.backend.start(setup, heritage, self._keepers(writer)))
-        except KeyboardInterrupt:
-            request.heed()
-            return ledger.result("interrupted")
-        store = writer.checkpoint if writer else None
-        coordinator = Coordinator(
-            driver, ledger, observers, store, self.callback, self.max_time, request
-        )
-        return coordinator.run(checkpoint)
+            bar = ProgressBar(self.config.budget)
+            observers.append(stack.enter_context(contextlib.closing(bar)))
 
-    def _open_directory(self, stack: contextlib.ExitStack) -> "RunWriter":
+        setup = GroupSetup(self.config, self.objective, self.record, self.strict)
+        try:
+            scheduler = stack.enter_context(self.backend.start(setup, resume, self._sinks(writer)))
+            return Coordinator(
+                scheduler,
+                run_history,
+                checkpoint,
+                store=writer.checkpoint if writer else None,
+                observers=observers,
+                callback=self.callback,
+                max_time=self.max_time,
+                stop_request=stop_request,
+            )
+        except KeyboardInterrupt:
+            stop_request.acknowledge()
+            return run_history.result("interrupted")
+
+    def _conclude(self, result: Result, stop_request: StopRequest) -> Result:
+        if self.run_dir and result.stop in ("interrupted", "time", "callback"):
+            # The journal has more if the run stopped in its replay, or with an actor stuck.
+            stored = read_result(self.run_dir)
+            if stored.nfev > result.nfev:
+                result = stored
+        if result.stop == "interrupted":
+            raise Interrupted(result, stop_request.signal or signal.SIGINT)
+        if result.n_failed or not result.feasible:
+            _log.warning("%s", result.message)
+        return result
+
+    def _open_directory(self, stack: contextlib.ExitStack, path: Path) -> tuple["RunWriter", bool]:
+        """Lock the directory. Returns its writer, and whether its searchers can go on."""
         from ray_de.store.writer import RunWriter
 
-        assert self.run_dir
         with checks.about("run_dir"):
-            writer = stack.enter_context(contextlib.closing(RunWriter(self.run_dir)))
-            if not writer.is_new:
-                stored = layout.read_manifest(self.run_dir)
-                check_unchanged(stored, self._settings())
-                stages = stored["plan"]["stages"]
-                if self.plan.budget < stages[-1]:
-                    raise ValueError(
-                        f"its budget is {stages[-1]:,} and cannot fall to {self.plan.budget:,}"
-                    )
-                self.metadata = self.metadata or stored["metadata"]
-        return writer
+            writer = stack.enter_context(contextlib.closing(RunWriter(path)))
+            if writer.is_new:
+                return writer, True
+            stored = layout.read_manifest(path)
+            self.metadata = self.metadata or stored["metadata"]
+            return writer, check_resumable(stored, self._settings(), self.config)
 
-    def _keepers(self, writer: "RunWriter | None") -> RunSinks:
+    def _sinks(self, writer: "RunWriter | None") -> RunSinks:
         if writer is None:
             return RunSinks()
-        keeping = getattr(self.objective.fun, "keeping", None)
-        keeping = keeping if isinstance(keeping, OutputPolicy) else OutputPolicy()
-        shelf = OutputStore(writer.path / layout.OUTPUTS, keeping.everything)
-        return RunSinks(writer.on_evaluated if self.record else None, shelf, keeping)
+        policy = getattr(self.objective.fun, "keeping", None)
+        if not isinstance(policy, OutputPolicy):
+            policy = OutputPolicy()
+        outputs = OutputStore(writer.path / layout.OUTPUTS, policy.everything)
+        return RunSinks(writer.journal if self.record else None, outputs, policy)
 
     def _settings(self) -> dict[str, Any]:
+        """The content of the run's manifest."""
         workers = self.backend.workers
         return {
             "objective": identity.describe(self.objective),
-            "plan": self.plan.to_json(),
+            "plan": schema.encode_config(self.config),
             "execution": {
                 "backend": self.backend.name,
                 "workers": workers.n,
@@ -143,7 +163,13 @@ class Run:
         }
 
 
-def _discard_if_worthless(writer: "RunWriter", error: BaseException | None) -> None:
-    never_worked = isinstance(error, ObjectiveFailed) and error.never_worked
-    if never_worked or (isinstance(error, Exception) and writer.is_new and not writer.holds_work):
-        writer.discard()
+@contextlib.contextmanager
+def _discarded_if_worthless(writer: "RunWriter") -> Iterator[None]:
+    """Free the folder of a run that fails before it has anything to keep."""
+    try:
+        yield
+    except Exception as error:
+        never_worked = isinstance(error, ObjectiveFailed) and error.never_worked
+        if never_worked or (writer.is_new and not writer.holds_work):
+            writer.discard()
+        raise

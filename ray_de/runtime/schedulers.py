@@ -1,170 +1,247 @@
-"""The ways to take islands through an epoch. In step, they all give the same result."""
+"""The ways to take islands through an epoch. All but ``SteadyState`` give the same result."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 from dataclasses import replace
 from time import monotonic
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
-from ray_de.core.evaluations import Evaluations
-from ray_de.evaluation.objective import OnEvaluated
-from ray_de.islands.reports import IslandReport
-from ray_de.runtime.group import Reply, StepRequest
-from ray_de.runtime.hosts import Hosts
+import numpy as np
+
+from ray_de.core.arrays import Ints
+from ray_de.core.evaluations import Evaluations, OnEvaluated, Points
+from ray_de.islands.history import IslandReport
+from ray_de.runtime.group import IslandGroup, SavedIslands, StepReply, StepRequest
 
 if TYPE_CHECKING:
-    from ray_de.runtime.ray.pool import TaskPool
+    from ray_de.runtime.ray.actors import ActorGroups
+    from ray_de.runtime.ray.evaluations import EvaluationPool
 
 T = TypeVar("T")
-SLICE_SECONDS = 0.5  # how long the coordinator goes without news
+STEP_SECONDS = 0.5  # how long the coordinator goes without replies
 
 
 class Scheduler(Protocol):
-    stops_at_target: bool  # at once, where otherwise the other islands finish their epoch
+    """Decides where and when the islands' points are evaluated.
 
-    def epoch(self, opening: StepRequest, deadline: float) -> Iterator[list[Reply]]:
-        """Run every island up to the order's generation, yielding news as it comes."""
+    Attributes:
+        stops_at_target: Whether the run stops at once when an island reaches the target.
+            Otherwise the other islands finish their epoch.
+    """
 
-    def save(self) -> list[tuple[IslandReport, Any]] | None: ...
+    stops_at_target: bool
 
-    def halt(self) -> list[IslandReport]: ...
+    def begin_epoch(self, opening: StepRequest) -> None:
+        """Note the request that opens an epoch. The next ``advance`` carries it out."""
 
+    def advance(self, deadline: float) -> list[StepReply]:
+        """Work for about ``STEP_SECONDS``, but not past the epoch's end or the deadline."""
 
-def _by_host(hosts: Hosts, by_island: dict[int, T]) -> defaultdict[int, dict[int, T]]:
-    grouped: defaultdict[int, dict[int, T]] = defaultdict(dict)
-    for island, item in by_island.items():
-        grouped[island % len(hosts)][island] = item
-    return grouped
+    def save(self) -> SavedIslands | None:
+        """The islands' states, or None while an actor is at work."""
 
-
-def _openings(hosts: Hosts, opening: StepRequest) -> dict[int, StepRequest]:
-    arriving = _by_host(hosts, opening.arrivals)
-    return {host: replace(opening, arrivals=arriving[host]) for host in range(len(hosts))}
+    def halt(self) -> list[IslandReport]:
+        """End the open generations, and give every report that has not been given."""
 
 
-class InPlace:
-    """For cheap objectives: hosts evaluate their own points, many generations to a call."""
+class InProcess:
+    """All islands live in this process, and evaluate their own points."""
 
     stops_at_target = False
 
-    def __init__(self, hosts: Hosts) -> None:
-        self._hosts = hosts
+    def __init__(self, group: IslandGroup) -> None:
+        self._group = group
 
-    def save(self) -> list[tuple[IslandReport, Any]] | None:
-        return self._hosts.save()
+    def begin_epoch(self, opening: StepRequest) -> None:
+        self._request = opening
+
+    def advance(self, deadline: float) -> list[StepReply]:
+        request = self._request
+        self._request = StepRequest(request.until)
+        request.seconds = min(STEP_SECONDS, deadline - monotonic())
+        return self._group.step(request)
+
+    def save(self) -> SavedIslands | None:
+        return self._group.save()
 
     def halt(self) -> list[IslandReport]:
-        return self._hosts.halt()
-
-    def epoch(self, opening: StepRequest, deadline: float) -> Iterator[list[Reply]]:
-        self._hosts.spread_out()
-        hosts, orders = self._hosts, _openings(self._hosts, opening)
-        unfinished = set(orders)
-        while unfinished:
-            seconds = min(SLICE_SECONDS, deadline - monotonic())
-            for host, order in orders.items():
-                hosts.send(host, replace(order, seconds=seconds))
-            received = hosts.receive()
-            for host, replies in received.items():
-                if all(reply.emigrants is not None for reply in replies):
-                    unfinished.remove(host)
-            orders = {
-                host: StepRequest(opening.until) for host in unfinished.intersection(received)
-            }
-            yield [reply for replies in received.values() for reply in replies]
+        return self._group.halt()
 
 
-class FanOut:
-    """For expensive objectives: hosts hand their points to the coordinator, and it to tasks."""
+class AskTell(InProcess):
+    """One island lives in this process, and the caller of ``Optimizer`` evaluates its points.
+
+    Attributes:
+        open_points: Those that the island has handed out, and that have not been told.
+    """
+
+    open_points = Points(range(0), np.empty((0, 0)))
+
+    def tell(self, evaluations: Evaluations, rows: Ints) -> None:
+        """Take the evaluations of some ``rows`` of the open points, for the next step."""
+        is_open = np.ones(len(self.open_points.x), bool)
+        is_open[rows] = False
+        self.open_points = self.open_points.take(is_open)
+        self._request.evaluations[0] = evaluations
+
+    def advance(self, deadline: float) -> list[StepReply]:
+        replies = super().advance(deadline)
+        self.open_points = replies[0].points or self.open_points
+        return replies
+
+
+class _OnActors:
+    """What the schedulers share whose islands live in Ray actors."""
+
+    def __init__(self, groups: "ActorGroups") -> None:
+        self._groups = groups
+
+    def save(self) -> SavedIslands | None:
+        return self._groups.save()
+
+    def _by_group(self, by_island: dict[int, T]) -> defaultdict[int, dict[int, T]]:
+        grouped: defaultdict[int, dict[int, T]] = defaultdict(dict)
+        for island, item in by_island.items():
+            grouped[island % len(self._groups)][island] = item
+        return grouped
+
+    def _openings(self, opening: StepRequest) -> dict[int, StepRequest]:
+        """The opening request for each group, with its own islands' migrants."""
+        arrivals = self._by_group(opening.arrivals)
+        return {i: replace(opening, arrivals=arrivals[i]) for i in range(len(self._groups))}
+
+
+class InActors(_OnActors):
+    """For cheap objectives: actors evaluate their own points, many generations to a call."""
+
+    stops_at_target = False
+
+    def begin_epoch(self, opening: StepRequest) -> None:
+        self._groups.spread_out()
+        self._until = opening.until
+        self._unsent = self._openings(opening)
+
+    def advance(self, deadline: float) -> list[StepReply]:
+        seconds = min(STEP_SECONDS, deadline - monotonic())
+        for group, request in self._unsent.items():
+            self._groups.send(group, replace(request, seconds=seconds))
+        received = self._groups.receive()
+        self._unsent = {
+            group: StepRequest(self._until)
+            for group, replies in received.items()
+            if any(reply.emigrants is None for reply in replies)
+        }
+        return [reply for replies in received.values() for reply in replies]
+
+    def halt(self) -> list[IslandReport]:
+        return self._groups.halt()
+
+
+class Generational(_OnActors):
+    """For expensive objectives: actors hand out whole generations, which workers evaluate."""
 
     stops_at_target = True
 
     def __init__(
-        self, hosts: Hosts, pool: "TaskPool", islands: int, on_evaluated: OnEvaluated | None
+        self,
+        groups: "ActorGroups",
+        pool: "EvaluationPool",
+        islands: int,
+        journal: OnEvaluated | None,
     ) -> None:
-        self._hosts, self._pool, self._islands, self._witness = hosts, pool, islands, on_evaluated
-        self._outstanding: Counter[int] = Counter()  # by island: points without an answer
-        self._untold: defaultdict[int, list[Evaluations]] = defaultdict(list)
+        super().__init__(groups)
+        self._pool = pool
+        self._islands = islands
+        self._journal = journal
+        self._opening: StepRequest | None = None
         self._until = 0.0
+        self._outstanding: Counter[int] = Counter()  # by island: points without an evaluation
+        self._untold: defaultdict[int, list[Evaluations]] = defaultdict(list)
+        self._next_report = 0.0
 
-    def epoch(self, opening: StepRequest, deadline: float) -> Iterator[list[Reply]]:
+    def begin_epoch(self, opening: StepRequest) -> None:
+        self._opening = opening
         self._until = opening.until
-        yield self._exchange(_openings(self._hosts, opening))
-        next_news = monotonic() + SLICE_SECONDS
-        while self._pool.busy or self._untold:
-            self._collect(SLICE_SECONDS)
-            # A whole generation is told at once; part of one only to keep the news fresh.
-            if news_is_due := monotonic() > next_news:
-                next_news = monotonic() + SLICE_SECONDS
-            yield self._tell([i for i in self._untold if news_is_due or not self._outstanding[i]])
+        self._next_report = monotonic() + STEP_SECONDS
 
-    def save(self) -> list[tuple[IslandReport, Any]] | None:
-        return self._hosts.save()
+    def advance(self, deadline: float) -> list[StepReply]:
+        opening, self._opening = self._opening, None
+        return self._exchange(self._openings(opening)) if opening else self._continue_epoch()
 
     def halt(self) -> list[IslandReport]:
         self._collect(0)
         self._pool.close()
-        self._until = -1.0  # no island starts on a further generation
-        return [reply.report for reply in self._tell(list(self._untold))] + self._hosts.halt()
+        self._until = -1.0  # so that no island starts on a further generation
+        return [reply.report for reply in self._tell(list(self._untold))] + self._groups.halt()
+
+    def _continue_epoch(self) -> list[StepReply]:
+        self._collect(STEP_SECONDS)
+        # A whole generation is told at once, and part of one only to keep the reports fresh.
+        if monotonic() > self._next_report:
+            self._next_report = monotonic() + STEP_SECONDS
+            return self._tell(list(self._untold))
+        return self._tell([island for island in self._untold if not self._outstanding[island]])
 
     def _collect(self, timeout: float) -> None:
-        for paid in self._pool.collect(timeout) if self._pool.busy else ():
-            if self._witness:
-                self._witness(paid)
-            island = int(paid.answers.ids[0]) % self._islands
-            self._untold[island].append(paid.answers)
+        """Journal the evaluations that have ended, and keep them for their islands."""
+        for evaluation in self._pool.collect(timeout):
+            if self._journal:
+                self._journal(evaluation)
+            island = int(evaluation.ids[0]) % self._islands
+            self._untold[island].append(evaluation)
             self._outstanding[island] -= 1
 
-    def _tell(self, islands: list[int], wanted: dict[int, int] | None = None) -> list[Reply]:
-        answers = _by_host(self._hosts, {i: Evaluations.join(self._untold.pop(i)) for i in islands})
-        wants = _by_host(self._hosts, wanted or {})
-        hosts = [*answers, *wants]
-        return self._exchange(
-            {h: StepRequest(self._until, answers=answers[h], wanted=wants[h]) for h in hosts}
-        )
+    def _tell(self, islands: list[int], wanted: dict[int, int] | None = None) -> list[StepReply]:
+        told = self._by_group({i: Evaluations.join(self._untold.pop(i)) for i in islands})
+        wants = self._by_group(wanted or {})
+        requests = {
+            group: StepRequest(self._until, evaluations=told[group], wanted=wants[group])
+            for group in [*told, *wants]
+        }
+        return self._exchange(requests)
 
-    def _exchange(self, orders: dict[int, StepRequest]) -> list[Reply]:
-        for host, order in orders.items():
-            self._hosts.send(host, order)
-        received: dict[int, list[Reply]] = {}
-        while len(received) < len(orders):
-            received |= self._hosts.receive()
-            if len(received) < len(orders):  # a host may be lost, and paid work must not wait
+    def _exchange(self, requests: dict[int, StepRequest]) -> list[StepReply]:
+        """Send requests, wait for all their replies, and submit the points in those."""
+        for group, request in requests.items():
+            self._groups.send(group, request)
+        received: dict[int, list[StepReply]] = {}
+        while len(received) < len(requests):
+            received |= self._groups.receive()
+            if len(received) < len(requests):  # an actor may be lost, and paid work must not wait
                 self._collect(0)
-        replies = [reply for host in sorted(received) for reply in received[host]]
-        for report, _, request in replies:
-            self._outstanding[report.island] += len(request.ids) if request else 0
-        self._pool.submit([reply.request for reply in replies if reply.request])
+        replies = [reply for group in sorted(received) for reply in received[group]]
+        for report, _, points in replies:
+            self._outstanding[report.island] += len(points.x) if points else 0
+        self._pool.submit([reply.points for reply in replies if reply.points])
         return replies
 
 
-class SteadyState(FanOut):
-    """A free worker gets a new trial at once. Islands work on while an epoch ends."""
+class SteadyState(Generational):
+    """For run times that vary: a free worker gets a new point at once, even as an epoch ends."""
 
-    def epoch(self, opening: StepRequest, deadline: float) -> Iterator[list[Reply]]:
-        self._until = opening.until
-        replies = self._exchange(_openings(self._hosts, opening))
-        behind, dry = set(range(self._islands)), set[int]()  # the dry have no trial to give
-        issued = Counter[int]()
-        while True:
-            for report, emigrants, _ in replies:
-                issued[report.island] = report.nfev + self._outstanding[report.island]
-                if emigrants is not None:
-                    behind.discard(report.island)
-            yield replies
-            if not behind:
-                return
-            dry -= set(self._untold)
-            wanted = self._share_out(issued, dry)
-            if not (wanted or self._untold):
-                self._collect(SLICE_SECONDS)
-                dry -= set(self._untold)
-                wanted = self._share_out(issued, dry)
-            replies = self._tell(list(self._untold), wanted)
-            dry |= {reply.report.island for reply in replies if not reply.request} & set(wanted)
+    def begin_epoch(self, opening: StepRequest) -> None:
+        super().begin_epoch(opening)
+        self._issued: Counter[int] = Counter()  # by island: evaluations made or under way
+        self._waiting: set[int] = set()  # islands that have no point to give until they are told
 
-    def _share_out(self, issued: Counter[int], dry: set[int]) -> dict[int, int]:
-        """The pool's room, among the islands that have had the fewest evaluations."""
+    def advance(self, deadline: float) -> list[StepReply]:
+        replies = super().advance(deadline)
+        for report, _, _ in replies:
+            self._issued[report.island] = report.nfev + self._outstanding[report.island]
+        return replies
+
+    def _continue_epoch(self) -> list[StepReply]:
+        wanted = self._share_out_room()
+        if not (wanted or self._untold):
+            self._collect(STEP_SECONDS)
+            wanted = self._share_out_room()
+        replies = self._tell(list(self._untold), wanted)
+        self._waiting |= {reply.report.island for reply in replies if not reply.points} & {*wanted}
+        return replies
+
+    def _share_out_room(self) -> dict[int, int]:
+        """Deal the pool's room out among the islands that have had the fewest evaluations."""
+        self._waiting -= set(self._untold)
         room = self._pool.room
-        takers = sorted((i for i in issued if i not in dry), key=issued.__getitem__)[:room]
+        ready = (island for island in self._issued if island not in self._waiting)
+        takers = sorted(ready, key=self._issued.__getitem__)[:room]
         return {island: len(range(k, room, len(takers))) for k, island in enumerate(takers)}

@@ -1,1 +1,1 @@
-"""The run directory."""
+"""Run and campaign directories: their schema, their tables, and writing and reading them."""

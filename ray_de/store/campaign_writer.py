@@ -9,43 +9,62 @@ import pyarrow.parquet as pq
 
 from ray_de.core.warning import warn
 from ray_de.files import replacing
-from ray_de.store import campaigns, layout
+from ray_de.settings import Islands
+from ray_de.store import campaigns, layout, schema
 from ray_de.store.campaigns import CURVES, FAILED, KEY, RESULTS, Key, Record, Row
-from ray_de.store.changes import differences, in_words
-from ray_de.store.claim import claim, explaining
 from ray_de.store.parts import PartWriter
+from ray_de.store.resuming import differences, other_settings
 
 FLUSH_SECONDS = 1.0
 
 
 class CampaignWriter:
-    """Curves and results grow row for row, curves first, so a kill can only leave spare curves."""
+    """The one process that may write to a campaign directory.
+
+    Curves and results grow row for row, curves first, so a kill can only leave spare curves.
+    """
 
     def __init__(self, path: Path) -> None:
-        self.path, self._lock = path, claim(path, layout.CAMPAIGN)
+        self.path = path
+        self._lock = layout.CAMPAIGN.lock(path)
         self._parts = {name: PartWriter(path / name) for name in (CURVES, RESULTS)}
+        self._stored: dict[str, Any] | None = None
+        self._finished: set[Key] = set()
         self._failed: list[Row] = []
         self._unwritten: list[Record] = []
         self._next_flush = 0.0
 
+    def open(self) -> dict[str, dict[str, Any]]:
+        """Read what is stored. Returns the entries of the algorithms that have runs, by label."""
+        if not campaigns.holds_campaign(self.path):
+            return {}
+        self._stored = campaigns.read_manifest(self.path)
+        table = campaigns.read_results(self.path)
+        self._failed = table.filter(table["error"].is_null()).to_pylist()
+        keys = zip(*(table[name].to_pylist() for name in KEY))
+        self._finished = set(keys) - set(map(_key, self._failed))
+        labels = {label for label, *_ in self._finished}
+        return {
+            each["label"]: each for each in self._stored["algorithms"] if each["label"] in labels
+        }
+
     def begin(self, given: dict[str, Any], wanted: set[Key]) -> set[Key]:
         """Add the ``given`` settings to the stored. Returns the runs that are still to be made."""
-        stored, settings, kept = None, given, set[Key]()
-        if campaigns.holds_campaign(self.path):
-            stored, table = campaigns.read_manifest(self.path), campaigns.read_results(self.path)
-            failed = table.filter(table["error"].is_null()).to_pylist()
-            kept = set(zip(*(table[name].to_pylist() for name in KEY))) - set(map(_key, failed))
-            self._failed = [row for row in failed if _key(row) not in wanted]
-            settings = _merged(stored, given, kept, set(map(_key, self._failed)))
-            _warn_of_gaps(settings, given, covered=len(kept) + len(wanted - kept))
-        with explaining(self.path):
-            if stored:
+        finished = self._finished
+        missing = wanted - finished
+        self._failed = [row for row in self._failed if _key(row) not in wanted]
+        settings = given
+        if self._stored:
+            settings = _merged(self._stored, given, finished, set(map(_key, self._failed)))
+            _warn_of_gaps(settings, given, covered=len(finished) + len(missing))
+        with layout.writing_to(self.path):
+            if self._stored:
                 self._write_failed()
             layout.CAMPAIGN.write(self.path, settings)
             layout.remove_drafts(self.path, (CURVES, RESULTS))
             for name, writer in self._parts.items():
-                writer.truncate(len(kept), campaigns.schema(name).empty_table())
-        return wanted - kept
+                writer.truncate(len(finished), campaigns.schema(name).empty_table())
+        return missing
 
     def add(self, records: list[Record]) -> None:
         self._unwritten += records
@@ -54,7 +73,7 @@ class CampaignWriter:
 
     def flush(self) -> None:
         records, self._unwritten = self._unwritten, []
-        with explaining(self.path):
+        with layout.writing_to(self.path):
             if finished := [record for record in records if record.curve]:
                 results, curves = zip(*finished)
                 for name, rows in ((CURVES, curves), (RESULTS, results)):
@@ -85,7 +104,7 @@ def _key(row: Row) -> Key:
 def _merged(
     stored: dict[str, Any], given: dict[str, Any], finished: set[Key], failed: set[Key]
 ) -> dict[str, Any]:
-    """Whatever has results stays, and keeps its meaning."""
+    """The given settings, and every stored algorithm and problem that has runs."""
     if finished and stored["seed"] != given["seed"]:
         raise ValueError(
             f"it holds a campaign with the seed {stored['seed']}, not {given['seed']}. "
@@ -93,34 +112,44 @@ def _merged(
         )
     runs = max([given["runs"], *(run + 1 for *_, run in finished | failed)])
     merged = given | {"runs": runs}
-    for kind, part in (("algorithms", slice(0, 1)), ("problems", slice(1, 3))):
+    for kind, part_of_key in (("algorithms", slice(0, 1)), ("problems", slice(1, 3))):
         entries = {_name(entry): entry for entry in given[kind]}
-        fixed, present = (
-            {tuple(key)[part] for key in keys} for keys in (finished, finished | failed)
-        )
+        with_results = {tuple(key)[part_of_key] for key in finished}
+        with_failures = {tuple(key)[part_of_key] for key in failed}
         for old in stored[kind]:
             name = _name(old)
-            changed = differences(old, entries.get(name, old)) if name in fixed else []
-            if any(setting == "budget" for setting, _, _ in changed):  # the marks follow from it
-                changed = [difference for difference in changed if difference[0] != "marks"]
-            if [setting for setting, _, _ in changed] == ["source"]:  # its values may be the same
-                warn(
-                    f"The code of {old['label']!r} has changed, and its stored runs are used as "
-                    "they are. If its values have changed too, use another label or a new folder."
-                )
-            elif changed:
-                raise ValueError(
-                    f"it holds runs of {old['label']!r} with other settings ({in_words(changed)}). "
-                    "Restore them, use another label, or name a new folder"
-                )
-            if name in present:
+            if name in with_results and name in entries:
+                _check_unchanged(old, entries[name])
+            if name in with_results or name in with_failures:
                 entries.setdefault(name, old)
         merged[kind] = list(entries.values())
     return merged
 
 
+def _check_unchanged(old: dict[str, Any], new: dict[str, Any]) -> None:
+    """Refuse an entry whose stored runs would mean something else."""
+    changed = differences(_comparable(old), _comparable(new))
+    settings = {difference.setting for difference in changed}
+    if settings - {"source"}:
+        shown = [d for d in changed if d.setting != "marks" or "budget" not in settings]
+        raise other_settings(old["label"], shown)  # the marks follow from the budget
+    if settings and old["source"] is not None:  # its values may be the same
+        warn(
+            f"The code of {old['label']!r} has changed, and its stored runs are used as "
+            "they are. If its values have changed too, use another label or a new folder."
+        )
+
+
+def _comparable(entry: dict[str, Any]) -> dict[str, Any]:
+    """An entry without our own algorithms, which their solver has compared already."""
+    if "algorithms" not in entry:
+        return entry
+    islands = entry["islands"] and Islands(**entry["islands"] | {"algorithms": None})
+    return {"name": entry["name"], "islands": islands and schema.encode_islands(islands)}
+
+
 def _warn_of_gaps(merged: dict[str, Any], given: dict[str, Any], covered: int) -> None:
-    """What is no longer listed stays in the report, but nothing will complete it."""
+    """Warn of entries that are no longer listed: they stay in the report, but stay incomplete."""
     unlisted = dict.fromkeys(
         f"{entry['label']!r} ({entry['dim']})" if "dim" in entry else repr(entry["label"])
         for kind in ("algorithms", "problems")

@@ -20,7 +20,7 @@ Row = dict[str, Any]
 
 
 class Record(NamedTuple):
-    """A run's rows. One that failed has no curve."""
+    """One run's rows of the two tables. A run that failed has no curve."""
 
     result: Row
     curve: Row | None
@@ -37,13 +37,15 @@ def read_manifest(path: Path) -> dict[str, Any]:
 def schema(table: str) -> "pa.Schema":
     import pyarrow as pa
 
-    text, whole, real = pa.string(), pa.int64(), pa.float64()
-    key = dict(zip(KEY, (text, text, whole, whole)))
+    text = pa.string()
+    count = pa.int64()
+    real = pa.float64()
+    key = dict(zip(KEY, (text, text, count, count)))
     if table == CURVES:
         traces = pa.map_(text, pa.list_(pa.float32()))
         return pa.schema(key | {"error": pa.list_(real), "traces": traces})
-    counts = {"seed": whole, "error": real, "nfev": whole, "nfev_to_target": whole, "seconds": real}
-    details = {"value": real, "violation": real, "n_failed": whole, "status": text, "cause": text}
+    counts = {"seed": count, "error": real, "nfev": count, "nfev_to_target": count, "seconds": real}
+    details = {"value": real, "violation": real, "n_failed": count, "status": text, "cause": text}
     return pa.schema(key | counts | details)
 
 
@@ -81,4 +83,5 @@ def _order(table: "pa.Table", manifest: Mapping[str, Any]) -> list[int]:
 
 
 def planned(manifest: dict[str, Any]) -> int:
+    """How many runs the campaign has in all."""
     return int(manifest["runs"]) * len(manifest["algorithms"]) * len(manifest["problems"])

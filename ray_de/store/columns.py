@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 
 def encodable(text: str) -> str:
+    """The text with any lone surrogates escaped, which Arrow would refuse."""
     return text.encode(errors="backslashreplace").decode()
 
 
@@ -35,7 +36,7 @@ def variable_column(variable: Variable, values: Any) -> "pa.Array":
 
 
 def loose_column(values: list[Any]) -> "pa.Array":
-    """Of their own type if they share one, and else as text."""
+    """A column of the values' own type if they share one, and else of text."""
     import pyarrow as pa
 
     kinds = {type(value) for value in values if value is not None}
@@ -46,7 +47,7 @@ def loose_column(values: list[Any]) -> "pa.Array":
 
 
 def concatenated(parts: Sequence["pa.Table"]) -> "pa.Table":
-    """A column whose types differ from part to part becomes text."""
+    """One table of several. A column whose types differ from part to part becomes text."""
     import pyarrow as pa
 
     with contextlib.suppress(pa.ArrowException):

@@ -1,4 +1,4 @@
-"""The run-wide account: islands' reports go in, tables and a result come out."""
+"""The history of a whole run: islands' reports go in, and tables and a result come out."""
 
 import bisect
 import math
@@ -9,17 +9,18 @@ from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ray_de.core.ordering import BestPoint
 from ray_de.core.warning import warn
 from ray_de.islands.config import RunConfig
-from ray_de.islands.reports import Best, HistoryDelta, IslandReport, Row
+from ray_de.islands.history import HistoryDelta, IslandReport, Row
 from ray_de.result import Result, Stop
 from ray_de.store import tables
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-_MAX_LOOSE_ROWS = 1000  # as dicts they take ten times the room that they do in a table
-_REASONS: dict[Stop | None, str] = {
+_MAX_UNNUMBERED_ROWS = 1000  # as dicts they take ten times the room that they do in a table
+REASONS: dict[Stop | None, str] = {
     None: "Running",
     "budget": "Spent the budget",
     "target": "Reached the target",
@@ -32,43 +33,54 @@ _REASONS: dict[Stop | None, str] = {
 
 
 class RunHistory:
+    """Joins the islands' reports into the run's tables and its result.
+
+    Args:
+        sinks: Where the tables of evaluations and snapshots go. By default they stay in memory.
+
+    Attributes:
+        history: The history's rows, as far as they are numbered.
+        reports: Each island's latest.
+    """
+
     def __init__(
         self,
-        plan: RunConfig,
+        config: RunConfig,
         sinks: Mapping[str, tables.TableSink] | None = None,
         run_dir: Path | None = None,
     ) -> None:
-        self.plan, self._run_dir = plan, run_dir
+        self.config = config
         self.history = tables.NumberTable(tables.HISTORY)
         self.migrations = tables.NumberTable(tables.MIGRATIONS)
-        self._sinks = sinks or {name: tables.MemorySink() for name in tables.POINT_TABLES}
-        self.reports: dict[int, IslandReport] = {}  # each island's latest
-        self._unnumbered: list[Row] = []
+        self.sinks = sinks or {name: tables.MemorySink() for name in tables.POINT_TABLES}
+        self.reports: dict[int, IslandReport] = {}
+        self._run_dir = run_dir
+        self._unnumbered: list[Row] = []  # rows whose nfev is not yet the run's running total
         self._numbered_nfev = 0
 
-    def absorb(self, reports: list[IslandReport]) -> None:
+    def add(self, reports: list[IslandReport]) -> None:
         for report in reports:
-            self.reports[report.island] = report._replace(news=HistoryDelta())
-            self._unnumbered += report.news.history
-            for warning in report.news.warnings:
+            self.reports[report.island] = report._replace(delta=HistoryDelta())
+            self._unnumbered += report.delta.history
+            for warning in report.delta.warnings:
                 warn(warning)
-        if len(self._unnumbered) > _MAX_LOOSE_ROWS:
-            self._number_history(final=False)
-        if moves := [row for report in reports for row in report.news.migrations]:
+        if len(self._unnumbered) > _MAX_UNNUMBERED_ROWS:
+            self.number_rows()
+        if moves := [row for report in reports for row in report.delta.migrations]:
             self.migrations.extend(moves)
         for name, as_table in tables.POINT_TABLES.items():
-            if batches := [batch for report in reports for batch in getattr(report.news, name)]:
-                self._sinks[name].append(as_table(batches, self.plan.space))
+            if batches := [batch for report in reports for batch in getattr(report.delta, name)]:
+                self.sinks[name].append(as_table(batches, self.config.space))
 
-    def best(self) -> Best:
-        best = Best()
+    def best(self) -> BestPoint:
+        best = BestPoint()
         for _, report in sorted(self.reports.items()):
             if report.best.x is not None:
-                best = best.challenged_by(report.best.x[None], report.best.score)
+                best = best.updated(report.best.x[None], report.best.score)
         return best
 
     def finished(self) -> Stop | None:
-        """Why the islands have nothing left to do in this stage, if they have not."""
+        """Why the islands have nothing left to do in this stage, or None if they have."""
         reports = self.reports.values()
         if any(report.reached_target for report in reports):
             return "target"
@@ -78,55 +90,46 @@ class RunHistory:
 
     def result(self, stop: Stop | None = None) -> Result:
         """The run so far. Its tables end where the run stands now."""
-        self._number_history(final=stop is not None)
-        plan, reports, best = self.plan, self.reports.values(), self.best()
+        self.number_rows(final=stop is not None)
+        config = self.config
+        best = self.best()
+        reports = [report for _, report in sorted(self.reports.items())]
         nfev = sum(report.nfev for report in reports)
-        closed = max((report.generation for report in reports), default=0)
+        generations = max((report.generation for report in reports), default=0)
         failures = sum((Counter(report.failures) for report in reports), Counter[str]())
-        missed_target = plan.target is not None and not best.reaches(plan.sign * plan.target)
-
-        message = f"{_REASONS[stop]} after {nfev:,} evaluations"
-        message += ", short of the target." if stop and missed_target else "."
-        if best.x is not None and best.violation:
-            message += f" No point was feasible; the least violation is {best.violation:.6g}."
-        if failures:
-            message += self._about_failures(failures, nfev)
+        first_cause = next((report.first_cause for report in reports if report.first_cause), None)
+        missed_target = config.target is not None and not best.reaches(config.target_cost)
+        has_ended_normally = stop not in (None, "interrupted", "error")
         return Result(
-            x=None if best.x is None else plan.space.points(best.x[None])[0],
-            fun=plan.sign * best.cost,
+            x=None if best.x is None else config.space.points(best.x[None])[0],
+            fun=config.sign * best.cost,
             nfev=nfev,
-            nit=max(closed - 1, 0),
-            success=stop not in (None, "interrupted", "error")
-            and not best.violation
-            and not missed_target,
-            message=message,
+            nit=max(generations - 1, 0),
+            success=has_ended_normally and not best.violation and not missed_target,
+            message=message(
+                REASONS[stop],
+                nfev=nfev,
+                missed_target=bool(stop) and missed_target,
+                violation=best.violation,
+                failures=failures,
+                first_cause=first_cause,
+            ),
             stop=stop,
-            seed=plan.seed,
+            seed=config.seed,
             n_failed=failures.total(),
             violation=best.violation,
             run_dir=self._run_dir,
             _load_table=partial(self._table, len(self.history), len(self.migrations)),
         )
 
-    def state(self) -> dict[str, Any]:
-        return {"unnumbered": self._unnumbered, "numbered_nfev": self._numbered_nfev}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self._unnumbered, self._numbered_nfev = state["unnumbered"], state["numbered_nfev"]
-
-    def _about_failures(self, failures: Counter[str], nfev: int) -> str:
-        count = "All" if failures.total() == nfev else f"{failures.total():,}"
-        kinds = ", ".join(f"{number:,} {status}" for status, number in sorted(failures.items()))
-        causes = (report.first_cause for _, report in sorted(self.reports.items()))
-        first = next(filter(None, causes), None)
-        return f" {count} failed ({kinds})." + (f" The first: {first}" if first else "")
-
-    def _number_history(self, final: bool) -> None:
+    def number_rows(self, final: bool = False) -> None:
         """Count evaluations by generation, then island, as far as the slowest island has come."""
-        if not final and len(self.reports) < self.plan.islands.n:
-            return
-        running = () if final else (r.generation for r in self.reports.values() if not r.done)
-        horizon = min(running, default=math.inf)
+        horizon = math.inf
+        if not final:
+            if len(self.reports) < self.config.islands.n:
+                return
+            running = (report.generation for report in self.reports.values() if not report.done)
+            horizon = min(running, default=math.inf)
         self._unnumbered.sort(key=itemgetter("generation", "island"))
         ready = bisect.bisect_left(self._unnumbered, horizon, key=itemgetter("generation"))
         rows, self._unnumbered = self._unnumbered[:ready], self._unnumbered[ready:]
@@ -135,11 +138,41 @@ class RunHistory:
             row["nfev"] = self._numbered_nfev
         self.history.extend(rows)
 
+    def state(self) -> dict[str, Any]:
+        """All but the tables, which are stored apart."""
+        return {"unnumbered": self._unnumbered, "numbered_nfev": self._numbered_nfev}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._unnumbered = state["unnumbered"]
+        self._numbered_nfev = state["numbered_nfev"]
+
     def _table(self, history_rows: int, migration_rows: int, name: str) -> "pa.Table":
         if name == "history":
             return self.history.to_arrow(stop=history_rows)
         if name == "migrations":
             return tables.in_order(name, [self.migrations.to_arrow(stop=migration_rows)])
-        return tables.in_order(
-            name, [tables.no_rows(name, self.plan.space), *self._sinks[name].read()]
-        )
+        empty = tables.no_rows(name, self.config.space)
+        return tables.in_order(name, [empty, *self.sinks[name].read()])
+
+
+def message(
+    reason: str,
+    *,
+    nfev: int,
+    missed_target: bool,
+    violation: float,
+    failures: Counter[str],
+    first_cause: str | None,
+) -> str:
+    """A result's ``message``. ``violation`` is infinite if no point has a value."""
+    text = f"{reason} after {nfev:,} evaluations"
+    text += ", short of the target." if missed_target else "."
+    if 0 < violation < math.inf:
+        text += f" No point was feasible; the least violation is {violation:.6g}."
+    if failures:
+        count = "All" if failures.total() == nfev else f"{failures.total():,}"
+        kinds = ", ".join(f"{number:,} {status}" for status, number in sorted(failures.items()))
+        text += f" {count} failed ({kinds})."
+        if first_cause:
+            text += f" The first: {first_cause}"
+    return text

@@ -1,5 +1,6 @@
-"""Evaluations that are paid for, until a checkpoint covers them."""
+"""The journal of the evaluations that no checkpoint covers yet."""
 
+import contextlib
 import io
 import json
 import os
@@ -8,53 +9,50 @@ from pathlib import Path
 
 import numpy as np
 
-from ray_de.core.evaluations import Evaluations, Paid
+from ray_de.core.evaluations import Evaluations
 from ray_de.files import replacing
 
 
-def _line(paid: Paid) -> bytes:
-    return (
-        json.dumps([paid.x.astype("<f8").tobytes().hex(), *paid.answers.state()]).encode() + b"\n"
-    )
+def _line(evaluations: Evaluations) -> bytes:
+    x, *rest = evaluations.state()
+    return json.dumps([x.astype("<f8").tobytes().hex(), *rest]).encode() + b"\n"
 
 
-def _entry(line: bytes) -> Paid:
-    x, *state = json.loads(line)
-    answers = Evaluations.restore(state)
-    return Paid(
-        np.frombuffer(bytes.fromhex(x), "<f8").reshape(len(answers.ids), -1).copy(), answers
-    )
+def _entry(line: bytes) -> Evaluations:
+    coordinates, ids, *rest = json.loads(line)
+    x = np.frombuffer(bytes.fromhex(coordinates), "<f8").reshape(len(ids), -1)
+    return Evaluations.restore([x.copy(), ids, *rest])
 
 
-def read_journal(path: Path) -> tuple[list[Paid], int]:
+def read_journal(path: Path) -> tuple[list[Evaluations], int]:
     """Its entries, and how many lines are not whole."""
-    entries, torn = [], 0
-    for line in path.read_bytes().splitlines() if path.exists() else ():
-        try:
+    lines = path.read_bytes().splitlines() if path.exists() else []
+    entries = []
+    for line in lines:
+        with contextlib.suppress(ValueError, TypeError):
             entries.append(_entry(line))
-        except (ValueError, TypeError):
-            torn += 1
-    return entries, torn
+    return entries, len(lines) - len(entries)
 
 
 class Journal:
     """A line per arrival, handed to the system at once, so that it survives any kill."""
 
-    def __init__(self, path: Path, entries: Iterable[Paid]) -> None:
+    def __init__(self, path: Path, entries: Iterable[Evaluations]) -> None:
         self._path = path
-        self._unfiled: dict[int, bytes] = {}  # by id: the lines that Parquet does not have yet
-        for paid in entries:
-            self._remember(paid)
+        self._unstored: dict[int, bytes] = {}  # by id: the lines that Parquet does not have yet
+        for evaluations in entries:
+            self._remember(evaluations)
         self._file = self._rewritten()
 
-    def add(self, paid: Paid) -> None:
-        line = self._remember(paid)
+    def add(self, evaluations: Evaluations) -> None:
+        line = self._remember(evaluations)
         while line:  # on a full disk, a write can be short
             line = line[self._file.write(line) :]
 
-    def filed(self, ids: Iterable[int]) -> None:
+    def mark_stored(self, ids: Iterable[int]) -> None:
+        """Note evaluations that the Parquet table has taken over."""
         for id_ in ids:
-            self._unfiled.pop(id_, None)
+            self._unstored.pop(id_, None)
 
     def sync(self) -> None:
         os.fsync(self._file.fileno())
@@ -67,12 +65,12 @@ class Journal:
     def close(self) -> None:
         self._file.close()
 
-    def _remember(self, paid: Paid) -> bytes:
-        line = _line(paid)
-        self._unfiled.update(dict.fromkeys(map(int, paid.answers.ids), line))
+    def _remember(self, evaluations: Evaluations) -> bytes:
+        line = _line(evaluations)
+        self._unstored.update(dict.fromkeys(map(int, evaluations.ids), line))
         return line
 
     def _rewritten(self) -> io.FileIO:
         with replacing(self._path) as file:
-            file.writelines(dict.fromkeys(self._unfiled.values()))
+            file.writelines(dict.fromkeys(self._unstored.values()))
         return io.FileIO(self._path, "a")

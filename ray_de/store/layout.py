@@ -1,14 +1,19 @@
-"""The names and JSON files of our directories. ``docs/run-directory.md`` describes a run's."""
+"""The files of run and campaign directories, and their lock."""
 
+import contextlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ray_de.core.snapshot import pack, unpack
 from ray_de.files import DRAFT_SUFFIX, replacing
 from ray_de.result import TABLES
+from ray_de.store import schema
+
+if TYPE_CHECKING:
+    import filelock
 
 STATUS = "status.json"
 CHECKPOINT = "checkpoint.json"
@@ -40,10 +45,9 @@ def now() -> str:
 
 
 class Manifest(NamedTuple):
-    """The file that makes a folder one of ours, with its settings and the format's number."""
+    """The file that makes a folder one of ours, with its settings and its format's number."""
 
     kind: str
-    format: int
 
     @property
     def name(self) -> str:
@@ -53,6 +57,7 @@ class Manifest(NamedTuple):
         return (folder / self.name).is_file()
 
     def read(self, folder: Path) -> dict[str, Any]:
+        """Its content, in the present format."""
         not_ours = f"{folder} is not a {self.kind} directory"
         if not self.is_in(folder):
             reason = f"it has no {self.name}" if folder.exists() else "it does not exist"
@@ -60,24 +65,54 @@ class Manifest(NamedTuple):
         content: dict[str, Any] = read_json(folder / self.name)
         if not isinstance(content, dict) or "format" not in content:
             raise ValueError(f"{not_ours}: its {self.name} is not ours")
-        if content["format"] != self.format:
+        if not schema.is_readable(content["format"]):
             raise ValueError(
-                f"{folder} has format {content['format']}, and this release reads format "
-                f"{self.format}; upgrade ray-de"
+                f"{folder} has format {content['format']}, and this release reads formats up to "
+                f"{schema.FORMAT}; upgrade ray-de"
             )
-        return content
+        return schema.migrated(self.kind, content)
 
     def write(self, folder: Path, settings: dict[str, Any]) -> None:
         from importlib.metadata import version
 
         created = self.read(folder)["created"] if self.is_in(folder) else now()
-        header = {"format": self.format, "version": version("ray-de"), "created": created}
+        header = {"format": schema.FORMAT, "version": version("ray-de"), "created": created}
         write_json(folder / self.name, header | settings)
 
+    def lock(self, folder: Path) -> "filelock.BaseFileLock":
+        """Become the one process that writes to a folder that is new, empty, or of this kind."""
+        import filelock
 
-RUN = Manifest("run", format=1)
-CAMPAIGN = Manifest("campaign", format=1)
+        if folder.exists() and not folder.is_dir():
+            raise ValueError(f"{folder} is a file; name a folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        if not self.is_in(folder) and _has_foreign_files(folder):
+            raise ValueError(f"{folder} holds other files; name a new or empty folder")
+        lock = filelock.FileLock(folder / LOCK)
+        try:
+            lock.acquire(timeout=0.5)  # a reader may be probing it
+        except filelock.Timeout:
+            raise ValueError(f"another process is running in {folder}") from None
+        return lock
+
+
+RUN = Manifest("run")
+CAMPAIGN = Manifest("campaign")
 KINDS = (RUN, CAMPAIGN)
+
+holds_run = RUN.is_in
+read_manifest = RUN.read
+
+
+def is_locked(folder: Path) -> bool:
+    """Whether a process may be writing there. A lock that we cannot probe counts as held."""
+    import filelock
+
+    try:
+        with filelock.FileLock(folder / LOCK, blocking=False):
+            return False
+    except OSError:
+        return True
 
 
 def read_status(run_dir: Path) -> dict[str, Any]:
@@ -85,21 +120,41 @@ def read_status(run_dir: Path) -> dict[str, Any]:
     return status
 
 
-def read_checkpoint(run_dir: Path) -> Any:
-    return read_json(run_dir / CHECKPOINT) if (run_dir / CHECKPOINT).exists() else None
+def read_checkpoint(run_dir: Path) -> dict[str, Any] | None:
+    """The run's last checkpoint in the present format, if it has one."""
+    if not (run_dir / CHECKPOINT).exists():
+        return None
+    checkpoint = read_json(run_dir / CHECKPOINT)
+    return schema.migrated("checkpoint", checkpoint, read_manifest(run_dir)["plan"])
 
 
-def foreign_files(run_dir: Path) -> bool:
-    """In a folder without a manifest: anything but what a run killed at its start leaves."""
-    names = {path.name for path in run_dir.iterdir() if not path.name.startswith(".")}
-    return bool(names) and not (LOCK in names and names <= {LOCK, STATUS})
+def write_checkpoint(run_dir: Path, checkpoint: dict[str, Any]) -> None:
+    write_json(run_dir / CHECKPOINT, checkpoint | {"format": schema.FORMAT})
 
 
-def remove_drafts(run_dir: Path, tables: Iterable[str]) -> None:
-    """Those of files that a killed process was in the middle of replacing."""
-    for folder in (run_dir, *(run_dir / name for name in tables)):
-        for draft in folder.glob(f".*{DRAFT_SUFFIX}"):
+def remove_drafts(folder: Path, tables: Iterable[str]) -> None:
+    """Remove the drafts of files that a killed process was in the middle of replacing."""
+    for each in (folder, *(folder / name for name in tables)):
+        for draft in each.glob(f".*{DRAFT_SUFFIX}"):
             draft.unlink()
 
 
-holds_run, read_manifest = RUN.is_in, RUN.read
+@contextlib.contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """Turn a failure to write there into a ``StorageError``."""
+    try:
+        yield
+    except StorageError:
+        raise
+    except OSError as error:
+        raise StorageError(
+            error.errno,
+            f"cannot write to {folder}: {error.strerror or error}. What was stored is "
+            "intact; mend that and run it again to go on",
+        ) from None
+
+
+def _has_foreign_files(folder: Path) -> bool:
+    """Whether a folder without a manifest has more than a run killed at its start leaves."""
+    names = {path.name for path in folder.iterdir() if not path.name.startswith(".")}
+    return bool(names) and not (LOCK in names and names <= {LOCK, STATUS})

@@ -32,12 +32,15 @@ class PartWriter:
 
     def truncate(self, rows: int, no_rows: pa.Table) -> None:
         """Go on from the first ``rows`` of what is stored."""
-        paths, tail = sorted(self._folder.glob("part-*.parquet")), no_rows
+        paths = sorted(self._folder.glob("part-*.parquet"))
+        tail = no_rows
         for path in paths:
-            if self.rows + (count := pq.read_metadata(path).num_rows) >= rows:
+            count = pq.read_metadata(path).num_rows
+            if self.rows + count >= rows:
                 tail = pq.ParquetFile(path).read().slice(0, rows - self.rows) if rows else no_rows
                 break
-            self.rows, self._number = self.rows + count, self._number + 1
+            self.rows += count
+            self._number += 1
         if self.rows + len(tail) != rows:
             raise ValueError(f"{self._folder} has lost rows that the checkpoint counts on")
         for path in reversed(paths[self._number + 1 :]):
@@ -52,7 +55,9 @@ class PartWriter:
         self._changed = True
         if self._tail_bytes >= PART_BYTES:
             self.flush()
-            self._number, self._tail, self._tail_bytes = self._number + 1, [], 0
+            self._number += 1
+            self._tail = []
+            self._tail_bytes = 0
 
     def flush(self) -> None:
         if not self._changed:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ray_de.core.arrays import Floats
 from ray_de.core.evaluations import EvaluationInfo
-from ray_de.islands.reports import Evaluated, Row, Snapshot
+from ray_de.islands.history import GenerationRecord, Row, Snapshot
 from ray_de.space import Space
 from ray_de.store.columns import concatenated, encodable, loose_column, variable_column
 
@@ -28,7 +28,6 @@ _EVALUATIONS = (
     "attempts",
     "seconds",
 )
-_NOTHING_TO_NOTE = EvaluationInfo()
 _INTEGERS = {
     "island",
     "generation",
@@ -85,6 +84,8 @@ def number_columns(table: "pa.Table") -> dict[str, Floats]:
 
 
 class TableSink(Protocol):
+    """Where the parts of a table of points go: to memory, or to a run directory."""
+
     def append(self, table: "pa.Table") -> None: ...
 
     def read(self) -> list["pa.Table"]: ...
@@ -95,43 +96,53 @@ class MemorySink(list["pa.Table"]):
         return self
 
 
-def evaluations_table(batches: Sequence[Evaluated], space: Space) -> "pa.Table":
+def evaluations_table(records: Sequence[GenerationRecord], space: Space) -> "pa.Table":
     import pyarrow as pa
 
-    ids = _joined((batch.answers.ids for batch in batches), np.int64)
-    values = _joined((batch.answers.values for batch in batches), float)
-    seconds = (np.broadcast_to(batch.answers.seconds, len(batch.x)) for batch in batches)
-    known = {id_: note for batch in batches for id_, note in batch.answers.notes.items()}
-    notes = [known.get(id_, _NOTHING_TO_NOTE) for id_ in ids.tolist()]
-    failures = [note.failure for note in notes]
+    batches = [record.evaluations for record in records]
+    infos = [info for batch in batches for info in batch.info_by_row()]
+    failures = [info.failure for info in infos]
     failed = np.array([failure is not None for failure in failures], bool)
     columns = {
-        "id": ids,
-        **_located(batches, space),
-        "value": pa.array(values, mask=failed),
-        "violation": pa.array(np.array([note.violation or 0.0 for note in notes]), mask=failed),
+        "id": _joined((batch.ids for batch in batches), np.int64),
+        **_location_columns(records, space),
+        "value": pa.array(_joined((batch.values for batch in batches), float), mask=failed),
+        "violation": pa.array(np.array([info.violation or 0.0 for info in infos]), mask=failed),
         "status": pa.array([f.status if f else "ok" for f in failures], pa.string()),
         "cause": pa.array([f and encodable(f.cause) for f in failures], pa.string()),
-        "attempts": np.array([note.attempts for note in notes], np.int64),
-        "seconds": _joined(seconds, float),
+        "attempts": np.array([info.attempts for info in infos], np.int64),
+        "seconds": _joined((batch.seconds_by_row() for batch in batches), float),
     }
-    taken = set(columns)
-    for name in sorted({name for note in known.values() for name in note.extras or ()}):
+    if any(batch.info for batch in batches):
+        columns |= _extra_columns(infos, taken=set(columns))
+        if any(info.constraints for info in infos):
+            name = "constraints"
+            while name in columns:  # a variable or an extra keeps its name
+                name += "_"
+            columns[name] = pa.array([info.constraints for info in infos], pa.list_(pa.float64()))
+    return pa.table(columns)
+
+
+def _extra_columns(infos: list[EvaluationInfo], taken: set[str]) -> dict[str, "pa.Array"]:
+    columns = {}
+    for name in sorted({name for info in infos for name in info.extras or ()}):
         column = encodable(name)
         # A name that already has the prefix gets it again, so that two can never meet.
         if column in taken or column.startswith("extra_"):
             column = f"extra_{column}"
             while column in taken:
                 column = f"extra_{column}"
-        columns[column] = loose_column([(note.extras or {}).get(name) for note in notes])
-    return pa.table(columns)
+        columns[column] = loose_column([(info.extras or {}).get(name) for info in infos])
+    return columns
 
 
 def snapshots_table(snapshots: Sequence[Snapshot], space: Space) -> "pa.Table":
     import pyarrow as pa
 
     values = _joined((snapshot.values for snapshot in snapshots), float)
-    return pa.table(_located(snapshots, space) | {"value": pa.array(values, mask=np.isnan(values))})
+    return pa.table(
+        _location_columns(snapshots, space) | {"value": pa.array(values, mask=np.isnan(values))}
+    )
 
 
 POINT_TABLES: dict[str, Callable[[Any, Space], "pa.Table"]] = {
@@ -141,17 +152,27 @@ POINT_TABLES: dict[str, Callable[[Any, Space], "pa.Table"]] = {
 
 
 def no_rows(name: str, space: Space) -> "pa.Table":
+    """An empty table with the columns that every run has."""
     if name in POINT_TABLES:
         return POINT_TABLES[name]([], space)
     return NumberTable(HISTORY if name == "history" else MIGRATIONS).to_arrow()
+
+
+def from_columns(name: str, columns: dict[str, list[Any]], space: Space) -> "pa.Table":
+    """The reverse of Arrow's ``to_pydict``, for a table without extras."""
+    import pyarrow as pa
+
+    return pa.table(columns, no_rows(name, space).schema)
 
 
 def _joined(parts: Iterable[Any], kind: Any) -> Any:
     return np.concatenate([np.empty(0, kind), *parts])
 
 
-def _located(batches: Sequence[Evaluated | Snapshot], space: Space) -> dict[str, Any]:
-    """The columns that say where each point is: island, generation and coordinates."""
+def _location_columns(
+    batches: Sequence[GenerationRecord | Snapshot], space: Space
+) -> dict[str, Any]:
+    """The columns of each point's island, generation and coordinates."""
     sizes = [len(batch.x) for batch in batches]
     x = _joined((batch.x.ravel() for batch in batches), float).reshape(-1, space.dim)
     return {

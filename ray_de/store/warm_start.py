@@ -12,8 +12,8 @@ import numpy as np
 
 from ray_de.core import checks
 from ray_de.evaluation.command.templates import spelt
-from ray_de.evaluation.constraints import Constraint, violation
-from ray_de.islands.start_points import StartPoints
+from ray_de.evaluation.constraints import Constraint, constraint_values
+from ray_de.islands.config import StartPoints
 from ray_de.result import Result
 from ray_de.space import Space
 from ray_de.spreadsheets import Numbers, folded, read_table
@@ -26,12 +26,18 @@ NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none")
 
 
 def start_from(x0: Any, space: Space, constraints: Sequence[Constraint] = ()) -> StartPoints:
-    """Known points are held against ``constraints``, which they may never have met before."""
+    """The start points that ``x0`` stands for.
+
+    Known points are checked against ``constraints``, which they may never have met before.
+    """
     with checks.about("x0"):
         start = _read(x0, space)
-    for row in np.flatnonzero(~np.isnan(start.values)) if constraints else ():
+    if not constraints:
+        return start
+    for row in np.flatnonzero(~np.isnan(start.values)):
         try:
-            amount = sum(violation(g(space.points(start.x[[row]])[0])) for g in constraints)
+            results = constraint_values(constraints, space, start.x[row])
+            amount = sum(result.violation for result in results)
             start.violations[row] = max(start.violations[row], amount)
         except Exception:  # evaluated afresh, its failure is recorded like any other
             start.values[row] = math.nan
@@ -39,12 +45,14 @@ def start_from(x0: Any, space: Space, constraints: Sequence[Constraint] = ()) ->
 
 
 def source_of(x0: Any) -> str | None:
+    """The absolute path that ``x0`` names, if it names one."""
     return str(checks.path("x0", x0)) if isinstance(x0, str | os.PathLike) else None
 
 
 def _read(x0: Any, space: Space) -> StartPoints:
     if source := source_of(x0):
-        if not (path := Path(source)).exists():
+        path = Path(source)
+        if not path.exists():
             raise ValueError(f"there is no file or run directory {path}")
         if not path.is_dir():
             with checks.about(str(x0)):
@@ -61,7 +69,7 @@ def _start(rows: list[tuple[list[float], float, float]]) -> StartPoints:
 
 
 def _from_run(result: Result, space: Space) -> StartPoints:
-    """Points that lie outside the new space are left out: it is often a narrower one."""
+    """A run's points, less those outside the new space, which is often a narrower one."""
     if result.x is None:
         raise ValueError("that run has no point with a value")
     had = set(result.x) if isinstance(result.x, dict) else len(result.x)
@@ -92,7 +100,7 @@ def _stored_point(row: dict[str, Any], space: Space) -> Any:
 
 
 def _from_csv(path: Path, space: Space) -> StartPoints:
-    """A column per variable, and optionally "value" and "violation". Others are ignored."""
+    """From a column per variable, and optionally "value" and "violation". Others are ignored."""
     names = list(space.names or (f"x{i}" for i in range(space.dim)))
     table = read_table(path, lambda header: None not in _variable_columns(header, names, space))
     if table is None:
@@ -101,7 +109,8 @@ def _from_csv(path: Path, space: Space) -> StartPoints:
         )
     columns = [c for c in _variable_columns(table.header, names, space) if c is not None]
     others = ["" if column in columns else cell for column, cell in enumerate(table.header)]
-    value, violated = _column(others, "value"), _column(others, "violation")
+    value = _column(others, "value")
+    violated = _column(others, "violation")
     numbers = Numbers(
         table.cells(c for c in (*columns, value, violated) if c is not None), table.delimiter
     )

@@ -5,11 +5,10 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
-from ray_de.core.evaluations import Paid
+from ray_de.core.evaluations import Evaluations
 from ray_de.core.warning import warn
 from ray_de.result import TABLES, Result
-from ray_de.store import layout, tables
-from ray_de.store.claim import claim, explaining
+from ray_de.store import layout, schema, tables
 from ray_de.store.columns import concatenated
 from ray_de.store.history import RunHistory
 from ray_de.store.journal import Journal, read_journal
@@ -22,68 +21,84 @@ FLUSH_SECONDS = 1.0
 
 
 class RunWriter:
-    """The one process that may write to a run directory."""
+    """The one process that may write to a run directory. It holds the lock until it is closed."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._lock = path, claim(path, layout.RUN)
+        self.path = path
+        self._lock = layout.RUN.lock(path)
         self.is_new = not layout.holds_run(path)
         self._parts = {name: PartWriter(path / name) for name in TABLES}
         self._journal: Journal | None = None
         self._next_flush = 0.0
-        self._witnessed = False
+        self._has_journalled = False
 
     @property
     def sinks(self) -> dict[str, tables.TableSink]:
-        return {"evaluations": _Filing(self), "snapshots": self._parts["snapshots"]}
+        return {"evaluations": _EvaluationSink(self), "snapshots": self._parts["snapshots"]}
 
     @property
     def holds_work(self) -> bool:
-        return self._witnessed or any(writer.rows for writer in self._parts.values())
+        return self._has_journalled or any(writer.rows for writer in self._parts.values())
 
-    def begin(self, settings: dict[str, Any], ledger: RunHistory) -> tuple[Any, list[Paid]]:
-        """Go back to the last checkpoint. Returns it, if there is one, and the journal."""
+    def begin(
+        self, settings: dict[str, Any], run_history: RunHistory, keeps_searchers: bool = True
+    ) -> tuple[dict[str, Any] | None, list[Evaluations]]:
+        """Store the settings, and take the tables and ``run_history`` back to the last checkpoint.
+
+        Returns:
+            The checkpoint, if there is one, and the journal's entries.
+        """
         checkpoint = layout.read_checkpoint(self.path)
-        paid, torn = read_journal(self.path / layout.JOURNAL)
-        if torn:
+        if checkpoint and not keeps_searchers:
+            checkpoint = schema.without_searchers(checkpoint)
+        journal, torn_lines = read_journal(self.path / layout.JOURNAL)
+        if torn_lines:
             warn("The journal's last write was cut short. What it held is evaluated again.")
-        with explaining(self.path):
-            status = ledger.result().summary() if self.is_new else layout.read_status(self.path)
+        with layout.writing_to(self.path):
+            if self.is_new:
+                status = run_history.result().summary()
+            else:
+                status = layout.read_status(self.path)
             self._write_status(status | {"stop": None, "success": False, "message": "Starting."})
+            if checkpoint:  # first, since an older one is read by the light of the older settings
+                layout.write_checkpoint(self.path, checkpoint)
             layout.RUN.write(self.path, settings)
             layout.remove_drafts(self.path, TABLES)
-            self._journal = Journal(self.path / layout.JOURNAL, paid)
+            self._journal = Journal(self.path / layout.JOURNAL, journal)
             for name, writer in self._parts.items():
-                writer.truncate(
-                    checkpoint["rows"][name] if checkpoint else 0,
-                    tables.no_rows(name, ledger.plan.space),
-                )
+                rows = checkpoint["rows"][name] if checkpoint else 0
+                writer.truncate(rows, tables.no_rows(name, run_history.config.space))
         if checkpoint:
-            ledger.restore(checkpoint["ledger"])
-            for name, table in (("history", ledger.history), ("migrations", ledger.migrations)):
+            run_history.restore(checkpoint["history"])
+            for name, table in _number_tables(run_history).items():
                 table.restore(tables.number_columns(concatenated(self._parts[name].read())))
-        return checkpoint, paid
+        return checkpoint, journal
 
-    def on_evaluated(self, paid: Paid) -> None:
+    def journal(self, evaluations: Evaluations) -> None:
+        """Make evaluations safe from a kill."""
         assert self._journal
-        self._witnessed = True
-        with explaining(self.path):
-            self._journal.add(paid)
+        self._has_journalled = True
+        with layout.writing_to(self.path):
+            self._journal.add(evaluations)
 
-    def update(self, result: Result, ledger: RunHistory) -> None:
+    def update(self, result: Result, run_history: RunHistory) -> None:
+        """Bring the tables and the status up to date, now and then and at the end."""
         if result.stop is not None or monotonic() >= self._next_flush:
-            with explaining(self.path):
-                self._flush(ledger)
+            with layout.writing_to(self.path):
+                self._flush(run_history)
                 self._write_status(result.summary())
             self._next_flush = monotonic() + FLUSH_SECONDS
 
-    def checkpoint(self, state: dict[str, Any], ledger: RunHistory) -> None:
-        """The tables go first and the journal last, so that a kill at any step loses nothing."""
+    def checkpoint(self, checkpoint: dict[str, Any], run_history: RunHistory) -> None:
+        """Store a checkpoint.
+
+        The tables go first and the journal last, so that a kill at any step loses nothing.
+        """
         assert self._journal
-        with explaining(self.path):
-            self._flush(ledger)
+        with layout.writing_to(self.path):
+            self._flush(run_history)
             rows = {name: writer.rows for name, writer in self._parts.items()}
-            content = state | {"rows": rows, "ledger": ledger.state()}
-            layout.write_json(self.path / layout.CHECKPOINT, content)
+            layout.write_checkpoint(self.path, checkpoint | {"rows": rows})
             self._journal.shorten()
 
     def discard(self) -> None:
@@ -97,10 +112,10 @@ class RunWriter:
             self._journal.close()
         self._lock.release()
 
-    def _flush(self, ledger: RunHistory) -> None:
+    def _flush(self, run_history: RunHistory) -> None:
         assert self._journal
         self._journal.sync()
-        for name, table in (("history", ledger.history), ("migrations", ledger.migrations)):
+        for name, table in _number_tables(run_history).items():
             if len(table) > self._parts[name].rows:
                 self._parts[name].append(table.to_arrow(start=self._parts[name].rows))
         for writer in self._parts.values():
@@ -110,17 +125,22 @@ class RunWriter:
         layout.write_json(self.path / layout.STATUS, summary | {"updated": layout.now()})
 
 
-class _Filing:
-    """The evaluations' table, which lets the journal know what it has taken over."""
+def _number_tables(run_history: RunHistory) -> dict[str, tables.NumberTable]:
+    return {"history": run_history.history, "migrations": run_history.migrations}
+
+
+class _EvaluationSink:
+    """The table of evaluations, which lets the journal know what it has taken over."""
 
     def __init__(self, writer: RunWriter) -> None:
-        self._writer, self._parts = writer, writer._parts["evaluations"]
+        self._writer = writer
+        self._parts = writer._parts["evaluations"]
 
     def append(self, table: "pa.Table") -> None:
         assert self._writer._journal
-        with explaining(self._writer.path):
+        with layout.writing_to(self._writer.path):
             self._parts.append(table)
-        self._writer._journal.filed(table["id"].to_pylist())
+        self._writer._journal.mark_stored(table["id"].to_pylist())
 
     def read(self) -> list["pa.Table"]:
         return self._parts.read()

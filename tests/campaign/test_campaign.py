@@ -43,7 +43,7 @@ def test_the_stored_dataset_opens_without_us():
     made(["de"], SPHERE)
     columns = "algorithm problem dim run seed error nfev nfev_to_target seconds"
     assert set(columns.split()) <= set(pq.read_table("out/results").column_names)
-    assert json.loads(Path("out/campaign.json").read_text())["format"] == 1
+    assert json.loads(Path("out/campaign.json").read_text())["format"] == 2
 
 
 def test_a_seed_depends_on_problem_dimension_and_run_alone():

@@ -1,7 +1,6 @@
 """What every algorithm promises. Registering one enrols it."""
 
 import json
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -14,7 +13,7 @@ from ray_de.core.evaluations import Evaluations
 from ray_de.de.operators.mutation import MUTATIONS
 from ray_de.de.operators.repair import REPAIRS
 from ray_de.islands.island import Island
-from tests.support import assert_same_run, sphere
+from tests.support import assert_same_run, config_of, sphere
 
 BOUNDS = [(-5, 5), (1, 2), (3, 3), (-100, 0)]
 BUDGET = 337
@@ -110,21 +109,21 @@ def test_it_runs_on_migrating_islands(algorithm):
     assert any(result.migrations["accepted"].to_pylist())
 
 
-def test_it_takes_answers_one_at_a_time_in_any_order(algorithm):
-    plan = ray_de.Optimizer(BOUNDS, algorithm, 150, seed=1)._plan
-    island, rng = Island(replace(plan, asynchronous=True), 0), np.random.default_rng(0)
+def test_it_takes_evaluations_one_at_a_time_in_any_order(algorithm):
+    island = Island(config_of(BOUNDS, algorithm, 150, asynchronous=True), 0)
+    rng = np.random.default_rng(0)
     seen = {}
     while not island.done:
         while len(island.ask().ids) < 15 and island.issue():  # more workers than members
             pass
-        request = island.ask()
-        ids, x = request.row(rng.integers(len(request.ids)))
+        points = island.ask()
+        ids, x = points.row(rng.integers(len(points.ids)))
         seen[ids[0]] = sphere(x)
-        island.tell(Evaluations(ids, sphere(x), 0.0, {}))
+        island.tell(Evaluations(ids, x, sphere(x), 0.0, {}))
     report = island.report()
     assert sorted(seen) == list(range(150))
     assert report.best.cost == min(seen.values())
-    assert sum(row["nfev"] for row in report.news.history) == 150
+    assert sum(row["nfev"] for row in report.delta.history) == 150
 
 
 @pytest.mark.parametrize("name", ray_de.algorithms())

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import ray_de
-from ray_de.islands.migration import Migrant, emigrants, place_for, settle
-from tests.support import floats, ints, population, scores, seeded, sphere
+from ray_de.core.searcher import Migrant
+from ray_de.de.algorithm import DifferentialEvolution
+from ray_de.islands.migration import emigrants, place_for
+from tests.support import floats, ints, population, scores, seeded, sphere, started
 
 
 def migrant(x, value, **traits):
@@ -29,8 +31,11 @@ def test_random_replacement_spares_only_the_best():
 
 
 def test_a_migrant_keeps_its_traits_and_is_given_those_it_lacks():
-    members = population([10, 11], t=[1, 2], F=[0.3, 0.4])
-    settle(migrant(7, -1, t=ints(9)), members, 1, {"t": ints(5), "F": floats(0.5)})
+    recipe = ray_de.algorithm("jde", mutation="atbest/1").recipe
+    de = started(DifferentialEvolution(recipe, size=10), [(0, 20)])
+    members = de.population
+    members.traits["F"][:] = 0.3
+    de.immigrate(migrant(7, -1, t=ints(9)), row=1)
     assert (members.x[1, 0], members.traits["t"][1], members.traits["F"][1]) == (7, 9, 0.5)
 
 

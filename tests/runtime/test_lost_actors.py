@@ -10,8 +10,8 @@ import pytest
 import ray_de
 from ray_de import Islands, Workers
 from ray_de.core.failure import ClusterTrouble
-from ray_de.runtime.ray import remote_group
-from ray_de.runtime.ray.remote_group import RemoteGroup
+from ray_de.runtime.ray import island_actor
+from ray_de.runtime.ray.island_actor import ActorHandle
 from tests.support import SHARED_RAY, assert_same_run, sphere
 
 pytestmark = SHARED_RAY
@@ -22,19 +22,19 @@ SETTINGS = {"islands": Islands(3, every=2, algorithms=ALGORITHMS), "budget": 300
 
 @pytest.fixture
 def kill_before(monkeypatch):
-    """Really kills a host's actor, just before the requests with these numbers."""
+    """Really kills an actor, just before the calls with these numbers."""
     import ray
 
     def arrange(*numbers):
-        request, made = RemoteGroup.request, []
+        enqueue, made = ActorHandle.enqueue, []
 
-        def killing(host, method, *arguments):
+        def killing(handle, method, *arguments):
             made.append(method)
             if len(made) in numbers or (method in numbers and made.count(method) == 1):
-                ray.kill(host.actor)
-            request(host, method, *arguments)
+                ray.kill(handle.actor)
+            enqueue(handle, method, *arguments)
 
-        monkeypatch.setattr(RemoteGroup, "request", killing)
+        monkeypatch.setattr(ActorHandle, "enqueue", killing)
 
     return arrange
 
@@ -81,6 +81,6 @@ def test_what_was_journalled_is_not_paid_for_again():
 
 
 def test_an_objective_that_keeps_killing_its_actor_is_given_up(monkeypatch):
-    monkeypatch.setattr(remote_group, "REBUILDS", 1)
+    monkeypatch.setattr(island_actor, "MAX_REBUILDS", 1)
     with pytest.raises(ClusterTrouble, match=r"lost 2 times in a row.*set workers"):
         ray_de.minimize(lambda x: os._exit(1), [(0, 1)], backend="ray")

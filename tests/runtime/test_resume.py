@@ -7,7 +7,6 @@ import subprocess
 import threading
 import time
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +14,13 @@ import pytest
 
 import ray_de
 from ray_de import Islands
-from ray_de.core.evaluations import Evaluations, Paid
-from ray_de.runtime.group import IslandGroup, ResumeState, Setup, StepRequest
+from ray_de.core.evaluations import Evaluations
+from ray_de.runtime.group import GroupSetup, IslandGroup, ResumeState, StepRequest
 from ray_de.store.journal import read_journal
 from tests.support import (
     SHARED_RAY,
     assert_same_run,
+    config_of,
     descendants,
     finished,
     is_alive,
@@ -208,30 +208,24 @@ def test_a_stop_during_the_replay_keeps_the_best_ever():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_an_asynchronous_discrete_island_takes_up_its_journal(seed):
-    plan = ray_de.Optimizer([ray_de.Integer(0, 6)] * 2, SMALL, 300, seed)._plan
-    setup, rng = (
-        Setup(replace(plan, asynchronous=True), None, True, False),
-        np.random.default_rng(seed),
-    )
+    config = config_of([ray_de.Integer(0, 6)] * 2, SMALL, 300, seed, asynchronous=True)
+    setup = GroupSetup(config, objective=None, record=True, strict=False)
+    rng = np.random.default_rng(seed)
     journal = []
     for dies_at in (24, None):
-        host = IslandGroup(setup, range(1), ResumeState({}, list(journal)), None)
-        under_way, answers = [], {}
+        group = IslandGroup(setup, range(1), ResumeState({}, tuple(journal)))
+        under_way, told = [], {}
         while len(journal) != dies_at:
-            (reply,) = host.obey(
-                StepRequest(np.inf, answers=answers, wanted={0: 4 - len(under_way)})
-            )
-            under_way += (
-                [reply.request.row(i) for i in range(len(reply.request.ids))]
-                if reply.request
-                else []
-            )
+            request = StepRequest(np.inf, evaluations=told, wanted={0: 4 - len(under_way)})
+            (reply,) = group.step(request)
+            if reply.points:
+                under_way += [reply.points.row(i) for i in range(len(reply.points.ids))]
             if reply.report.done:
                 break
             ids, x = under_way.pop(rng.integers(len(under_way)))
-            answers = {0: Evaluations(ids, sphere(np.rint(x) - 2), 0.0, {})}
-            journal.append(Paid(x, answers[0]))
-    points = {tuple(plan.space.array(x)[0]) for x, _ in journal}
+            told = {0: Evaluations(ids, x, sphere(np.rint(x) - 2), 0.0, {})}
+            journal.append(told[0])
+    points = {tuple(config.space.array(each.x)[0]) for each in journal}
     assert len(points) == len(journal) == reply.report.nfev == 49
 
 

@@ -98,7 +98,7 @@ def test_a_lost_ray_worker_is_not_the_objectives_failure(tmp_path):
         busy = [
             p
             for p in descendants(os.getpid())
-            if is_alive(p) and p.cmdline()[:1] == ["ray::evaluate"]
+            if is_alive(p) and p.cmdline()[:1] == ["ray::perform"]
         ]
         busy[0].kill()
 
@@ -161,11 +161,11 @@ def test_a_reservation_reaches_ray():
 
 
 def test_short_evaluations_share_tasks_and_a_crash_harms_none_of_its_companions(monkeypatch):
-    from ray_de.runtime.ray import pool
+    from ray_de.runtime.ray.pool import TaskPool
 
-    started, fill = set(), pool.TaskPool._fill
+    started, start_tasks = set(), TaskPool._start_tasks
     monkeypatch.setattr(
-        pool.TaskPool, "_fill", lambda pool: fill(pool) or started.update(pool._running)
+        TaskPool, "_start_tasks", lambda pool: start_tasks(pool) or started.update(pool._running)
     )
     result = run(
         lambda x: os._exit(1) if current_evaluation().id == 1111 else x[0],

@@ -35,7 +35,7 @@ def test_it_holds_only_versioned_json_and_parquet():
         assert path.suffix in (".json", ".jsonl", ".parquet")
         if path.suffix == ".json":
             json.loads(path.read_text(), parse_constant=pytest.fail)
-    assert json.loads(Path("run/run.json").read_text())["format"] == 1
+    assert json.loads(Path("run/run.json").read_text())["format"] == 2
     assert ray_de.load("run").fun == np.inf
 
 

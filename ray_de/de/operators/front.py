@@ -12,7 +12,7 @@ import numpy as np
 from ray_de.core import ordering
 from ray_de.core.arrays import Bools, Columns, Floats, Ints
 from ray_de.core.kernels import inline, kernel
-from ray_de.core.ordering import COST, gain, has_value, precedes
+from ray_de.core.ordering import SCORE_WIDTH, cost_at, gain, has_value, precedes
 from ray_de.core.stream import Stream, draw_uniform
 from ray_de.de.adaptation.success_rate import SUCCESS_RATE, success_rate
 from ray_de.de.operators.mutation import Mutation
@@ -53,9 +53,11 @@ def _advance_front(
     gains: Floats,
     target_cost: Floats,
 ) -> None:
+    """Judge all trials, and then write the winners over the front's oldest members in turn."""
     for i, target in enumerate(targets):
         won[i] = has_value(trial_scores, i) and not precedes(scores, target, trial_scores, i)
-        gains[i], target_cost[i] = gain(trial_scores, i, scores, target), scores[target, COST]
+        gains[i] = gain(trial_scores, i, scores, target)
+        target_cost[i] = cost_at(scores, target)
     for i in range(len(targets)):
         if won[i]:
             slot = pointer[0] % len(x)
@@ -66,10 +68,13 @@ def _advance_front(
 
 
 def _top(population: Population) -> tuple[Floats, Floats]:
-    size, memory = len(population.x), population.memory
+    """The top's points and scores. It is made from the front when it is first needed."""
+    size = len(population.x)
+    memory = population.memory
     if len(memory.get("top", ())) < size:
         ranking = population.ranking()
-        memory["top"], memory["top_scores"] = population.x[ranking], population.scores[ranking]
+        memory["top"] = population.x[ranking]
+        memory["top_scores"] = population.scores[ranking]
         memory["front_pointer"] = np.zeros(1, np.int64)
     return memory["top"][:size], memory["top_scores"][:size]
 
@@ -85,11 +90,24 @@ class FrontSelection(Selection):
     def __call__(
         self, population: Population, trials: Trials, scores: Floats
     ) -> tuple[Contests, Floats]:
-        n, top = len(trials.x), _top(population)
-        outcome = np.empty(n, bool), np.empty(n), np.empty(n)
-        state = population.x, population.scores, *top, population.memory["front_pointer"]
-        _advance_front(*state, trials.x, scores, trials.targets, *outcome)
-        return Contests(trials.targets, trials.parameters, *outcome), trials.x[:0]
+        top, top_scores = _top(population)
+        won = np.empty(len(trials.x), bool)
+        gains = np.empty(len(trials.x))
+        target_cost = np.empty(len(trials.x))
+        _advance_front(
+            population.x,
+            population.scores,
+            top,
+            top_scores,
+            population.memory["front_pointer"],
+            trials.x,
+            scores,
+            trials.targets,
+            won,
+            gains,
+            target_cost,
+        )
+        return Contests(trials.targets, trials.parameters, won, gains, target_cost), trials.x[:0]
 
     def admit(self, population: Population, x: Floats, scores: Floats) -> None:
         if "top" in population.memory:  # else it will be made from the front, which has them
@@ -98,12 +116,14 @@ class FrontSelection(Selection):
 
     def relax(self, population: Population, epsilon: float) -> None:
         super().relax(population, epsilon)
-        if "top" in (memory := population.memory):
+        memory = population.memory
+        if "top" in memory:
             scores = ordering.relax(memory["top_scores"], epsilon)
             ranking = ordering.ranking(scores)
-            memory["top"], memory["top_scores"] = memory["top"][ranking], scores[ranking]
+            memory["top"] = memory["top"][ranking]
+            memory["top_scores"] = scores[ranking]
 
-    def close(self, population: Population, contests: Contests) -> None:
+    def end_generation(self, population: Population, contests: Contests) -> None:
         rate = np.count_nonzero(contests.won) / len(contests.won)
         population.memory[SUCCESS_RATE] = np.array(rate)
 
@@ -130,7 +150,7 @@ def choose_donors(
     cursor: Ints,
     donors: Ints,
 ) -> None:
-    """For each target a leader from the top, r1 from the front, and r2 from the top."""
+    """Draw for each target a leader from the top, r1 from the front, and r2 from the top."""
     size = len(ranking)
     for i, target in enumerate(targets):
         leader = target
@@ -164,7 +184,8 @@ def front_mutants(
 ) -> None:
     """target + F (a - target) + F (b - c). An ordered trial sorts a, b and c, best first."""
     three = np.empty((3, x.shape[1]))
-    three_scores, order = np.empty((3, 2)), np.empty(3, np.int64)
+    three_scores = np.empty((3, SCORE_WIDTH))
+    order = np.empty(3, np.int64)
     for i, target in enumerate(targets):
         for k in range(3):
             _copy_row(three, k, x if k == 1 else top, donors[i, k])
@@ -181,25 +202,25 @@ def front_mutants(
 
 @dataclass(frozen=True)
 class FrontToTop(Mutation):
-    """The more trials succeed, the fewer of the top may lead."""
+    """From a member of the front towards the top's elite, which narrows as more trials succeed."""
 
     parent_count = 0
 
     def __call__(
         self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
     ) -> Floats:
-        x, scores, size = population.x, population.scores, len(population.x)
+        size, dim = population.x.shape
         elite = max(2, int(0.7 * size * math.exp(-7 * success_rate(population))))
         ordered_elite = max(2, int(0.17 * size * (1 - population.progress / 2)))
         ordered = parameters["ordered"] if "ordered" in parameters else np.zeros(len(targets), bool)
-        donors, mutants = (
-            np.empty((len(targets), 3), np.int64),
-            np.empty((len(targets), x.shape[1])),
-        )
+        donors = np.empty((len(targets), 3), np.int64)
         choose_donors(
             population.ranking(), targets, ordered, elite, ordered_elite, rng.cursor, donors
         )
+        top, top_scores = _top(population)
+        f = parameters["F"]
+        mutants = np.empty((len(targets), dim))
         front_mutants(
-            x, scores, *_top(population), targets, donors, ordered, parameters["F"], mutants
+            population.x, population.scores, top, top_scores, targets, donors, ordered, f, mutants
         )
         return mutants

@@ -2,14 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from ray_de.core import checks, ordering
-from ray_de.core.arrays import Bools, Floats, Ints
+from ray_de.core.arrays import Bools, Floats, Ints, row_numbers
 from ray_de.core.kernels import kernel
-from ray_de.core.ordering import COST, gain, has_value, precedes
+from ray_de.core.ordering import SCORE_WIDTH, cost_at, gain, has_value, precedes
 from ray_de.core.stream import Stream
 from ray_de.de.population import Contests, Population, Trials
 
@@ -21,22 +20,26 @@ def one_to_one(
     trials: Floats,
     trial_scores: Floats,
     targets: Ints,
-    ties: bool,
-    ties_count: bool,
+    accept_ties: bool,
+    learn_from_ties: bool,
     won: Bools,
     gains: Floats,
     target_cost: Floats,
     beaten: Floats,
 ) -> int:
-    """Trials take their turns, so several may challenge one target. Returns the wins."""
-    dim, wins = x.shape[1], 0
+    """Replace the targets that are beaten, and fill the last four arrays. Returns the wins.
+
+    Trials take their turns, so several may compete for one target.
+    """
+    dim = x.shape[1]
+    wins = 0
     for i, target in enumerate(targets):
         better = precedes(trial_scores, i, scores, target)
         as_good = has_value(trial_scores, i) and not precedes(scores, target, trial_scores, i)
-        replaces = as_good if ties else better
-        won[i] = replaces if ties_count else better
+        replaces = as_good if accept_ties else better
+        won[i] = replaces if learn_from_ties else better
         gains[i] = gain(trial_scores, i, scores, target)
-        target_cost[i] = scores[target, COST]
+        target_cost[i] = cost_at(scores, target)
         if won[i]:
             for j in range(dim):
                 beaten[wins, j] = x[target, j]
@@ -44,34 +47,31 @@ def one_to_one(
         if replaces:
             for j in range(dim):
                 x[target, j] = trials[i, j]
-            for j in range(2):
+            for j in range(SCORE_WIDTH):
                 scores[target, j] = trial_scores[i, j]
     return wins
 
 
 @kernel
 def inherit(trait: Floats, parameter: Floats, targets: Ints, won: Bools) -> None:
+    """Make each winner's parameter the trait of the member that it has become."""
     for i, target in enumerate(targets):
         if won[i]:
             trait[target] = parameter[i]
 
 
-@lru_cache(maxsize=16)
-def everyone(size: int, times: int = 1) -> Ints:
-    """Shared between callers, who must not change it."""
-    return np.arange(size).repeat(times)
-
-
 class Selection(ABC):
+    """Chooses the trials' targets, and which trials enter the population."""
+
     def targets(self, population: Population, times: int, rng: Stream) -> Ints:
-        """The members that a generation's trials challenge."""
-        return everyone(len(population.x), times)
+        """The rows that a generation's trials compete for, with ``times`` trials per member."""
+        return row_numbers(len(population.x), times)
 
     @abstractmethod
     def __call__(
         self, population: Population, trials: Trials, scores: Floats
     ) -> tuple[Contests, Floats]:
-        """Change the population in place; return the contests and the beaten members."""
+        """Change the population in place. Returns the contests and the beaten members."""
 
     def admit(self, population: Population, x: Floats, scores: Floats) -> None:
         """Hear of points that entered by another way: start points and migrants."""
@@ -81,8 +81,8 @@ class Selection(ABC):
         """Tolerate violations up to ``epsilon`` from now on."""
         population.scores = ordering.relax(population.scores, epsilon)
 
-    def close(self, population: Population, contests: Contests) -> None:
-        """Hear of a generation's end."""
+    def end_generation(self, population: Population, contests: Contests) -> None:
+        """Hear of all of a generation's contests, before the controllers do."""
         return
 
 
@@ -103,13 +103,25 @@ class OneToOne(Selection):
     def __call__(
         self, population: Population, trials: Trials, scores: Floats
     ) -> tuple[Contests, Floats]:
-        x, targets, parameters, _ = trials
-        n, ties = len(targets), (self.accept_ties, self.learn_from_ties)
-        won, gains, costs, beaten = np.empty(n, bool), np.empty(n), np.empty(n), np.empty(x.shape)
+        x, targets, parameters = trials
+        won = np.empty(len(x), bool)
+        gains = np.empty(len(x))
+        target_cost = np.empty(len(x))
+        beaten = np.empty(x.shape)
         wins = one_to_one(
-            population.x, population.scores, x, scores, targets, *ties, won, gains, costs, beaten
+            population.x,
+            population.scores,
+            x,
+            scores,
+            targets,
+            self.accept_ties,
+            self.learn_from_ties,
+            won,
+            gains,
+            target_cost,
+            beaten,
         )
         for name, trait in population.traits.items():
             if name in parameters:
                 inherit(trait, parameters[name], targets, won)
-        return Contests(targets, parameters, won, gains, costs), beaten[:wins]
+        return Contests(targets, parameters, won, gains, target_cost), beaten[:wins]

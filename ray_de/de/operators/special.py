@@ -1,4 +1,4 @@
-"""Mutations that one variant each brought in, outside the family of ``Differential``."""
+"""The mutations of DERL, TDE, BDE, LeDE and MDE_pBX, which ``Differential`` cannot express."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from ray_de.core import checks, ordering
 from ray_de.core.arrays import Bools, Columns, Floats, Ints
 from ray_de.core.kernels import kernel
-from ray_de.core.ordering import COST, precedes
+from ray_de.core.ordering import cost_at, precedes
 from ray_de.core.stream import Stream
 from ray_de.de.operators.mutation import Mutation, combined
 from ray_de.de.population import Population
@@ -21,7 +21,7 @@ def _from_base(population: Population, base: Ints, pair: Ints, f: Floats) -> Flo
 
 @kernel
 def _move_best_first(parents: Ints, scores: Floats) -> None:
-    """The others keep their order. Of equals the lowest row is best, as in the ranking."""
+    """Move each column's best parent to its top. Of equals the lowest row is best."""
     for i in range(parents.shape[1]):
         winner = 0
         for k in range(1, len(parents)):
@@ -41,7 +41,8 @@ class Tournament(Mutation):
     def __call__(
         self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
     ) -> Floats:
-        _move_best_first(ordered := parents.copy(), population.scores)
+        ordered = parents.copy()
+        _move_best_first(ordered, population.scores)
         return _from_base(population, ordered[0], ordered[1:], parameters["F"])
 
 
@@ -49,14 +50,15 @@ class Tournament(Mutation):
 def _put_trigonometric(
     x: Floats, scores: Floats, parents: Ints, chosen: Bools, mutants: Floats
 ) -> None:
+    """Overwrite the chosen mutants with their parents' centroid, shifted towards the better."""
     for i in range(len(chosen)):
         if chosen[i]:
             total = 0.0
             for parent in parents[:, i]:
-                total += abs(scores[parent, COST])
+                total += abs(cost_at(scores, parent))
             mutants[i] = 0.0
             for parent in parents[:, i]:
-                share = abs(scores[parent, COST]) / total if 0 < total < np.inf else 1 / 3
+                share = abs(cost_at(scores, parent)) / total if 0 < total < np.inf else 1 / 3
                 for j in range(x.shape[1]):
                     mutants[i, j] += (4 / 3 - 3 * share) * x[parent, j]
 
@@ -115,7 +117,8 @@ def _clusters(x: Floats, centres: Ints) -> Ints:
             for j in range(x.shape[1]):
                 squared += (x[i, j] - x[centre, j]) ** 2
             if squared < least:
-                cluster[i], least = k, squared
+                cluster[i] = k
+                least = squared
     return cluster
 
 
@@ -131,7 +134,8 @@ class Clustered(Mutation):
         x, size = population.x, len(population)
         k = 2 + rng.below(max(math.isqrt(size) - 1, 1), 1).item()
         centres = rng.uniforms(size).argsort()[:k]
-        cluster, ranking = _clusters(x, centres), population.ranking()
+        cluster = _clusters(x, centres)
+        ranking = population.ranking()
         bests = ranking[np.unique(cluster[ranking], return_index=True)[1]]
         own = cluster[targets]
         other = (own + 1 + rng.below(k - 1, len(targets))) % k
@@ -140,7 +144,7 @@ class Clustered(Mutation):
 
 
 @lru_cache(maxsize=16)
-def _misses(size: int, group: int) -> Floats:
+def _chances_to_miss(size: int, group: int) -> Floats:
     """The chances that a group misses the best member, the best two, and so on."""
     return np.cumprod((1 - group / np.arange(size, 0, -1)).clip(min=0))
 
@@ -159,8 +163,9 @@ class CurrentToGroupBest(Mutation):
     def __call__(
         self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
     ) -> Floats:
-        size, f = len(population), parameters["F"]
-        misses = _misses(size, max(1, int(self.q * size)))
+        size = len(population)
+        f = parameters["F"]
+        misses = _chances_to_miss(size, max(1, int(self.q * size)))
         best = population.ranking()[(-misses).searchsorted(-rng.uniforms(len(targets)))]
         pair = np.where(parents[:2] == best, parents[2], parents[:2])
         return combined(population, targets, best, pair, f, f)

@@ -9,6 +9,7 @@ from ray_de.evaluation.shipping.payload import CannotShip
 
 
 def serve(channel: int) -> None:
+    """Load the objective that the supervisor sends, and then evaluate its points one by one."""
     os.set_inheritable(channel, False)
     connection = Connection(channel)
     with contextlib.suppress(EOFError, ConnectionError):
@@ -19,6 +20,6 @@ def serve(channel: int) -> None:
             return
         connection.send(None)
         while True:
-            request, attempt, folder = connection.recv()
+            point, attempt, folder = connection.recv()
             context = Evaluation(objective.key, attempt, folder)
-            objective.evaluate(request, connection.send, context=context)
+            objective.evaluate(point, connection.send, context=context)

@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from multiprocessing import Pipe
 from multiprocessing.connection import wait
 from pathlib import Path
@@ -16,46 +16,48 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ray_de.core.evaluations import EvaluationInfo, Evaluations, Request
+from ray_de.core.evaluations import NO_INFO, Evaluations, Points
 from ray_de.core.failure import Failure
 from ray_de.evaluation import outputs
 from ray_de.evaluation.outputs import Output, OutputPolicy
 from ray_de.evaluation.shipping.payload import CannotShip, Payload
 
-TICK_SECONDS = 0.1
+ATTEMPT_FOLDER = "attempt"
+POLL_SECONDS = 0.1
 KILL_SECONDS = 10.0
 
 T = TypeVar("T")
-Ticking = Generator[None, None, T]
-"""Yields while it waits. The caller can then send news, and Ray can cancel the task."""
+Polling = Generator[None, None, T]
+"""A generator that yields while it waits, so that its caller can send results or be cancelled."""
 
 
 class SupervisorSettings(NamedTuple):
     timeout: float | None
     retries: int
     sign: float
-    keeping: OutputPolicy | None
+    outputs: OutputPolicy | None  # None if no folder is kept
 
 
-class _Died(Exception):
+class _ChildDied(Exception):
     pass
 
 
 class _Child:
+    """The objective's process and its reaper.
+
+    Messages go to the objective's process. The reaper holds the other end of a second socket,
+    and ends everything when that closes, as it does if this process is killed.
+    """
+
     def __init__(self) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="ray-de-"))
         self._connection, their_connection = Pipe()
-        self._lifeline, their_lifeline = socket.socketpair()
-        inherited = (their_connection.fileno(), their_lifeline.fileno())
-        with their_connection, their_lifeline:
+        self._reaper, reapers_end = socket.socketpair()
+        inherited = (their_connection.fileno(), reapers_end.fileno())
+        module = "ray_de.evaluation.sandbox.reaper"
+        with their_connection, reapers_end:
             subprocess.run(
-                [
-                    sys.executable,
-                    "-uPm",
-                    "ray_de.evaluation.sandbox.reaper",
-                    *map(str, inherited),
-                    self.folder,
-                ],
+                [sys.executable, "-uPm", module, *map(str, inherited), self.folder],
                 stdin=subprocess.DEVNULL,
                 pass_fds=inherited,
                 start_new_session=True,
@@ -63,84 +65,89 @@ class _Child:
             )
 
     @property
-    def alive(self) -> bool:
-        return not wait([self._lifeline], 0)
+    def is_alive(self) -> bool:
+        return not wait([self._reaper], 0)
 
-    def exchange(self, message: object, timeout: float | None = None) -> Ticking[Any]:
+    def exchange(self, message: object, timeout: float | None = None) -> Polling[Any]:
+        """Send a message and return the answer. Raises TimeoutError or _ChildDied."""
+        ends: list[Any] = [self._connection, self._reaper]
         try:
             self._connection.send(message)
             deadline = perf_counter() + (timeout or math.inf)
-            while not (ready := wait(self._ends, min(TICK_SECONDS, deadline - perf_counter()))):
+            while not (ready := wait(ends, min(POLL_SECONDS, deadline - perf_counter()))):
                 if perf_counter() >= deadline:
                     break
                 yield
-            else:
-                if self._connection not in ready:
-                    raise EOFError
+            if self._connection in ready:
                 return self._connection.recv()
         except (EOFError, OSError):
-            raise _Died from None
-        raise TimeoutError
+            raise _ChildDied from None
+        raise _ChildDied if ready else TimeoutError
 
     def end(self, dying: bool) -> str:
-        """Kill it and all that it started. One that is dying anyway is given time to say why."""
-        said = b""
+        """Kill it and all that it started. Returns how it ended, in words.
+
+        One that is ``dying`` anyway is given time to do so with its own exit code.
+        """
+        code = b""
         with contextlib.suppress(OSError):
-            if not wait([self._lifeline], 1.0 if dying else 0):
-                self._lifeline.sendall(b"!")
-            self._lifeline.settimeout(KILL_SECONDS)
+            if not wait([self._reaper], 1.0 if dying else 0):
+                self._reaper.sendall(b"!")
+            self._reaper.settimeout(KILL_SECONDS)
             # Left unread: a task that is cancelled just here ends its child again, and would wait.
-            said = self._lifeline.recv(64, socket.MSG_PEEK).strip()
-        if not said.lstrip(b"-").isdigit():
+            code = self._reaper.recv(64, socket.MSG_PEEK).strip()
+        if not code.lstrip(b"-").isdigit():
             return "was lost"
-        return outputs.how_it_ended(int(said))
+        return outputs.how_it_ended(int(code))
 
     def release(self) -> None:
+        """Let the reaper remove the folder and exit."""
         self._connection.close()
-        self._lifeline.close()
-
-    @property
-    def _ends(self) -> list[Any]:
-        return [self._connection, self._lifeline]
+        self._reaper.close()
 
 
 class Supervisor:
-    def __init__(self, payload: Payload, terms: SupervisorSettings) -> None:
-        self._parcel, self._terms = payload, terms
+    """Evaluates one point at a time in a child process, with a timeout and retries."""
+
+    def __init__(self, payload: Payload, settings: SupervisorSettings) -> None:
+        self._payload = payload
+        self._settings = settings
         self._child: _Child | None = None
 
-    def evaluate(
-        self, request: Request, bar: outputs.Score
-    ) -> Iterator[tuple[Evaluations, Output | None] | None]:
-        """Ticks, and then one point's answer and its folder's files if they are worth keeping.
+    def perform(
+        self, arguments: tuple[Points, outputs.Score]
+    ) -> Polling[tuple[Evaluations, Output | None]]:
+        """One point's evaluation, with its folder's files if they are worth keeping.
 
-        ``bar`` is the score to beat for that.
+        The arguments are the point, and the run's best score, which a folder has to reach.
         """
+        point, best = arguments
+        settings = self._settings
+        id_ = int(point.ids[0])
         seconds = 0.0
-        try:
-            for attempt in range(1, self._terms.retries + 2):
-                child = yield from self._ready_child()
-                answers, survived = yield from self._attempt(child, request, attempt)
-                seconds += float(np.sum(answers.seconds))
-                score = outputs.score_of(answers, self._terms.sign)
-                is_last = score is not None or attempt > self._terms.retries
-                folder = child.folder / "attempt"
-                keeping = self._terms.keeping if is_last else None
-                output = outputs.gather(folder, int(request.ids[0]), score, bar, keeping)
-                outputs.remove(folder)
-                if not survived:
-                    self._release()
-                if is_last:
-                    break
-        except BaseException:
-            self.close()
-            raise
-        id_, notes = int(request.ids[0]), answers.notes
+        output = None
+        for attempt in range(1, settings.retries + 2):
+            child = yield from self._ready_child()
+            evaluation, survived = yield from self._attempt(child, point, attempt)
+            seconds += float(np.sum(evaluation.seconds))
+            score = outputs.score_of(evaluation, settings.sign)
+            is_last = score is not None or attempt > settings.retries
+            folder = child.folder / ATTEMPT_FOLDER
+            policy = settings.outputs
+            if is_last and policy and policy.wants(score, best) and folder.exists():
+                output = Output(id_, score, outputs.read_files(folder, policy.most_bytes))
+            outputs.remove(folder)
+            if not survived:
+                self._release()
+            if is_last:
+                break
+        evaluation.seconds = seconds
         if attempt > 1:
-            notes[id_] = notes.get(id_, EvaluationInfo())._replace(attempts=attempt)
-        yield answers._replace(seconds=seconds), output
+            evaluation.info[id_] = evaluation.info.get(id_, NO_INFO)._replace(attempts=attempt)
+        return evaluation, output
 
     def close(self) -> None:
+        """End the child, if there is one."""
         if self._child:
             self._child.end(dying=False)
             self._release()
@@ -151,30 +158,33 @@ class Supervisor:
             child.release()
 
     def _attempt(
-        self, child: _Child, request: Request, attempt: int
-    ) -> Ticking[tuple[Evaluations, bool]]:
-        start, timeout = perf_counter(), self._terms.timeout
+        self, child: _Child, point: Points, attempt: int
+    ) -> Polling[tuple[Evaluations, bool]]:
+        """The evaluation, and whether the child survived it."""
+        timeout = self._settings.timeout
+        start = perf_counter()
         try:
-            message = (request, attempt, child.folder / "attempt")
+            message = (point, attempt, child.folder / ATTEMPT_FOLDER)
             return (yield from child.exchange(message, timeout)), True
         except TimeoutError:
-            seconds, failure = perf_counter() - start, Failure.timed_out(timeout or 0)
+            seconds = perf_counter() - start
+            failure = Failure.timed_out(timeout or 0)
             child.end(dying=False)
-        except _Died:
+        except _ChildDied:
             seconds = perf_counter() - start
             failure = Failure.crashed(f"the objective's process {child.end(dying=True)}")
-        return Evaluations.all_failed(request.ids, failure, seconds), False
+        return Evaluations.all_failed(point, failure, seconds), False
 
-    def _ready_child(self) -> Ticking[_Child]:
-        if self._child is None or not self._child.alive:
+    def _ready_child(self) -> Polling[_Child]:
+        """The living child, or a new one that has loaded the objective."""
+        if self._child is None or not self._child.is_alive:
             self.close()
             self._child = _Child()
             try:
-                refusal = yield from self._child.exchange(self._parcel)
-            except _Died:
-                refusal = CannotShip(
-                    f"while loading the objective, its process {self._child.end(dying=True)}"
-                )
+                refusal = yield from self._child.exchange(self._payload)
+            except _ChildDied:
+                ending = self._child.end(dying=True)
+                refusal = CannotShip(f"while loading the objective, its process {ending}")
                 self._release()
             if refusal:
                 raise refusal

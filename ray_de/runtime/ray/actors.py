@@ -1,129 +1,160 @@
-"""Hosts as Ray actors, spread over the nodes."""
+"""A run's islands in Ray actors, spread over the nodes."""
 
 import math
 import pickle
 from collections import Counter
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from ray_de.evaluation.objective import OnEvaluated
+from ray_de.core.evaluations import OnEvaluated
 from ray_de.evaluation.shipping.payload import Payload
-from ray_de.islands.reports import IslandReport
-from ray_de.runtime.group import Reply, ResumeState, StepRequest
+from ray_de.islands.history import IslandReport
+from ray_de.runtime.group import ResumeState, SavedIslands, StepReply, StepRequest
 from ray_de.runtime.ray.calls import kill
 from ray_de.runtime.ray.cluster import Cluster
-from ray_de.runtime.ray.island_actor import IslandActor
-from ray_de.runtime.ray.remote_group import RemoteGroup
+from ray_de.runtime.ray.island_actor import COLLECT_THREAD, ActorHandle, IslandActor
 
 GATHER_SECONDS = 0.05
-HALT_SECONDS, REBUILD_SECONDS = 2.0, 10.0
+HALT_SECONDS = 2.0
+REBUILD_SECONDS = 10.0
 
 _OPTIONS: dict[str, Any] = {
     "num_cpus": 0,  # actors that held every CPU would starve the tasks, or each other
     "enable_task_events": False,
 }
+_WITH_THREAD = _OPTIONS | {"concurrency_groups": {COLLECT_THREAD: 1}}
 _PlainActor: Any = ray.remote(**_OPTIONS)(IslandActor)
-_JournallingActor: Any = ray.remote(**_OPTIONS | {"concurrency_groups": {"aside": 1}})(IslandActor)
+_JournallingActor: Any = ray.remote(**_WITH_THREAD)(IslandActor)
 
 
-class ActorHosts:
-    """A host for each CPU, as long as there are islands for them."""
+class _CallResult(NamedTuple):
+    group: int
+    method: str
+    value: Any
+
+
+class ActorGroups:
+    """An actor for each CPU, as long as there are islands for them.
+
+    Island ``i`` lives in group ``i % len(groups)``. A group has one request at a time.
+
+    Args:
+        setup: The ``GroupSetup``.
+        runs_users_code: Whether the actors import code of the user's. Then they are not kept for
+            later runs, which could get a stale copy of it.
+        journal: Is handed the evaluations that the actors make.
+    """
 
     def __init__(
         self,
         cluster: Cluster,
         setup: Payload,
         islands: int,
-        reusable: bool,
-        on_evaluated: OnEvaluated | None,
+        runs_users_code: bool,
+        journal: OnEvaluated | None,
     ) -> None:
-        self._cluster, self._setup, self._islands = cluster, ray.put(setup), islands
-        self._spares = cluster.spare_actors if reusable and not on_evaluated else None
-        self._witness = on_evaluated
-        self._hosts: list[RemoteGroup] = []
-        self._taken: Counter[str] = Counter()  # hosts, by node
-        self._halted = False
-
-    def open(self, heritage: ResumeState) -> None:
-        self._cpus, self._hosts, self._taken = self._cluster.cpus, [], Counter()
-        for host in range(count := min(self._islands, self._cpus)):
-            indices = range(host, self._islands, count)
-            self._hosts.append(
-                RemoteGroup(self._spawn, self._setup, indices, heritage, self._witness)
-            )
-        self._answers(math.inf)
+        self._cluster = cluster
+        self._setup = ray.put(setup)
+        self._islands = islands
+        self._journal = journal
+        self._spares = None if runs_users_code or journal else cluster.spare_actors
+        self._handles: list[ActorHandle] = []
+        self._actors_by_node: Counter[str] = Counter()
+        self._has_halted = False
 
     def __len__(self) -> int:
-        return len(self._hosts)
+        return len(self._handles)
+
+    def open(self, resume: ResumeState) -> None:
+        """Start the actors, and wait until they are ready."""
+        self._cpus = self._cluster.cpus
+        self._handles = []
+        self._actors_by_node = Counter()
+        count = min(self._islands, self._cpus)
+        for group in range(count):
+            indices = range(group, self._islands, count)
+            handle = ActorHandle(self._spawn, self._setup, indices, resume, self._journal)
+            self._handles.append(handle)
+        self._results(math.inf)
 
     def spread_out(self) -> None:
+        """Between epochs, deal the islands out anew if that puts further CPUs to work."""
         cpus = self._cluster.cpus
-        has_grown, self._cpus = cpus > self._cpus, cpus
-        with_own_cpu = (self._taken & self._cluster.cpus_by_node).total()
+        has_grown = cpus > self._cpus
+        self._cpus = cpus
+        with_own_cpu = (self._actors_by_node & self._cluster.cpus_by_node).total()
         if has_grown and with_own_cpu < min(self._islands, cpus):
-            heritage = ResumeState.joined(self._ask_all("heritage"))
+            resume = ResumeState.merge(self._call_all("resume_state"))
             self.close()
-            self.open(heritage)
+            self.open(resume)
 
-    def send(self, host: int, order: StepRequest) -> None:
-        self._hosts[host].request("obey", pickle.dumps(order))
+    def send(self, group: int, request: StepRequest) -> None:
+        self._handles[group].enqueue("step", pickle.dumps(request))
 
-    def receive(self) -> dict[int, list[Reply]]:
-        # Hosts tend to finish together, and one answered early only takes its CPU from the rest.
-        return {host: replies for host, _, replies in self._answers(GATHER_SECONDS)}
+    def receive(self) -> dict[int, list[StepReply]]:
+        """The replies of the groups that have finished their step, after a short wait."""
+        # Groups tend to finish together, and one answered early only takes its CPU from the rest.
+        return {result.group: result.value for result in self._results(GATHER_SECONDS)}
 
-    def save(self) -> list[tuple[IslandReport, Any]] | None:
-        if any(host.call for host in self._hosts):
+    def save(self) -> SavedIslands | None:
+        """The islands' states, or None while an actor is at work."""
+        if any(handle.call for handle in self._handles):
             return None
-        return [entry for some in self._ask_all("save") for entry in some]
+        return [entry for saved in self._call_all("save") for entry in saved]
 
     def halt(self) -> list[IslandReport]:
+        """End the open generations, and give every report that has not been received."""
         # One that is deep in a slow evaluation is not waited for. An idle one may need rebuilding.
-        idle = [host for host in self._hosts if not host.call]
-        for host in self._hosts:
-            host.request("halt")
-        answers, deadline = self._answers(HALT_SECONDS), monotonic() + REBUILD_SECONDS
-        while any(host.call for host in idle) and monotonic() < deadline:
-            answers += self._answers(GATHER_SECONDS)
-        self._halted = not any(host.call for host in self._hosts)
-        late = [reply.report for _, method, some in answers if method == "obey" for reply in some]
-        return late + [report for _, method, some in answers if method == "halt" for report in some]
+        idle = [handle for handle in self._handles if not handle.call]
+        for handle in self._handles:
+            handle.enqueue("halt")
+        results = self._results(HALT_SECONDS)
+        deadline = monotonic() + REBUILD_SECONDS
+        while any(handle.call for handle in idle) and monotonic() < deadline:
+            results += self._results(GATHER_SECONDS)
+        self._has_halted = not any(handle.call for handle in self._handles)
+        late = [reply.report for each in results if each.method == "step" for reply in each.value]
+        return late + [report for each in results if each.method == "halt" for report in each.value]
 
     def close(self) -> None:
-        if self._spares is not None and self._halted:
-            self._spares += [host.actor for host in self._hosts]
+        actors = [handle.actor for handle in self._handles]
+        if self._spares is not None and self._has_halted:
+            self._spares += actors
         else:
-            kill([host.actor for host in self._hosts])
+            kill(actors)
 
     def _spawn(self, lost_on: str) -> tuple[Any, str]:
-        kind = _JournallingActor if self._witness else _PlainActor
+        kind = _JournallingActor if self._journal else _PlainActor
         if self._cluster.is_embedded:
-            return self._spares.pop() if self._spares else kind.remote(), ""
-        self._taken -= Counter([lost_on])
-        node = self._cluster.emptiest(self._taken, avoid=lost_on)
-        self._taken[node] += 1
+            return (self._spares.pop() if self._spares else kind.remote()), ""
+        self._actors_by_node -= Counter([lost_on])
+        node = self._cluster.emptiest_node(self._actors_by_node, avoid=lost_on)
+        self._actors_by_node[node] += 1
         there = NodeAffinitySchedulingStrategy(node, soft=True)
         # An actor that asks for nothing at all is placed at random, whatever it prefers.
         return kind.options(scheduling_strategy=there, memory=2**20).remote(), node
 
-    def _ask_all(self, method: str) -> list[Any]:
-        for host in self._hosts:
-            host.request(method)
-        return [result for _, _, result in self._answers(math.inf)]
+    def _call_all(self, method: str) -> list[Any]:
+        for handle in self._handles:
+            handle.enqueue(method)
+        return [result.value for result in self._results(math.inf)]
 
-    def _answers(self, seconds: float) -> list[tuple[int, str, Any]]:
-        """Each with its host and method, until all are in or the time is up."""
-        answers, deadline = [], monotonic() + seconds
-        while calls := {host.call: i for i, host in enumerate(self._hosts) if host.call}:
+    def _results(self, seconds: float) -> list[_CallResult]:
+        """The calls' results, until all are in or the time is up."""
+        results = []
+        deadline = monotonic() + seconds
+        while groups := {handle.call: i for i, handle in enumerate(self._handles) if handle.call}:
             timeout = min(max(deadline - monotonic(), 0), GATHER_SECONDS)
-            for call in ray.wait(list(calls), num_returns=len(calls), timeout=timeout)[0]:
-                if answer := self._hosts[calls[call]].answer():
-                    answers.append((calls[call], *answer))
-            for host in self._hosts if self._witness else ():
-                host.collect()
+            ended, _ = ray.wait(list(groups), num_returns=len(groups), timeout=timeout)
+            for call in ended:
+                if result := self._handles[groups[call]].take_result():
+                    results.append(_CallResult(groups[call], *result))
+            if self._journal:
+                for handle in self._handles:
+                    handle.collect()
             if monotonic() >= deadline:
                 break
-        return answers
+        return results

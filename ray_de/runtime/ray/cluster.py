@@ -11,9 +11,10 @@ import ray
 from ray_de.core.failure import ClusterTrouble
 from ray_de.core.warning import warn
 from ray_de.evaluation.shipping.payload import Payload
+from ray_de.runtime.ray import private
 from ray_de.settings import Workers
 
-LOOK_SECONDS = 1.0
+REFRESH_SECONDS = 1.0
 PATIENCE_SECONDS = 600.0  # for a node, once all that could do the work are gone
 
 Resources = dict[str, float]
@@ -21,11 +22,19 @@ Resources = dict[str, float]
 
 @dataclass
 class Cluster:
-    machine_cpus: int | None = None  # of an embedded Ray: the real ones, whatever it has room for
-    environment: dict[str, str] = field(default_factory=dict)  # to pass to the objective
-    spare_actors: list[Any] | None = None  # only an embedded Ray is ours to leave them in
+    """The Ray that a run uses. The three attributes are set for an embedded Ray only.
+
+    Attributes:
+        machine_cpus: The machine's real CPUs, however many Ray was told of.
+        environment: Variables to pass on to the objective.
+        spare_actors: Where idle island actors are left for later runs.
+    """
+
+    machine_cpus: int | None = None
+    environment: dict[str, str] = field(default_factory=dict)
+    spare_actors: list[Any] | None = None
     _nodes: dict[str, Resources] = field(default_factory=dict)
-    _next_look: float = 0.0
+    _next_refresh: float = 0.0
 
     @property
     def is_embedded(self) -> bool:
@@ -33,11 +42,11 @@ class Cluster:
 
     @property
     def nodes(self) -> dict[str, Resources]:
-        """Those that are alive, by id."""
-        if monotonic() >= self._next_look:
+        """The resources of the nodes that are alive, by id."""
+        if monotonic() >= self._next_refresh:
             listed = ray.nodes()  # type: ignore[no-untyped-call]
             self._nodes = {node["NodeID"]: node["Resources"] for node in listed if node["Alive"]}
-            self._next_look = math.inf if self.is_embedded else monotonic() + LOOK_SECONDS
+            self._next_refresh = math.inf if self.is_embedded else monotonic() + REFRESH_SECONDS
         return self._nodes
 
     @property
@@ -48,12 +57,13 @@ class Cluster:
     def cpus_by_node(self) -> Counter[str]:
         return Counter({id_: int(node.get("CPU", 0)) for id_, node in self.nodes.items()})
 
-    def addressed(self, payload: Payload, user_objects: object) -> Payload:
+    def prepare(self, payload: Payload, user_objects: object) -> Payload:
+        """Add what the payload needs here: the environment, or the user's files."""
         if self.is_embedded:
             return replace(payload, environment=self.environment)
         return payload.for_other_machines(user_objects)
 
-    def emptiest(self, taken: Counter[str], avoid: str) -> str:
+    def emptiest_node(self, taken: Counter[str], avoid: str) -> str:
         """The node on which one more actor would have the most of a CPU."""
         cpus = self.cpus_by_node
         return max(cpus, key=lambda n: (cpus[n] > 0, n != avoid, cpus[n] / (taken[n] + 1)))
@@ -63,10 +73,14 @@ class Capacity:
     """How many tasks to keep in flight. A demand that no node can ever meet is refused."""
 
     def __init__(self, cluster: Cluster, workers: Workers) -> None:
-        self._cluster, self._workers, self._demand = cluster, workers, workers.demand
-        self._most = self._fitting_in(_autoscalers_nodes())
-        self._nodes, self._size, self._empty_since = cluster.nodes, 0, math.inf
-        if not (self._most or self._fitting_now()):
+        self._cluster = cluster
+        self._workers = workers
+        self._demand = workers.demand
+        self._autoscalers_most = self._fitting_in(private.autoscalers_node_types())
+        self._nodes = cluster.nodes
+        self._tasks = 0
+        self._empty_since = math.inf
+        if not (self._autoscalers_most or self._fitting_now()):
             most = {r: max(node.get(r, 0) for node in self._nodes.values()) for r in self._demand}
             raise ValueError(
                 f"workers: each asks for {self._demand}, and no node has more than {most}. "
@@ -74,26 +88,30 @@ class Capacity:
             )
 
     @property
-    def size(self) -> int:
-        if self._cluster.nodes is not self._nodes or not self._size:
+    def tasks(self) -> int:
+        """The number for the nodes that are there now."""
+        if self._cluster.nodes is not self._nodes or not self._tasks:
             self._nodes = self._cluster.nodes
-            self._size = self._measure(self._fitting_now())
-        return self._size
+            self._tasks = self._measure(self._fitting_now())
+        return self._tasks
 
     @property
-    def full_size(self) -> int:
-        """Once an autoscaler has added all that it may."""
-        return max(self.size, int(self._most) if self._most < math.inf else 0)
+    def when_scaled_up(self) -> int:
+        """The number once an autoscaler has added all that it may."""
+        most = self._autoscalers_most
+        return max(self.tasks, int(most) if most < math.inf else 0)
 
     def _measure(self, fitting: float) -> int:
-        self._watch(is_empty=not (fitting or self._most))
-        if (n := self._workers.n) > 0:
+        self._wait_for_a_node(is_empty=not (fitting or self._autoscalers_most))
+        n = self._workers.n
+        if n > 0:
             return int(min(n, fitting)) if self._cluster.is_embedded else n
         now = min(fitting, self._cluster.cpus / (self._workers.cpus or 1))
         # An autoscaler adds nodes only for tasks that wait.
-        return max(1, int(2 * now if self._most > fitting else now))
+        return max(1, int(2 * now if self._autoscalers_most > fitting else now))
 
-    def _watch(self, is_empty: bool) -> None:
+    def _wait_for_a_node(self, is_empty: bool) -> None:
+        """Warn when no node can do the work, and give up if that lasts."""
         if not is_empty:
             self._empty_since = math.inf
         elif self._empty_since == math.inf:
@@ -111,13 +129,3 @@ class Capacity:
     def _fitting_on(self, node: Resources) -> float:
         by_resource = ((node.get(r, 0) + 1e-9) // n for r, n in self._demand.items())
         return min(by_resource, default=math.inf)
-
-
-def _autoscalers_nodes() -> list[tuple[Resources, float]]:
-    """The kinds of node that an autoscaler may start, and how many of each."""
-    config = ray._private.state.state.get_cluster_config()
-    return [
-        (dict(group.resources), math.inf if group.max_count < 0 else group.max_count)
-        for group in (config.node_group_configs if config else ())
-        if group.max_count
-    ]

@@ -6,34 +6,31 @@ import os
 import signal
 import threading
 from collections.abc import Iterator
-from unittest import mock
 
 import ray
 
 from ray_de.core.warning import warn
+from ray_de.runtime.ray import private
 from ray_de.runtime.ray.cluster import Cluster
-from ray_de.runtime.ray.embedded import EmbeddedRay, environment
+from ray_de.runtime.ray.embedded import EmbeddedRay
 from ray_de.runtime.ray.joining import join
 from ray_de.settings import Workers
 
 
 def machine_cpus() -> int:
-    """Those that this process may use, by its affinity, its container and its SLURM job."""
-    from ray._private.utils import get_num_cpus
-
+    """The CPUs that this process may use, by its affinity, its container and its SLURM job."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with environment({"RAY_DISABLE_DOCKER_CPU_WARNING": "1"}):
-        return max(1, int(min(allowed or 1, get_num_cpus(), _allocated_cpus())))
+    return max(1, int(min(allowed or 1, private.cpu_count(), _allocated_cpus())))
 
 
 def _allocated_cpus() -> float:
-    """Without cgroups, SLURM tells a job its share and does not hold it to that."""
+    """A SLURM job's share of the CPUs. Without cgroups, SLURM does not hold it to that."""
     given = os.environ.get("SLURM_CPUS_ON_NODE") or os.environ.get("SLURM_CPUS_PER_TASK") or ""
     return int(given) if given.isdigit() else math.inf
 
 
 class _Connection:
-    """A process has one Ray connection. Ours stays between runs, since a start takes seconds."""
+    """The process's one Ray connection. It stays between runs, since a start takes seconds."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -44,12 +41,14 @@ class _Connection:
 
     @contextlib.contextmanager
     def use(self, address: str | None, workers: Workers) -> Iterator[Cluster]:
+        """The cluster for one run or campaign, which is started or joined if need be."""
         asked = math.ceil(workers.n * workers.cpus)
         with self._lock:
             self._ensure(address, int(min(asked, _allocated_cpus())))
             self._users += 1
         try:
-            if not (own := self._embedded):
+            own = self._embedded
+            if not own:
                 yield Cluster()
                 return
             if asked > _allocated_cpus():
@@ -60,7 +59,7 @@ class _Connection:
                 self._users -= 1
 
     def _ensure(self, address: str | None, cpus: int) -> None:
-        if ray.is_initialized() and _identity() != self._identity:
+        if ray.is_initialized() and _identity() != self._identity:  # the caller's own
             self._embedded = self._address = self._identity = None
             _check_same_cluster(address)
             return
@@ -77,7 +76,8 @@ class _Connection:
                 self._embedded = EmbeddedRay(max(machine_cpus(), cpus))
             else:
                 join(address)
-        self._address, self._identity = address, _identity()
+        self._address = address
+        self._identity = _identity()
 
     def _disconnect(self) -> None:
         ray.shutdown()
@@ -86,9 +86,9 @@ class _Connection:
 
 @contextlib.contextmanager
 def _sigterm_left_alone() -> Iterator[None]:
-    """Ray would replace our handler or the caller's, and print a native stack trace before it."""
+    """Keep our handler or the caller's. Ray would replace it, and print a native stack trace."""
     handler = signal.getsignal(signal.SIGTERM)
-    with mock.patch("ray._private.utils.set_sigterm_handler"):
+    with private.without_sigterm_handler():
         yield
     if handler is not None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, handler)

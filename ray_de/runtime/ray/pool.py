@@ -1,151 +1,167 @@
-"""Keeping a number of evaluations running as Ray tasks."""
+"""The pool of Ray tasks that performs a run's evaluations and a campaign's runs."""
 
-import math
+import itertools
 import pickle
 from collections import deque
-from typing import Any, Protocol
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
 
-import numpy as np
 import ray
 
-from ray_de.core.arrays import Floats
-from ray_de.core.evaluations import Evaluations, Paid, Request
-from ray_de.core.failure import Failure
-from ray_de.evaluation.outputs import Output, Score
-from ray_de.evaluation.sandbox.supervisor import SupervisorSettings
-from ray_de.evaluation.shipping.payload import Payload
 from ray_de.runtime.ray import worker
-from ray_de.runtime.ray.calls import GIVEN_UP, Losses, Lost, cancel, fetch, finished, task_options
+from ray_de.runtime.ray.calls import Lost, cancel, fetch, finished
 from ray_de.runtime.ray.cluster import Capacity
 from ray_de.settings import Workers
 
-SHORTEST_TASK, LONGEST_TASK = 0.03, 2.0  # seconds of evaluations that one task is given
-STEADY_SPREAD = 0.25  # of the typical time; within it, a long task ends when it is expected to
-OVERHEAD_SECONDS = 0.0005  # of an evaluation within a task
+RERUNS = 3  # of a job whose Ray worker is lost, which is seldom the objective's doing
+GIVEN_UP = f"its Ray worker or node was lost {RERUNS + 1} times"
 
-_evaluate: Any = ray.remote(num_returns="streaming")(worker.evaluate)
-_evaluate_one: Any = ray.remote(worker.evaluate_one)  # a stream costs Ray a further message
+JobT = TypeVar("JobT")
+ResultT = TypeVar("ResultT")
+JobIn = TypeVar("JobIn", contravariant=True)
+ResultOut = TypeVar("ResultOut", covariant=True)
+
+_perform: Any = ray.remote(num_returns="streaming")(worker.perform)
+_perform_one: Any = ray.remote(worker.perform_one)
 
 
-class Shelf(Protocol):
+class Workload(Protocol[JobIn, ResultOut]):
+    """A kind of job, as the driver sees it."""
+
     @property
-    def bar(self) -> Score: ...
+    def start_performer(self) -> Callable[[], worker.Performer]:
+        """A function that is sent to each worker, and called there once."""
 
-    def add(self, output: Output) -> None: ...
+    def task_size(self, queue: Iterable[JobIn], queued: int, running: int, tasks: int) -> int:
+        """How many of the queue's first jobs share the next task. It gets at least one.
+
+        Args:
+            queued, running: How many jobs wait, and how many are in tasks.
+            tasks: How many tasks can run at once.
+        """
+
+    def arguments(self, job: JobIn) -> Any:
+        """What the performer is given for a job that starts now."""
+
+    def finish(self, job: JobIn, result: Any, seconds: float) -> ResultOut:
+        """Take what the performer returned, and give the job's result."""
+
+    def give_up(self, job: JobIn, cause: str) -> ResultOut:
+        """The result of a job whose workers keep getting lost."""
 
 
-class TaskPool:
-    """Evaluations start in the order in which they were submitted. Short ones share a task."""
+@dataclass(slots=True)
+class _QueuedJob(Generic[JobT]):
+    job: JobT
+    losses: int = 0  # how often it was in a task whose worker was lost
+
+
+class TaskPool(Generic[JobT, ResultT]):
+    """Keeps as many tasks running as the cluster has room for. Jobs start in their order.
+
+    The jobs of a lost worker run again, each in a task of its own. A job that kills its node
+    takes innocent ones with it, so a last attempt runs with nothing else in flight. Only what is
+    lost even then is given up.
+    """
 
     def __init__(
-        self,
-        payload: Payload,
-        terms: SupervisorSettings,
-        workers: Workers,
-        room: Capacity,
-        shelf: Shelf | None,
+        self, workload: Workload[JobT, ResultT], workers: Workers, capacity: Capacity
     ) -> None:
-        self._assignment, self._room, self._shelf = ray.put((payload, terms)), room, shelf
-        self._several, self._one = (
-            task.options(**task_options(workers)) for task in (_evaluate, _evaluate_one)
-        )
-        self._queue: deque[tuple[int, Floats]] = deque()
-        self._running: dict[Any, dict[int, Floats]] = {}  # each task's unanswered points, by id
-        self._losses = Losses()
-        self._typical_seconds = self._spread = math.inf
-        self._per_task = 0  # once above 1, it stays until more is queued
+        self._workload = workload
+        self._capacity = capacity
+        self._reference = ray.put(workload.start_performer)
+        options = {
+            "num_cpus": workers.cpus,
+            "num_gpus": workers.gpus,
+            "resources": dict(workers.resources or {}),
+            "max_retries": 0,  # Ray's own retries would repeat a task's finished jobs too, unseen
+            "enable_task_events": False,
+        }
+        self._perform = _perform.options(**options)
+        self._perform_one = _perform_one.options(**options)
+        self._queue: deque[_QueuedJob[JobT]] = deque()
+        self._running: dict[Any, deque[_QueuedJob[JobT]]] = {}  # each task's unfinished jobs
+        self._running_jobs = 0
+        self._lone_task: Any = None  # one that makes a job's last attempt
 
     @property
-    def busy(self) -> bool:
+    def is_busy(self) -> bool:
         return bool(self._running)
 
     @property
-    def room(self) -> int:
-        """How many more points could start at once."""
-        free = self._room.size - len(self._running)
-        return max(free * self._as_many_as_take(SHORTEST_TASK) - len(self._queue), 0)
+    def free_tasks(self) -> int:
+        return self._capacity.tasks - len(self._running)
 
-    def submit(self, requests: list[Request]) -> None:
-        for request in requests:
-            self._queue.extend(zip(map(int, request.ids), request.x))
-        self._per_task = 0 if requests else self._per_task
-        self._fill()
+    @property
+    def queued(self) -> int:
+        return len(self._queue)
 
-    def collect(self, timeout: float) -> list[Paid]:
-        """Finished evaluations, after waiting up to ``timeout`` for one."""
-        paid = [
-            each for task in finished(list(self._running), timeout) for each in self._read(task)
-        ]
-        self._fill()
-        return paid
+    def submit(self, jobs: Iterable[JobT]) -> None:
+        self._queue.extend(map(_QueuedJob, jobs))
+        self._start_tasks()
+
+    def collect(self, timeout: float) -> list[ResultT]:
+        """The results that have come, after waiting up to ``timeout`` for the first."""
+        if not self._running:
+            return []
+        ready = finished(list(self._running), timeout)
+        results = [result for task in ready for result in self._read(task)]
+        self._start_tasks()  # at once, so that no worker waits while the results are stored
+        return results
 
     def close(self) -> None:
-        tasks, self._running = list(self._running), {}
+        """Drop the queue, and cancel the tasks."""
+        tasks = list(self._running)
+        self._running.clear()
         self._queue.clear()
         cancel(tasks)
 
-    def _as_many_as_take(self, seconds: float) -> int:
-        return max(int(seconds / (self._typical_seconds + OVERHEAD_SECONDS)), 1)
-
-    def _even_share(self) -> int:
-        """The points per task that give each worker as few tasks as may be, all of one length."""
-        is_steady = self._spread <= STEADY_SPREAD * (self._typical_seconds + OVERHEAD_SECONDS)
-        most = self._as_many_as_take(LONGEST_TASK if is_steady else SHORTEST_TASK)
-        each = math.ceil(
-            (len(self._queue) + sum(map(len, self._running.values()))) / self._room.size
-        )
-        return math.ceil(each / math.ceil(each / most))
-
-    def _note_time(self, seconds: float) -> None:
-        if self._typical_seconds == math.inf:  # one time alone says nothing of their spread
-            self._typical_seconds, self._spread = seconds, seconds / 2
-        typical = self._typical_seconds
-        self._spread += 0.1 * (abs(seconds - typical) - self._spread)
-        self._typical_seconds = typical + 0.1 * (seconds - typical)
-
-    def _fill(self) -> None:
-        size, losses = self._room.size, self._losses
-        while self._queue and len(self._running) < size:
-            if losses.must_wait(self._queue[0][0], self._running.values()):
+    def _start_tasks(self) -> None:
+        capacity = self._capacity.tasks
+        while self._queue and len(self._running) < capacity:
+            is_last_attempt = self._queue[0].losses == RERUNS
+            if self._lone_task in self._running or (is_last_attempt and self._running):
                 return
-            if self._per_task <= 1 and self._typical_seconds < math.inf:
-                self._per_task = self._even_share()
-            points = dict([self._queue.popleft()])
-            while self._queue and len(points) < self._per_task:
-                if losses.must_wait(self._queue[0][0], [points]):
-                    break
-                points.update([self._queue.popleft()])
-            request = Request(np.array(list(points)), np.array(list(points.values())))
-            bar = self._shelf.bar if self._shelf else (0.0, 0.0)
-            task = self._one if len(points) == 1 else self._several
-            self._running[task.remote([self._assignment], pickle.dumps(request), bar)] = points
+            entries = deque(self._queue.popleft() for _ in range(self._next_size(capacity)))
+            arguments = pickle.dumps([self._workload.arguments(entry.job) for entry in entries])
+            function = self._perform_one if len(entries) == 1 else self._perform
+            task = function.remote([self._reference], arguments)
+            self._running[task] = entries
+            self._running_jobs += len(entries)
+            if is_last_attempt:
+                self._lone_task = task
 
-    def _read(self, task: Any) -> list[Paid]:
-        points, paid = self._running[task], []
+    def _next_size(self, capacity: int) -> int:
+        jobs = (entry.job for entry in self._queue)
+        size = self._workload.task_size(jobs, len(self._queue), self._running_jobs, capacity)
+        never_lost = itertools.takewhile(lambda entry: entry.losses == 0, self._queue)
+        return max(len(list(itertools.islice(never_lost, size))), 1)
+
+    def _read(self, task: Any) -> list[ResultT]:
         try:
             call = task if isinstance(task, ray.ObjectRef) else next(task)
-            results: worker.Finished = pickle.loads(fetch(call))
+            message: worker.TaskMessage = pickle.loads(fetch(call))
         except (Lost, StopIteration):
-            return self._rerun(self._running.pop(task))
-        for answers, output in results:
-            paid.append(Paid(points.pop(int(answers.ids[0]))[None], answers))
-            self._note_time(float(np.sum(answers.seconds)))
-            if output and self._shelf:
-                self._shelf.add(output)
-        if not points:
-            del self._running[task]
-        return paid
+            return self._count_loss(task)
+        entries = self._running[task]
+        results = [self._workload.finish(entries.popleft().job, *each) for each in message.results]
+        self._running_jobs -= len(results)
+        if message.is_last:
+            self._queue.extendleft(reversed(self._end(task)))
+        return results
 
-    def _rerun(self, points: dict[int, Floats]) -> list[Paid]:
-        """Only the one whose turn it was is blamed for a lost worker."""
-        suspect, paid = next(iter(points)), []
-        self._losses[suspect] += 1
-        if self._losses.is_given_up(suspect):
-            failure = Failure.crashed(GIVEN_UP)
-            paid = [
-                Paid(
-                    points.pop(suspect)[None], Evaluations.all_failed(np.array([suspect]), failure)
-                )
-            ]
-        self._queue.extendleft(reversed(points.items()))
-        return paid
+    def _count_loss(self, task: Any) -> list[ResultT]:
+        entries = self._end(task)
+        for entry in entries:
+            entry.losses += 1
+        if entries and entries[0].losses > RERUNS:
+            return [self._workload.give_up(entries[0].job, GIVEN_UP)]
+        self._queue.extendleft(reversed(entries))
+        return []
+
+    def _end(self, task: Any) -> deque[_QueuedJob[JobT]]:
+        """Forget a task. Returns its unfinished jobs."""
+        entries = self._running.pop(task)
+        self._running_jobs -= len(entries)
+        return entries

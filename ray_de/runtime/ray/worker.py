@@ -1,89 +1,113 @@
-"""The Ray task that evaluates points."""
+"""The Ray task that performs jobs: evaluations, or a campaign's runs."""
 
-import contextlib
 import functools
 import pickle
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from time import monotonic, sleep
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import ray
 
-from ray_de.core.evaluations import Evaluations, Request
-from ray_de.evaluation.outputs import Output, Score
-from ray_de.evaluation.sandbox.supervisor import Supervisor
-
 SEND_SECONDS = 0.4
+MAX_TASK_SECONDS = 4.0  # after which a task leaves its other jobs to other tasks
 IDLE_SECONDS = 60.0
 
-Finished = list[tuple[Evaluations, Output | None]]
+
+class Performer(Protocol):
+    """Performs jobs in a Ray worker, which keeps it from task to task."""
+
+    def perform(self, arguments: Any) -> Generator[None, None, Any]:
+        """Return a job's result. It yields while it waits, so that earlier results can be sent."""
+
+    def close(self) -> None: ...
 
 
-class _Resident:
-    """The supervisor that a Ray worker keeps from task to task."""
+class TaskMessage(NamedTuple):
+    """Results of a task's next jobs, in order, each with the seconds that it took."""
+
+    results: list[tuple[Any, float]]
+    is_last: bool
+
+
+class _IdlePerformer:
+    """The performer that a worker keeps between tasks.
+
+    A task takes it out and puts it back. So a task that is cancelled at any point leaves nothing
+    held that the next would wait for.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._assignment: str | None = None
-        self._supervisor: Supervisor | None = None
-        self._last_used = monotonic()
-        threading.Thread(target=self._retire_when_idle, daemon=True).start()
+        self._kept: tuple[str, Performer] | None = None  # with its workload's reference
+        self._idle_since = monotonic()
+        threading.Thread(target=self._close_when_idle, daemon=True).start()
 
-    @contextlib.contextmanager
-    def supervisor(self, assignment: Any) -> Iterator[Supervisor]:
+    def take(self, workload: Any) -> Performer:
         with self._lock:
-            if self._supervisor is None or self._assignment != assignment.hex():
-                self._close()
-                self._supervisor, self._assignment = (
-                    Supervisor(*ray.get(assignment)),
-                    assignment.hex(),
-                )
-            try:
-                yield self._supervisor
-            except BaseException:
-                self._close()
-                raise
-            self._last_used = monotonic()
+            kept, self._kept = self._kept, None
+        if kept and kept[0] == workload.hex():
+            return kept[1]
+        if kept:
+            kept[1].close()
+        performer: Performer = ray.get(workload)()
+        return performer
 
-    def _retire_when_idle(self) -> None:
+    def put_back(self, workload: Any, performer: Performer) -> None:
+        with self._lock:
+            self._kept = (workload.hex(), performer)
+            self._idle_since = monotonic()
+
+    def _close_when_idle(self) -> None:
         """Ray's workers outlive a run, and should not hold its data for ever."""
         while True:
             sleep(IDLE_SECONDS / 4)
             with self._lock:
-                if monotonic() - self._last_used > IDLE_SECONDS:
-                    self._close()
-
-    def _close(self) -> None:
-        if self._supervisor:
-            self._supervisor.close()
-        self._supervisor = None
+                if self._kept and monotonic() - self._idle_since > IDLE_SECONDS:
+                    self._kept[1].close()
+                    self._kept = None
 
 
 @functools.cache
-def _resident() -> _Resident:
-    return _Resident()
+def _idle_performer() -> _IdlePerformer:
+    return _IdlePerformer()
 
 
-def evaluate(assignment: list[Any], points: bytes, bar: Score) -> Iterator[bytes]:
-    """Streams each result soon after its end, whatever becomes of the points after it.
+def perform(workload: list[Any], jobs: bytes) -> Iterator[bytes]:
+    """Perform jobs in order, and stream each result soon after its end.
 
-    The assignment's reference is in a list, so that Ray does not unpack it for every task.
+    Args:
+        workload: The reference to a function that starts a performer. It is in a list, so that
+            Ray does not fetch it for every task.
+        jobs: Their arguments, pickled. Ray's own serialiser is slow with many small arrays.
     """
-    request: Request = pickle.loads(points)
-    finished: Finished = []
-    sent = monotonic()
-    with _resident().supervisor(assignment[0]) as supervisor:
-        for row in range(len(request.ids)):
-            for result in supervisor.evaluate(request.row(row), bar):
-                finished += [result] if result else []
-                if finished and monotonic() - sent >= SEND_SECONDS:
-                    yield pickle.dumps(finished)
-                    finished, sent = [], monotonic()
-    if finished:
-        yield pickle.dumps(finished)
+    performer = _idle_performer().take(workload[0])
+    results: list[tuple[Any, float]] = []
+    started = sent = monotonic()
+    try:
+        for arguments in pickle.loads(jobs):
+            job_started = monotonic()
+            if job_started - started > MAX_TASK_SECONDS:
+                break
+            job = performer.perform(arguments)
+            while True:
+                if results and monotonic() - sent >= SEND_SECONDS:
+                    yield pickle.dumps(TaskMessage(results, is_last=False))
+                    results = []
+                    sent = monotonic()
+                try:
+                    next(job)
+                except StopIteration as end:
+                    results.append((end.value, monotonic() - job_started))
+                    break
+    except BaseException:
+        performer.close()
+        raise
+    _idle_performer().put_back(workload[0], performer)
+    yield pickle.dumps(TaskMessage(results, is_last=True))
 
 
-def evaluate_one(assignment: list[Any], point: bytes, bar: Score) -> bytes:
-    (finished,) = evaluate(assignment, point, bar)
-    return finished
+def perform_one(workload: list[Any], job: bytes) -> bytes:
+    """The same for a single job, without the further message that a stream costs Ray."""
+    (message,) = perform(workload, job)
+    return message

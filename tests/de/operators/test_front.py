@@ -10,7 +10,7 @@ def test_winners_replace_the_oldest_of_the_front_and_the_top_keeps_the_best():
     members, selection = population([10, 11, 12], [1, 5, 9]), FrontSelection()
     trials = Trials(floats([20], [21], [22]), ints(2, 0, 1), {})
     contests, _ = selection(members, trials, scores(7, 2, 5))
-    selection.close(members, contests)
+    selection.end_generation(members, contests)
     assert (contests.won.tolist(), contests.gain.tolist()) == ([True, False, True], [2, 0, 0])
     assert members.x[:, 0].tolist() == [20, 22, 12]  # the front has lost its best
     assert members.memory["top"][:, 0].tolist() == [10, 11, 22]

@@ -1,0 +1,75 @@
+"""The recipe of ``auto``, and the option that gives any recipe a portfolio."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from ray_de.core import checks
+from ray_de.core.searcher import Searcher
+from ray_de.de.recipe import Recipe
+from ray_de.de.variants import l_shade
+from ray_de.portfolio.bfgs import BFGS
+from ray_de.portfolio.cmaes import CMAES
+from ray_de.portfolio.coordinate_search import CoordinateSearch
+
+SEARCHERS: dict[str, Searcher] = {
+    "coordinates": CoordinateSearch(),
+    "quasi-newton": BFGS(),
+    "covariance": CMAES(),
+}
+
+
+@dataclass(frozen=True)
+class PortfolioOptions:
+    """Which searchers share the budget with DE.
+
+    Attributes:
+        scouts: "none", "all", or names joined by "+". Or a ``Searcher``, or a list of those.
+    """
+
+    scouts: str | Searcher | Sequence[str | Searcher] = "none"
+
+    def __post_init__(self) -> None:
+        _ = self.searchers  # which checks them
+
+    @cached_property
+    def searchers(self) -> dict[str, Searcher]:
+        """By name. A user's own goes by the name of its class."""
+        searchers: dict[str, Searcher] = {}
+        for entry in entries_of(self.scouts):
+            if not isinstance(entry, Searcher):
+                searchers |= {name: SEARCHERS[name] for name in _names(entry)}
+            elif searchers.setdefault(type(entry).__name__, entry) is not entry:
+                raise ValueError(f"scouts has two of {type(entry).__name__}; subclass one of them")
+        return searchers
+
+    def copies(self) -> dict[str, Searcher]:
+        """Searchers for one island."""
+        return copy.deepcopy(self.searchers)
+
+
+def entries_of(scouts: object) -> list[object]:
+    """The value of the option ``scouts`` as a list."""
+    return list(scouts) if isinstance(scouts, list | tuple) else [scouts]
+
+
+def _names(entry: object) -> list[str]:
+    if not isinstance(entry, str):
+        raise TypeError(
+            f"scouts must be names, or instances of Searcher, not {checks.describe(entry)}"
+        )
+    if entry in ("all", "none"):
+        return list(SEARCHERS) if entry == "all" else []
+    return [checks.one_of("scouts", name.strip(), SEARCHERS) for name in entry.split("+")]
+
+
+def auto() -> tuple[Recipe, PortfolioOptions]:
+    """The default, which may improve between releases: L-SHADE with CMA-ES and local searches."""
+    recipe = replace(
+        l_shade(),
+        sizing=lambda dim, budget: max(min(int(0.4 * math.sqrt(budget)), 25 * dim), 8),
+        start="latin",
+    )
+    return recipe, PortfolioOptions(scouts="all")

@@ -1,0 +1,174 @@
+"""Reconciling a call with the settings that its directory has stored."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ray_de.catalogue.algorithms import Algorithm
+from ray_de.catalogue.options import options_of
+from ray_de.core.snapshot import pack
+from ray_de.core.warning import warn
+from ray_de.islands.config import RunConfig
+from ray_de.store import schema
+
+# We cannot tell whether these change the values, and to refuse would strand paid work.
+_DOUBTFUL = {"function": ("name", "args"), "command": ("files", "value"), "problem": ()}
+
+
+class Difference(NamedTuple):
+    setting: str
+    old: Any
+    new: Any
+
+
+def as_stored(
+    algorithms: Sequence[Algorithm], stored: Sequence[Mapping[str, Any]]
+) -> list[Algorithm]:
+    """The call's algorithms with the defaults that they had when they were stored.
+
+    One that the call has changed, or that this release cannot build so, comes back as it is.
+    """
+    if len(algorithms) != len(stored):
+        return list(algorithms)
+    return list(map(_with_stored_defaults, algorithms, stored))
+
+
+def _with_stored_defaults(algorithm: Algorithm, stored: Mapping[str, Any]) -> Algorithm:
+    if algorithm.name != stored["name"] or algorithm.searcher:
+        return algorithm
+    chosen = _chosen_options(algorithm, stored)
+    try:
+        for _ in range(2):  # a stored part may itself have gained options
+            settings = schema.settings_in_force(stored, algorithm)
+            if stored["searchers"] != list(algorithm.portfolio.searchers):
+                settings["scouts"] = "+".join(stored["searchers"]) or "none"
+            defaults = {key: value for key, value in settings.items() if key not in chosen}
+            if defaults.items() <= algorithm.settings.items():
+                break
+            algorithm = algorithm.with_stored_defaults(defaults)
+    except (ValueError, TypeError):
+        pass
+    return algorithm
+
+
+def _chosen_options(algorithm: Algorithm, stored: Mapping[str, Any]) -> set[str]:
+    """Those that the user has set, then or now. The others are defaults."""
+    of_own_parts = options_of(tuple(algorithm.own_parts))
+    return {*algorithm.options, *(stored["options"] or ()), *of_own_parts, *algorithm.own_settings}
+
+
+class AlgorithmChanges(NamedTuple):
+    """How algorithms differ from the stored ones, after ``as_stored``."""
+
+    by_user: list[Difference]
+    by_release: list[Difference]  # defaults that this release cannot set as they were
+
+
+def algorithm_changes(
+    algorithms: Sequence[Algorithm], stored: Sequence[Mapping[str, Any]], prefix: str
+) -> AlgorithmChanges:
+    """Compare algorithms with the stored ones. Options are named as ``prefix.option``."""
+    old_names = [each["name"] for each in stored]
+    new_names = [each.name for each in algorithms]
+    if old_names != new_names:
+        return AlgorithmChanges([Difference("algorithm", old_names, new_names)], [])
+    changes = AlgorithmChanges([], [])
+    for i, (algorithm, old) in enumerate(zip(algorithms, stored)):
+        was = schema.settings_in_force(old, algorithm) | {"scouts": old["searchers"]}
+        now = algorithm.settings | {"scouts": list(algorithm.portfolio.searchers)}
+        chosen = _chosen_options(algorithm, old)
+        own_prefix = prefix if len(algorithms) == 1 else f"algorithm {i}'s {prefix}"
+        for option in was | now:
+            found = differences(was.get(option), now.get(option), f"{own_prefix}.{option}")
+            is_users = option in chosen or algorithm.searcher
+            (changes.by_user if is_users else changes.by_release).extend(found)
+    return changes
+
+
+def check_resumable(
+    stored: Mapping[str, Any], settings: Mapping[str, Any], config: RunConfig
+) -> bool:
+    """Refuse a call that is not the stored run's. Returns whether its search can go on as it was.
+
+    Args:
+        stored: The directory's manifest.
+        settings: The manifest that the call would write.
+    """
+    old_config = schema.decode_config(stored["plan"], list(config.algorithms))
+    old = _comparable({**stored, "plan": schema.encode_config(old_config)})
+    found = differences(old, _comparable(settings))
+    doubtful = [f"objective.{key}" for key in _DOUBTFUL[stored["objective"]["kind"]]]
+    changes = algorithm_changes(config.algorithms, stored["plan"]["algorithms"], "option")
+    if refused := [each for each in found if each.setting not in doubtful] + changes.by_user:
+        raise ValueError(
+            f"it holds a run with other settings ({in_words(refused)}). "
+            "Restore them to resume, or name a new folder, perhaps with this one as x0"
+        )
+    if config.budget < old_config.budget:
+        raise ValueError(
+            f"its budget is {old_config.budget:,} and cannot fall to {config.budget:,}"
+        )
+    for setting, _, _ in found:
+        warn(
+            f"{setting} has changed since this run was stored. "
+            "Its stored values are used as they are."
+        )
+    if changes.by_release:
+        warn_of_new_search(changes.by_release)
+    return not changes.by_release
+
+
+def warn_of_new_search(changes: list[Difference]) -> None:
+    warn(
+        f"This release cannot go on with the stored search ({in_words(changes)}). Every "
+        "evaluation is kept, and a new search goes on from the stored members."
+    )
+
+
+def other_settings(label: str, changed: list[Difference]) -> ValueError:
+    """The error for a label that no longer stands for its stored runs."""
+    return ValueError(
+        f"it holds runs of {label!r} with other settings ({in_words(changed)}). "
+        "Restore them, use another label, or name a new folder"
+    )
+
+
+def _comparable(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    """A run's settings but for its algorithms, under the names that the user knows them by."""
+    plan = dict(manifest["plan"])
+    del plan["stages"], plan["algorithms"]
+    space = plan.pop("space")
+    names = space["names"] or map(str, range(len(space["variables"])))
+    return {
+        "objective": manifest["objective"],
+        "space": dict(zip(names, space["variables"])),
+        "space order": space["names"],
+        "confine": space["confined"],
+        "x0": plan.pop("start"),
+        "record": manifest["execution"]["record"],
+        **plan,
+    }
+
+
+def differences(old: Any, new: Any, name: str = "") -> list[Difference]:
+    """Where two sets of settings differ, as they would be stored."""
+    old, new = json.loads(json.dumps(pack([old, new])))
+    return list(_differences(old, new, name))
+
+
+def _differences(old: Any, new: Any, name: str) -> Iterator[Difference]:
+    if isinstance(old, dict) and isinstance(new, dict) and name != "x0":
+        for key in old | new:
+            yield from _differences(old.get(key), new.get(key), f"{name}.{key}".lstrip("."))
+    elif old != new:
+        yield Difference(name, old, new)
+
+
+def in_words(found: list[Difference]) -> str:
+    """The first few differences, for a message."""
+    phrases = [
+        "x0" if setting == "x0" else f"{setting} was {old!r} and is now {new!r}"
+        for setting, old, new in found
+    ]
+    rest = f"; and {len(phrases) - 6} more" if len(phrases) > 6 else ""
+    return "; ".join(phrases[:6]) + rest
