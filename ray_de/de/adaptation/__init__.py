@@ -1,1 +1,1 @@
-"""Controllers: the parts of a recipe that choose and adapt its parameters."""
+"""Controllers: the parts of a recipe that choose and adapt its parameters, such as F and CR."""

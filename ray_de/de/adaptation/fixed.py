@@ -1,4 +1,4 @@
-"""No adaptation: classic DE."""
+"""Classic DE's constant F and CR."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,29 +11,34 @@ from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller, Stateless
 from ray_de.de.population import Population
 
-LARGEST_F = 2.0
+MAX_F = 2.0
 
 
 @lru_cache(maxsize=16)
-def repeated(value: float, count: int) -> Floats:
-    """Shared between callers, who must not change it."""
+def constant_column(value: float, count: int) -> Floats:
+    """Return ``count`` copies of ``value``. The array is cached, so callers must not change it."""
     return np.full(count, float(value))
 
 
-def check_rates(f: float, cr: float) -> None:
-    checks.positive("F", f, LARGEST_F)
+def check_f_and_cr(f: float, cr: float) -> None:
+    checks.positive("F", f, MAX_F)
     checks.number("CR", cr, 0, 1)
 
 
 @dataclass(frozen=True)
 class Fixed(Controller[Stateless]):
+    """Gives every trial the same scale factor ``F`` and crossover rate ``CR``."""
+
     F: float = 0.5
     CR: float = 0.9
 
     def __post_init__(self) -> None:
-        check_rates(self.F, self.CR)
+        check_f_and_cr(self.F, self.CR)
 
     def propose(
         self, state: Stateless, population: Population, targets: Ints, rng: Stream
     ) -> Columns:
-        return {"F": repeated(self.F, len(targets)), "CR": repeated(self.CR, len(targets))}
+        return {
+            "F": constant_column(self.F, len(targets)),
+            "CR": constant_column(self.CR, len(targets)),
+        }

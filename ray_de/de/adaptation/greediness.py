@@ -10,7 +10,7 @@ from ray_de.de.population import Contests, Population
 
 @dataclass(frozen=True)
 class Greediness(Controller[Stateless]):
-    """Each member owns a t from 1 to the population size: kept on a win, redrawn on a loss."""
+    """Gives each member a greediness t from 1 to NP, kept on a win and redrawn on a loss."""
 
     def traits(self, count: int, size: int, rng: Stream) -> Columns:
         return {"t": 1 + rng.below(size, count)}

@@ -8,40 +8,52 @@ from ray_de.core import checks
 from ray_de.core.arrays import Columns, Ints
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller
-from ray_de.de.adaptation.fixed import repeated
+from ray_de.de.adaptation.fixed import constant_column
 from ray_de.de.population import Population
 
-SMALLEST_F, DRIFT = 0.1, 0.1
+MIN_F = 0.1  # in magnitude, as F may be negative
+NOISE_STD = 0.1  # of the normal noise on an inherited F
 
 
-class ScaleFactor(NamedTuple):
+class InheritedFState(NamedTuple):
+    """The island's scale factor."""
+
     f: float
 
 
-def _usable(f: float) -> ScaleFactor:
-    return ScaleFactor(math.copysign(min(max(abs(f), SMALLEST_F), 1.0), f))
+def _clamped(f: float) -> InheritedFState:
+    """Return the state for ``f``, with its sign kept and its magnitude from ``MIN_F`` to 1."""
+    return InheritedFState(math.copysign(min(max(abs(f), MIN_F), 1.0), f))
 
 
 @dataclass(frozen=True)
-class InheritedF(Controller[ScaleFactor]):
-    """One F per island. A migrant that beats the island's best brings its own, perturbed."""
+class InheritedF(Controller[InheritedFState]):
+    """Gives each island one random F, which a migrant that beats the island's best replaces.
+
+    The new F is that of the migrant's home, plus noise. ``CR`` is constant.
+    """
 
     CR: float = 0.9
 
     def __post_init__(self) -> None:
         checks.number("CR", self.CR, 0, 1)
 
-    def start(self, rng: Stream) -> ScaleFactor:
-        return _usable(2 * rng.uniforms(1).item() - 1)
+    def start(self, rng: Stream) -> InheritedFState:
+        return _clamped(2 * rng.uniforms(1).item() - 1)
 
     def propose(
-        self, state: ScaleFactor, population: Population, targets: Ints, rng: Stream
+        self, state: InheritedFState, population: Population, targets: Ints, rng: Stream
     ) -> Columns:
-        return {"F": repeated(state.f, len(targets)), "CR": repeated(self.CR, len(targets))}
+        return {
+            "F": constant_column(state.f, len(targets)),
+            "CR": constant_column(self.CR, len(targets)),
+        }
 
-    def welcome(self, state: ScaleFactor, parameters: dict[str, float], rng: Stream) -> ScaleFactor:
+    def welcome(
+        self, state: InheritedFState, parameters: dict[str, float], rng: Stream
+    ) -> InheritedFState:
         known = [parameters[name] for name in ("f", "mu_f", "mean_f") if name in parameters]
-        return _usable(rng.normal(known[0], DRIFT)) if known else state
+        return _clamped(rng.normal(known[0], NOISE_STD)) if known else state
 
-    def report(self, state: ScaleFactor, population: Population) -> dict[str, float]:
+    def report(self, state: InheritedFState, population: Population) -> dict[str, float]:
         return state._asdict()

@@ -10,21 +10,31 @@ from ray_de.core import checks
 from ray_de.core.arrays import Columns, Ints
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller
-from ray_de.de.adaptation.fixed import check_rates
-from ray_de.de.adaptation.sampling import around, winning_rates
+from ray_de.de.adaptation.fixed import check_f_and_cr
+from ray_de.de.adaptation.sampling import around, successful_means
 from ray_de.de.population import Contests, Population
 
-SPREAD = 0.1
+SCALE = 0.1  # of the Cauchy distribution of F and the normal distribution of CR
 
 
 class Means(NamedTuple):
+    """The locations that F and CR are drawn around."""
+
     mu_f: float
     mu_cr: float
 
 
 @dataclass(frozen=True)
 class JadeControl(Controller[Means]):
-    """Draws F and CR around two means, which start at ``F`` and ``CR`` and follow the winners."""
+    """Draws F and CR around two means, which follow the values of the successful trials.
+
+    Gong, Cai and Wang (2014) restate the rules in their appendix, as Eqs. 14 to 18.
+
+    Attributes:
+        F: The first mu_F.
+        CR: The first mu_CR.
+        c: The learning rate of both means.
+    """
 
     learns_from_cr = True
 
@@ -33,24 +43,24 @@ class JadeControl(Controller[Means]):
     c: float = 0.1
 
     def __post_init__(self) -> None:
-        check_rates(self.F, self.CR)
+        check_f_and_cr(self.F, self.CR)
         checks.number("c", self.c, 0, 1)
 
     def start(self, rng: Stream) -> Means:
         return Means(float(self.F), float(self.CR))
 
     def propose(self, state: Means, population: Population, targets: Ints, rng: Stream) -> Columns:
-        return around(np.array(state).reshape(2, 1), SPREAD, len(targets), rng)
+        return around(np.array(state).reshape(2, 1), SCALE, len(targets), rng)
 
     def observe(
         self, state: Means, population: Population, contests: Contests, rng: Stream
     ) -> Means:
-        f, cr, _ = winning_rates(contests, weighted=False)
-        if math.isnan(f):
+        lehmer_f, mean_cr, _ = successful_means(contests, weighted=False)
+        if math.isnan(lehmer_f):  # no trial succeeded
             return state
-        return Means(
-            (1 - self.c) * state.mu_f + self.c * f, (1 - self.c) * state.mu_cr + self.c * cr
-        )
+        mu_f = (1 - self.c) * state.mu_f + self.c * lehmer_f
+        mu_cr = (1 - self.c) * state.mu_cr + self.c * mean_cr
+        return Means(mu_f, mu_cr)
 
     def report(self, state: Means, population: Population) -> dict[str, float]:
         return state._asdict()

@@ -9,7 +9,7 @@ from ray_de.core.arrays import Columns, Floats, Ints
 from ray_de.core.kernels import kernel
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller, Stateless
-from ray_de.de.adaptation.fixed import check_rates
+from ray_de.de.adaptation.fixed import check_f_and_cr
 from ray_de.de.population import Population
 
 LOWEST_F = 0.1
@@ -19,9 +19,10 @@ LOWEST_F = 0.1
 def sometimes_redrawn(
     own: Floats, targets: Ints, chance: float, low: float, uniform: Floats, proposed: Floats
 ) -> None:
-    """Each target's own value or, by ``chance``, a new one from ``low`` to 1.
+    """Fill ``proposed`` with each target's own value, or now and then a new one from ``low`` to 1.
 
-    A draw that falls below ``chance`` is still uniform there, so it also gives the new value.
+    ``chance`` is the probability tau of a new one. A draw that falls below it is still uniform
+    there, so the same draw also gives the new value.
     """
     for i, target in enumerate(targets):
         new = low + (1 - low) * uniform[i] / chance
@@ -30,7 +31,14 @@ def sometimes_redrawn(
 
 @dataclass(frozen=True)
 class JdeControl(Controller[Stateless]):
-    """Each member owns an F and a CR. A trial may try new ones, which stay only if it wins."""
+    """Gives each member its own F and CR. A trial may try new ones, which stay only if it wins.
+
+    Attributes:
+        F: The scale factor that each member starts with.
+        CR: The crossover rate that each member starts with.
+        tau_f: The probability that a trial draws a new F, the paper's tau_1.
+        tau_cr: The probability that a trial draws a new CR, the paper's tau_2.
+    """
 
     F: float = 0.5
     CR: float = 0.9
@@ -38,7 +46,7 @@ class JdeControl(Controller[Stateless]):
     tau_cr: float = 0.1
 
     def __post_init__(self) -> None:
-        check_rates(self.F, self.CR)
+        check_f_and_cr(self.F, self.CR)
         checks.number("tau_f", self.tau_f, 0, 1)
         checks.number("tau_cr", self.tau_cr, 0, 1)
 
@@ -48,11 +56,11 @@ class JdeControl(Controller[Stateless]):
     def propose(
         self, state: Stateless, population: Population, targets: Ints, rng: Stream
     ) -> Columns:
-        own, n = population.traits, len(targets)
-        sometimes_redrawn(
-            own["F"], targets, self.tau_f, LOWEST_F, rng.uniforms(n), f := np.empty(n)
-        )
-        sometimes_redrawn(own["CR"], targets, self.tau_cr, 0.0, rng.uniforms(n), cr := np.empty(n))
+        traits = population.traits
+        n = len(targets)
+        f, cr = np.empty(n), np.empty(n)
+        sometimes_redrawn(traits["F"], targets, self.tau_f, LOWEST_F, rng.uniforms(n), f)
+        sometimes_redrawn(traits["CR"], targets, self.tau_cr, 0.0, rng.uniforms(n), cr)
         return {"F": f, "CR": cr}
 
     def report(self, state: Stateless, population: Population) -> dict[str, float]:

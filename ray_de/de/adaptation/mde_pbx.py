@@ -8,8 +8,8 @@ from ray_de.core import checks
 from ray_de.core.arrays import Columns, Floats, Ints
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller
-from ray_de.de.adaptation.jade import SPREAD, Means
-from ray_de.de.adaptation.sampling import redrawn_until_inside
+from ray_de.de.adaptation.jade import SCALE, Means
+from ray_de.de.adaptation.sampling import truncated_cauchy, truncated_normal
 from ray_de.de.population import Contests, Population, mean
 
 POWER = 1.5
@@ -21,6 +21,11 @@ def _power_mean(values: Floats) -> float:
 
 @dataclass(frozen=True)
 class PowerMeanControl(Controller[Means]):
+    """Draws F and CR around two means, which follow the power means of the successful values.
+
+    The means start at ``F`` and ``CR``.
+    """
+
     learns_from_cr = True
 
     F: float = 0.5
@@ -35,22 +40,23 @@ class PowerMeanControl(Controller[Means]):
 
     def propose(self, state: Means, population: Population, targets: Ints, rng: Stream) -> Columns:
         n = len(targets)
-        return {
-            "F": redrawn_until_inside(np.full(n, state.mu_f), SPREAD, True, rng.cursor),
-            "CR": redrawn_until_inside(np.full(n, state.mu_cr), SPREAD, False, rng.cursor),
-        }
+        f = truncated_cauchy(np.full(n, state.mu_f), SCALE, rng.cursor)
+        cr = truncated_normal(np.full(n, state.mu_cr), SCALE, rng.cursor)
+        return {"F": f, "CR": cr}
 
     def observe(
         self, state: Means, population: Population, contests: Contests, rng: Stream
     ) -> Means:
         if not contests.won.any():
             return state
-        f, cr = (_power_mean(contests.parameters[name][contests.won]) for name in ("F", "CR"))
-        u, v = rng.uniforms(2).tolist()
-        keep_f, keep_cr = 0.8 + 0.2 * u, 0.9 + 0.1 * v
-        return Means(
-            keep_f * state.mu_f + (1 - keep_f) * f, keep_cr * state.mu_cr + (1 - keep_cr) * cr
-        )
+        mean_f = _power_mean(contests.parameters["F"][contests.won])
+        mean_cr = _power_mean(contests.parameters["CR"][contests.won])
+        rand_f, rand_cr = rng.uniforms(2).tolist()
+        w_f = 0.8 + 0.2 * rand_f
+        w_cr = 0.9 + 0.1 * rand_cr
+        mu_f = w_f * state.mu_f + (1 - w_f) * mean_f
+        mu_cr = w_cr * state.mu_cr + (1 - w_cr) * mean_cr
+        return Means(mu_f, mu_cr)
 
     def report(self, state: Means, population: Population) -> dict[str, float]:
         return state._asdict()

@@ -1,4 +1,4 @@
-"""Parameters drawn from short lists: EPSDE and CoDE."""
+"""The controllers of EPSDE and CoDE, which draw parameters from small pools."""
 
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple, Self
@@ -10,13 +10,13 @@ from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller, Stateless
 from ray_de.de.population import Contests, Population, take_rows
 
-REMEMBERED_WINNERS = 1000
+MAX_WINNERS = 1000
 CODE_PAIRS: Columns = {"F": np.array([1.0, 1.0, 0.8]), "CR": np.array([0.1, 0.9, 0.2])}
 
 
 @dataclass(frozen=True)
 class CodeControl(Controller[Stateless]):
-    """One of three pairs of F and CR, by chance (Wang, Cai and Zhang, 2011)."""
+    """Gives each trial one of three pairs of F and CR, at random (Wang, Cai and Zhang, 2011)."""
 
     def propose(
         self, state: Stateless, population: Population, targets: Ints, rng: Stream
@@ -24,15 +24,18 @@ class CodeControl(Controller[Stateless]):
         return take_rows(CODE_PAIRS, rng.below(3, len(targets)))
 
 
-class Winners(NamedTuple):
+class EpsdeState(NamedTuple):
+    """The parameters of the latest successful trials, oldest first."""
+
     choices: Columns
 
 
 @dataclass(frozen=True)
-class EpsdeControl(Controller[Winners]):
-    """A member keeps its choices while they win (Mallipeddi et al., 2011).
+class EpsdeControl(Controller[EpsdeState]):
+    """Gives each member parameters from pools, kept while they win (Mallipeddi et al., 2011).
 
-    After a loss it takes a recent winner's, or as often new ones from the pools.
+    After a loss the member takes those of a recent winner with probability ``reuse``, and otherwise
+    new ones from the pools.
     """
 
     learns_from_cr = True
@@ -44,8 +47,8 @@ class EpsdeControl(Controller[Winners]):
     def for_strategies(self, count: int) -> Self:
         return replace(self, strategies=count)
 
-    def start(self, rng: Stream) -> Winners:
-        return Winners(self.traits(0, 0, rng))
+    def start(self, rng: Stream) -> EpsdeState:
+        return EpsdeState(self.traits(count=0, size=0, rng=rng))
 
     def traits(self, count: int, size: int, rng: Stream) -> Columns:
         drawn: Columns = {
@@ -54,36 +57,41 @@ class EpsdeControl(Controller[Winners]):
         return drawn | {"strategy": rng.below(self.strategies, count)}
 
     def propose(
-        self, state: Winners, population: Population, targets: Ints, rng: Stream
+        self, state: EpsdeState, population: Population, targets: Ints, rng: Stream
     ) -> Columns:
         return {name: population.traits[name][targets] for name in state.choices}
 
     def observe(
-        self, state: Winners, population: Population, contests: Contests, rng: Stream
-    ) -> Winners:
-        traits, won = population.traits, contests.won
+        self, state: EpsdeState, population: Population, contests: Contests, rng: Stream
+    ) -> EpsdeState:
+        traits = population.traits
+        won = contests.won
         losers = contests.targets[~won]
         for name, values in self.traits(len(losers), len(population), rng).items():
             traits[name][losers] = values
         if not self.reuse:
             return state
         winners = {
-            name: np.concatenate((old, contests.parameters[name][won]))[-REMEMBERED_WINNERS:]
+            name: np.concatenate((old, contests.parameters[name][won]))[-MAX_WINNERS:]
             for name, old in state.choices.items()
         }
         if remembered := len(winners["F"]):
             reusers = losers[rng.uniforms(len(losers)) < self.reuse]
-            for name, values in take_rows(winners, rng.below(remembered, len(reusers))).items():
+            reused = take_rows(winners, rng.below(remembered, len(reusers)))
+            for name, values in reused.items():
                 traits[name][reusers] = values
-        return Winners(winners)
+        return EpsdeState(winners)
 
-    def report(self, state: Winners, population: Population) -> dict[str, float]:
+    def report(self, state: EpsdeState, population: Population) -> dict[str, float]:
         return {"mean_f": population.mean_trait("F"), "mean_cr": population.mean_trait("CR")}
 
 
 @dataclass(frozen=True)
 class ConferenceEpsdeControl(EpsdeControl):
-    """Other pools, a choice of crossover, and no reuse (Mallipeddi and Suganthan, 2010)."""
+    """The conference version of EPSDE's control (Mallipeddi and Suganthan, 2010).
+
+    It has other pools, also chooses the crossover, and does not reuse winners' parameters.
+    """
 
     learns_from_cr = False
     pools: ClassVar[dict[str, Floats]] = {

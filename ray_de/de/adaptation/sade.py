@@ -10,61 +10,78 @@ from ray_de.core.arrays import Bools, Columns, Floats, Ints
 from ray_de.core.kernels import kernel
 from ray_de.core.stream import Stream, draw_uniform
 from ray_de.de.adaptation.base import Controller
-from ray_de.de.adaptation.fixed import check_rates
-from ray_de.de.adaptation.sampling import redrawn_until_inside
+from ray_de.de.adaptation.fixed import check_f_and_cr
+from ray_de.de.adaptation.sampling import truncated_normal
 from ray_de.de.population import Contests, Population
 
-CHANCE_FLOOR = 0.01
+EPSILON = 0.01  # added to each success rate, so that no strategy dies out
+F_STD = 0.3
+CR_STD = 0.1
 USES, WINS = 0, 1
 
 
-class Window(NamedTuple):
-    chances: Floats  # by strategy
-    cr_m: Floats  # by strategy
-    tally: Ints  # uses and wins, by generation of the learning period and by strategy
-    winners: Floats  # the period's, oldest first: 2 strategy + CR, which sorts by both at once
+class SadeState(NamedTuple):
+    """What has been learnt of each of the K strategies, and the learning period's record."""
+
+    probabilities: Floats  # p_k
+    cr_m: Floats  # CRm_k
+    tally: Ints  # the uses and wins of each strategy, of shape (generations, 2, K)
+    winners: Floats  # 2 k + CR of each winner, oldest first; that sorts by k and by CR at once
 
 
 @kernel
-def _deal(chances: Floats, cursor: Ints, strategy: Ints) -> None:
-    """Stochastic universal sampling, shuffled as it goes."""
-    offset, current, edge = draw_uniform(cursor), 0, chances[0]
+def _assign_strategies(probabilities: Floats, cursor: Ints, strategy: Ints) -> None:
+    """Fill ``strategy`` by stochastic universal sampling, and shuffle it on the way."""
+    offset = draw_uniform(cursor)
+    current = 0
+    edge = probabilities[0]
     for i in range(len(strategy)):
-        while (offset + i) / len(strategy) >= edge and current < len(chances) - 1:
+        while (offset + i) / len(strategy) >= edge and current < len(probabilities) - 1:
             current += 1
-            edge += chances[current]
+            edge += probabilities[current]
         place = int(draw_uniform(cursor) * (i + 1))
         strategy[i] = strategy[place]
         strategy[place] = current
 
 
 @kernel
-def _count(strategy: Ints, won: Bools, counts: Ints) -> None:
+def _count_uses_and_wins(strategy: Ints, won: Bools, counts: Ints) -> None:
     for i, chosen in enumerate(strategy):
         counts[USES, chosen] += 1
         counts[WINS, chosen] += won[i]
 
 
 @kernel
-def _learn(tally: Ints, ordered: Floats, chances: Floats, cr_m: Floats) -> None:
-    """``ordered`` has the winners, sorted. A strategy that has none keeps its CR."""
-    first, total = 0, 0.0
-    for s in range(len(chances)):
+def _learn(tally: Ints, sorted_winners: Floats, probabilities: Floats, cr_m: Floats) -> None:
+    """Update each strategy's probability and median CR. One without a winner keeps its CR."""
+    first = 0  # where the strategy's winners start
+    total = 0.0
+    for k in range(len(probabilities)):
         uses = wins = 0
         for generation in range(len(tally)):
-            uses += tally[generation, USES, s]
-            wins += tally[generation, WINS, s]
+            uses += tally[generation, USES, k]
+            wins += tally[generation, WINS, k]
         if wins:
-            cr_m[s] = (ordered[first + wins // 2] + ordered[first + (wins - 1) // 2]) / 2 - 2 * s
-        chances[s] = wins / max(uses, 1) + CHANCE_FLOOR
-        first, total = first + wins, total + chances[s]
-    for s in range(len(chances)):
-        chances[s] /= total
+            upper = sorted_winners[first + wins // 2]
+            lower = sorted_winners[first + (wins - 1) // 2]
+            cr_m[k] = (upper + lower) / 2 - 2 * k
+        probabilities[k] = wins / max(uses, 1) + EPSILON
+        first += wins
+        total += probabilities[k]
+    for k in range(len(probabilities)):
+        probabilities[k] /= total
 
 
 @dataclass(frozen=True)
-class SadeControl(Controller[Window]):
-    """The last ``learning_period`` generations set each strategy's chance and its median CR."""
+class SadeControl(Controller[SadeState]):
+    """Learns each strategy's probability and median CR from the latest generations.
+
+    Attributes:
+        F: The mean of the normal distribution of F, which does not adapt.
+        CR: Each strategy's first median CR.
+        learning_period: The number of generations that it learns from, LP.
+        strategies: The number of strategies that the mutation offers, K.
+    """
 
     learns_from_cr = True
 
@@ -74,45 +91,56 @@ class SadeControl(Controller[Window]):
     strategies: int = field(default=1, repr=False)
 
     def __post_init__(self) -> None:
-        check_rates(self.F, self.CR)
+        check_f_and_cr(self.F, self.CR)
         checks.integer("learning_period", self.learning_period, low=1)
 
     def for_strategies(self, count: int) -> Self:
         return replace(self, strategies=count)
 
-    def start(self, rng: Stream) -> Window:
+    def start(self, rng: Stream) -> SadeState:
         k = self.strategies
-        chances, cr_m = np.full(k, 1 / k), np.full(k, float(self.CR))
-        return Window(chances, cr_m, np.empty((0, 2, k), np.int64), np.empty(0))
+        return SadeState(
+            probabilities=np.full(k, 1 / k),
+            cr_m=np.full(k, float(self.CR)),
+            tally=np.empty((0, 2, k), np.int64),
+            winners=np.empty(0),
+        )
 
-    def propose(self, state: Window, population: Population, targets: Ints, rng: Stream) -> Columns:
-        _deal(state.chances, rng.cursor, strategy := np.empty(len(targets), np.int64))
+    def propose(
+        self, state: SadeState, population: Population, targets: Ints, rng: Stream
+    ) -> Columns:
+        strategy = np.empty(len(targets), np.int64)
+        _assign_strategies(state.probabilities, rng.cursor, strategy)
         return {
             "strategy": strategy,
-            "F": rng.normal(self.F, 0.3, len(targets)),
-            "CR": redrawn_until_inside(state.cr_m[strategy], 0.1, False, rng.cursor),
+            "F": rng.normal(self.F, F_STD, len(targets)),
+            "CR": truncated_normal(state.cr_m[strategy], CR_STD, rng.cursor),
         }
 
     def observe(
-        self, state: Window, population: Population, contests: Contests, rng: Stream
-    ) -> Window:
-        chances, cr_m, tally, winners = state
+        self, state: SadeState, population: Population, contests: Contests, rng: Stream
+    ) -> SadeState:
+        probabilities, cr_m, tally, winners = state
         if len(tally) == self.learning_period:
-            tally, winners = tally[1:], winners[sum(tally[0, WINS].tolist()) :]
-        strategy, cr = contests.parameters["strategy"], contests.parameters["CR"]
-        _count(strategy, contests.won, counts := np.zeros((2, self.strategies), np.int64))
+            oldest_wins = sum(tally[0, WINS].tolist())
+            winners = winners[oldest_wins:]
+            tally = tally[1:]
+        strategy = contests.parameters["strategy"]
+        cr = contests.parameters["CR"]
+        counts = np.zeros((2, self.strategies), np.int64)
+        _count_uses_and_wins(strategy, contests.won, counts)
         tally = np.concatenate((tally, counts[None]))
         winners = np.concatenate((winners, (2 * strategy + cr)[contests.won]))
         if len(tally) == self.learning_period:
-            chances, cr_m = chances.copy(), cr_m.copy()
-            _learn(tally, np.sort(winners), chances, cr_m)
-        return Window(chances, cr_m, tally, winners)
+            probabilities, cr_m = probabilities.copy(), cr_m.copy()
+            _learn(tally, np.sort(winners), probabilities, cr_m)
+        return SadeState(probabilities, cr_m, tally, winners)
 
-    def report(self, state: Window, population: Population) -> dict[str, float]:
+    def report(self, state: SadeState, population: Population) -> dict[str, float]:
         if self.strategies == 1:
             return {"cr_m": state.cr_m.item()}
         return {
             f"{name}_{strategy}": value
-            for name, values in (("cr_m", state.cr_m), ("chance", state.chances))
+            for name, values in (("cr_m", state.cr_m), ("chance", state.probabilities))
             for strategy, value in enumerate(values.tolist(), start=1)
         }

@@ -11,17 +11,24 @@ from ray_de.de.population import Contests
 @kernel
 def _fill_around(memory: Floats, spread: float, cursor: Ints, f: Floats, cr: Floats) -> None:
     for i in range(len(f)):
-        slot, drawn = int(draw_uniform(cursor) * memory.shape[1]), 0.0
+        slot = int(draw_uniform(cursor) * memory.shape[1])
+        drawn = 0.0
         while drawn <= 0:
             drawn = memory[0, slot] + spread * draw_cauchy(cursor)
-        f[i], centre = min(drawn, 1.0), memory[1, slot]
-        cr[i] = 0.0 if centre < 0 else min(max(centre + spread * draw_normal(cursor), 0.0), 1.0)
+        f[i] = min(drawn, 1.0)
+        mu_cr = memory[1, slot]
+        if mu_cr < 0:
+            cr[i] = 0.0
+        else:
+            cr[i] = min(max(mu_cr + spread * draw_normal(cursor), 0.0), 1.0)
 
 
 def around(memory: Floats, spread: float, count: int, rng: Stream) -> Columns:
-    """F (Cauchy) and CR (normal) around a random column of ``memory``, which has a row for each.
+    """Draw ``count`` pairs of F and CR as JADE and SHADE do, each around a random memory slot.
 
-    F is redrawn until it is above 0, and both are clipped. A negative centre of CR stands for 0.
+    ``memory`` has the shape (2, H), with the rows M_F and M_CR, and ``spread`` is the scale of both
+    distributions. F is Cauchy, redrawn until it is above 0 and capped at 1. CR is normal, clipped
+    to [0, 1]. A negative M_CR gives CR = 0.
     """
     f, cr = np.empty(count), np.empty(count)
     _fill_around(memory, spread, rng.cursor, f, cr)
@@ -29,42 +36,61 @@ def around(memory: Floats, spread: float, count: int, rng: Stream) -> Columns:
 
 
 @kernel
-def redrawn_until_inside(centres: Floats, scale: float, cauchy: bool, cursor: Ints) -> Floats:
-    """Normal or Cauchy numbers around the centres, each redrawn until it is in (0, 1]."""
+def truncated_normal(centres: Floats, scale: float, cursor: Ints) -> Floats:
+    """Draw a normal number around each centre, again and again until it is in (0, 1]."""
     drawn = np.zeros(len(centres))
     for i, centre in enumerate(centres):
         while not 0 < drawn[i] <= 1:
-            drawn[i] = centre + scale * (draw_cauchy(cursor) if cauchy else draw_normal(cursor))
+            drawn[i] = centre + scale * draw_normal(cursor)
     return drawn
 
 
 @kernel
-def winners_means(values: Floats, won: Bools, gain: Floats, weighted: bool) -> tuple[float, float]:
-    """The arithmetic and Lehmer means of the winners' values; NaN without a winner.
+def truncated_cauchy(centres: Floats, scale: float, cursor: Ints) -> Floats:
+    """Draw a Cauchy number around each centre, again and again until it is in (0, 1]."""
+    drawn = np.zeros(len(centres))
+    for i, centre in enumerate(centres):
+        while not 0 < drawn[i] <= 1:
+            drawn[i] = centre + scale * draw_cauchy(cursor)
+    return drawn
 
-    Weights are the gains, if asked for and if any could be measured. All zeros give 0.
+
+@kernel
+def arithmetic_and_lehmer_means(
+    values: Floats, won: Bools, gain: Floats, weighted: bool
+) -> tuple[float, float]:
+    """Return the arithmetic and the Lehmer mean of the winners' values, or NaNs without a winner.
+
+    If ``weighted``, the weights are the gains, unless none could be measured. If all the values
+    are 0, so are both means.
     """
     largest = 0.0
     for i in range(len(gain)):
         largest = max(largest, gain[i] * weighted)
-    weights, total, squares = 0.0, 0.0, 0.0
+    weights = total = squares = 0.0
     for i, value in enumerate(values):
         weight = won[i] * (gain[i] / largest if largest > 0 else 1.0)
         weights += weight
         total += weight * value
         squares += weight * value * value
-    return total / weights, (squares / total if total > 0 else total / weights)
+    arithmetic = total / weights
+    lehmer = squares / total if total > 0 else arithmetic
+    return arithmetic, lehmer
 
 
 @kernel
-def _both(
+def _means_of_f_and_cr(
     f: Floats, cr: Floats, won: Bools, gain: Floats, weighted: bool
 ) -> tuple[float, float, float]:
-    mean_cr, lehmer_cr = winners_means(cr, won, gain, weighted)
-    return winners_means(f, won, gain, weighted)[1], mean_cr, lehmer_cr
+    mean_cr, lehmer_cr = arithmetic_and_lehmer_means(cr, won, gain, weighted)
+    _, lehmer_f = arithmetic_and_lehmer_means(f, won, gain, weighted)
+    return lehmer_f, mean_cr, lehmer_cr
 
 
-def winning_rates(contests: Contests, weighted: bool) -> tuple[float, float, float]:
-    """Of the winners: Lehmer's mean of F, and the arithmetic and Lehmer means of CR."""
-    _, parameters, won, gain, _ = contests
-    return _both(parameters["F"], parameters["CR"], won, gain, weighted)
+def successful_means(contests: Contests, weighted: bool) -> tuple[float, float, float]:
+    """Return the Lehmer mean of S_F, and the arithmetic and the Lehmer mean of S_CR.
+
+    S_F and S_CR are the values of the trials that won. Without any, all three are NaN.
+    """
+    f, cr = contests.parameters["F"], contests.parameters["CR"]
+    return _means_of_f_and_cr(f, cr, contests.won, contests.gain, weighted)

@@ -11,26 +11,38 @@ from ray_de.core.arrays import Columns, Floats, Ints
 from ray_de.core.kernels import kernel
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller
-from ray_de.de.adaptation.fixed import check_rates
-from ray_de.de.adaptation.sampling import around, winning_rates
+from ray_de.de.adaptation.fixed import check_f_and_cr
+from ray_de.de.adaptation.sampling import around, successful_means
 from ray_de.de.population import Contests, Population, mean
 
-TERMINAL = -1.0  # a centre of CR that gives exactly 0
+SCALE = 0.1  # of the Cauchy distribution of F and the normal distribution of CR
+TERMINAL = -1.0  # L-SHADE's terminal value of M_CR, which gives CR = 0
 
 
 class History(NamedTuple):
-    centres: Floats  # a row for F and one for CR
-    slot: int  # the next to be written
+    """The success history: H pairs of centres that F and CR are drawn around."""
+
+    centres: Floats  # of shape (2, H), with the rows M_F and M_CR
+    slot: int  # the index k that is written next
 
 
 @kernel
 def _mean_centres(centres: Floats) -> tuple[float, float]:
+    """Return the means of M_F and M_CR, with a terminal value counted as 0."""
     return mean(centres[0]), mean(np.maximum(centres[1], 0.0))
 
 
 @dataclass(frozen=True)
 class ShadeControl(Controller[History]):
-    """Each generation's winners, weighted by their gains, set one of ``memory`` centres in turn."""
+    """SHADE's control: the winners of each generation set one slot of a memory, in turn.
+
+    The winners are weighted by their gains.
+
+    Attributes:
+        F: The first value of every M_F.
+        CR: The first value of every M_CR.
+        memory: The number of slots, H.
+    """
 
     learns_from_cr = True
 
@@ -39,55 +51,62 @@ class ShadeControl(Controller[History]):
     memory: int = 100
 
     def __post_init__(self) -> None:
-        check_rates(self.F, self.CR)
+        check_f_and_cr(self.F, self.CR)
         checks.integer("memory", self.memory, low=1)
 
     def start(self, rng: Stream) -> History:
-        return History(np.array([[self.F], [self.CR]], float).repeat(int(self.memory), axis=1), 0)
+        centres = np.array([[self.F], [self.CR]], float).repeat(int(self.memory), axis=1)
+        return History(centres, slot=0)
 
     def propose(
         self, state: History, population: Population, targets: Ints, rng: Stream
     ) -> Columns:
-        return around(state.centres, 0.1, len(targets), rng)
+        return around(state.centres, SCALE, len(targets), rng)
 
     def observe(
         self, state: History, population: Population, contests: Contests, rng: Stream
     ) -> History:
-        f, cr, lehmer_cr = winning_rates(contests, weighted=True)
-        if math.isnan(f):
+        lehmer_f, mean_cr, lehmer_cr = successful_means(contests, weighted=True)
+        if math.isnan(lehmer_f):  # no trial succeeded
             return state
-        centres, slot = state.centres.copy(), state.slot
-        centres[0, slot], centres[1, slot] = self._learnt(state, f, cr, lehmer_cr)
+        centres = state.centres.copy()
+        slot = state.slot
+        centres[0, slot], centres[1, slot] = self._new_centres(state, lehmer_f, mean_cr, lehmer_cr)
         return History(centres, (slot + 1) % centres.shape[1])
 
     def report(self, state: History, population: Population) -> dict[str, float]:
         f, cr = _mean_centres(state.centres)
         return {"mu_f": f, "mu_cr": cr}
 
-    def _learnt(self, state: History, f: float, cr: float, lehmer_cr: float) -> tuple[float, float]:
-        """The slot's new centres, from the winners' means."""
-        return f, cr
+    def _new_centres(
+        self, state: History, lehmer_f: float, mean_cr: float, lehmer_cr: float
+    ) -> tuple[float, float]:
+        """Return the current slot's new M_F and M_CR, given the winners' means."""
+        return lehmer_f, mean_cr
 
 
 @dataclass(frozen=True)
 class LShadeControl(ShadeControl):
-    """Lehmer's mean for CR too. A slot whose winners all had CR = 0 stays at 0."""
+    """L-SHADE's control, which takes the Lehmer mean of CR too.
+
+    A slot whose winners all had CR = 0 becomes terminal, and gives CR = 0 from then on.
+    """
 
     memory: int = 6
 
-    def _learnt(self, state: History, f: float, cr: float, lehmer_cr: float) -> tuple[float, float]:
-        return f, TERMINAL if cr == 0 or state.centres[1, state.slot] < 0 else lehmer_cr
-
-
-def averaged(state: History, f: float, lehmer_cr: float) -> tuple[float, float]:
-    old_f, old_cr = state.centres.item(0, state.slot), state.centres.item(1, state.slot)
-    return (old_f + f) / 2, (old_cr + (lehmer_cr or TERMINAL)) / 2
+    def _new_centres(
+        self, state: History, lehmer_f: float, mean_cr: float, lehmer_cr: float
+    ) -> tuple[float, float]:
+        if mean_cr == 0 or state.centres[1, state.slot] < 0:
+            return lehmer_f, TERMINAL
+        return lehmer_f, lehmer_cr
 
 
 def restrain(parameters: Columns, progress: float) -> Columns:
-    """jSO's early limits: CR is kept high and F low."""
+    """Apply jSO's early limits in place, which keep CR high and F low. Return ``parameters``."""
     if progress < 0.5:
-        np.maximum(parameters["CR"], 0.7 if progress < 0.25 else 0.6, out=parameters["CR"])
+        min_cr = 0.7 if progress < 0.25 else 0.6
+        np.maximum(parameters["CR"], min_cr, out=parameters["CR"])
     if progress < 0.6:
         np.minimum(parameters["F"], 0.7, out=parameters["F"])
     return parameters
@@ -95,7 +114,10 @@ def restrain(parameters: Columns, progress: float) -> Columns:
 
 @dataclass(frozen=True)
 class JsoControl(ShadeControl):
-    """Centres move halfway, and the last stays at 0.9 (Brest, Maučec and Bošković, 2017)."""
+    """jSO's control (Brest, Maučec and Bošković, 2017).
+
+    A slot moves halfway to the winners' means, and the last slot stays at 0.9.
+    """
 
     F: float = 0.3
     CR: float = 0.8
@@ -109,7 +131,15 @@ class JsoControl(ShadeControl):
     def propose(
         self, state: History, population: Population, targets: Ints, rng: Stream
     ) -> Columns:
-        return restrain(super().propose(state, population, targets, rng), population.progress)
+        parameters = super().propose(state, population, targets, rng)
+        return restrain(parameters, population.progress)
 
-    def _learnt(self, state: History, f: float, cr: float, lehmer_cr: float) -> tuple[float, float]:
-        return (0.9, 0.9) if state.slot == self.memory - 1 else averaged(state, f, lehmer_cr)
+    def _new_centres(
+        self, state: History, lehmer_f: float, mean_cr: float, lehmer_cr: float
+    ) -> tuple[float, float]:
+        if state.slot == self.memory - 1:
+            return 0.9, 0.9
+        old_f = state.centres.item(0, state.slot)
+        old_cr = state.centres.item(1, state.slot)
+        new_cr = TERMINAL if lehmer_cr == 0 else lehmer_cr
+        return (old_f + lehmer_f) / 2, (old_cr + new_cr) / 2

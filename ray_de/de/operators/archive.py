@@ -1,4 +1,4 @@
-"""The archive of beaten parents (Zhang and Sanderson, 2009)."""
+"""JADE's archive of the parents that trials have replaced (Zhang and Sanderson, 2009)."""
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from ray_de.core.stream import Stream
 
 
 @kernel
-def merge_and_evict(archive: Floats, beaten: Floats, uniform: Floats) -> Floats:
-    """Both in one array, less one row per number; the last row fills each gap."""
+def _merge_and_evict(archive: Floats, beaten: Floats, uniform: Floats) -> Floats:
+    """Join both arrays, and drop a random row per uniform number. The last row fills each gap."""
     merged = np.concatenate((archive, beaten))
     length = len(merged)
     for draw in uniform:
@@ -21,8 +21,8 @@ def merge_and_evict(archive: Floats, beaten: Floats, uniform: Floats) -> Floats:
 
 
 def archived(archive: Floats, beaten: Floats, capacity: int, rng: Stream) -> Floats:
-    """The archive with ``beaten`` added and random entries dropped until it fits."""
+    """Return the archive with ``beaten`` added and random entries dropped until it fits."""
     if len(beaten) == 0 and len(archive) <= capacity:
         return archive
     excess = max(len(archive) + len(beaten) - capacity, 0)
-    return merge_and_evict(archive, beaten, rng.uniforms(excess))
+    return _merge_and_evict(archive, beaten, rng.uniforms(excess))

@@ -1,4 +1,4 @@
-"""Crossover: which coordinates a trial takes from its mutant."""
+"""Crossover operators, which decide the coordinates that a trial takes from its mutant."""
 
 import math
 from dataclasses import dataclass
@@ -20,6 +20,8 @@ DRAW_RANGE = 2**16
 
 
 class Crossover(Protocol):
+    """The operator that mixes each mutant v_i with its target x_i to make the trial u_i."""
+
     def __call__(
         self,
         mutants: Floats,
@@ -28,61 +30,91 @@ class Crossover(Protocol):
         parameters: Columns,
         rng: Stream,
     ) -> Floats:
-        """Turn the mutants into trials in place; return the share of each that was kept."""
+        """Turn the mutants into trials, in place.
+
+        This is called for each batch of trials, after the mutation and before the bound repair.
+
+        Args:
+            mutants: The mutants, of shape (n, D). On return they are the trials.
+            population: The current population, whose members must not be changed.
+            targets: The row in ``population`` of each trial's target, of shape (n,).
+            parameters: The trials' parameters, each of shape (n,). "CR" is the crossover rate.
+                Where "whole" is present and true, the trial takes all of its mutant.
+            rng: The island's random numbers.
+
+        Returns:
+            The share of its coordinates that each trial took from its mutant, of shape (n,).
+            This is the repaired rate CR' of Gong, Cai and Wang (2014, Eq. 9).
+        """
 
 
 @kernel
 def binomial(
     mutants: Floats, x: Floats, targets: Ints, cr: Floats, draws: NDArray[np.uint16], shares: Floats
 ) -> None:
-    """``draws`` has for each trial a number per coordinate, and two that pick the forced one."""
+    """Apply binomial crossover in place, and fill ``shares`` with the share of each mutant kept.
+
+    ``draws`` has D + 2 numbers for each trial: one per coordinate, and two that pick j_rand.
+    """
     count, dim = mutants.shape
     draws = draws.reshape(count, dim + 2)
     for i in range(count):
-        target, threshold = targets[i], int(cr[i] * DRAW_RANGE + 0.5)
-        forced = (int(draws[i, dim]) * DRAW_RANGE + int(draws[i, dim + 1])) * dim // DRAW_RANGE**2
-        forced_value, kept = mutants[i, forced], 0
+        target = targets[i]
+        threshold = int(cr[i] * DRAW_RANGE + 0.5)
+        wide_draw = int(draws[i, dim]) * DRAW_RANGE + int(draws[i, dim + 1])
+        j_rand = wide_draw * dim // DRAW_RANGE**2
+        forced_value = mutants[i, j_rand]
+        kept = 0
         for j in range(dim):
             new, old = mutants[i, j], x[target, j]
             mutants[i, j] = new if draws[i, j] < threshold else old
             kept += draws[i, j] < threshold
-        mutants[i, forced] = forced_value
-        shares[i] = (kept + (draws[i, forced] >= threshold)) / dim
+        mutants[i, j_rand] = forced_value
+        shares[i] = (kept + (draws[i, j_rand] >= threshold)) / dim
 
 
 @kernel
 def exponential(
     mutants: Floats, x: Floats, targets: Ints, cr: Floats, uniform: Floats, shares: Floats
 ) -> None:
-    """``uniform`` has two numbers a trial: where the mutant's stretch starts, and how long it is.
+    """Apply exponential crossover in place, and fill ``shares`` with the share of each mutant kept.
 
-    The stretch is longer than k with probability CR^k, so one draw settles its length.
+    ``uniform`` has two numbers for each trial, for the start and the length of the segment that
+    it keeps. The segment is longer than k with probability CR^k, so one draw settles its length.
     """
     count, dim = mutants.shape
     for i in range(count):
+        target = targets[i]
         start = int(uniform[2 * i] * dim)
-        draw, target = uniform[2 * i + 1], targets[i]
-        more = math.log(draw) / math.log(cr[i]) if 0 < draw < cr[i] < 1 else dim * (draw < cr[i])
-        length = int(min(1 + more, dim))
+        draw = uniform[2 * i + 1]
+        if 0 < draw < cr[i] < 1:
+            extra = math.log(draw) / math.log(cr[i])
+        elif draw < cr[i]:  # a draw of 0 or a CR of 1: the segment never ends
+            extra = dim
+        else:
+            extra = 0
+        length = int(min(1 + extra, dim))
         for j in range(dim):
+            offset = j - start if j >= start else j - start + dim
             new, old = mutants[i, j], x[target, j]
-            mutants[i, j] = new if (j - start if j >= start else j - start + dim) < length else old
+            mutants[i, j] = new if offset < length else old
         shares[i] = length / dim
 
 
 @kernel
-def perturb(
-    trials: Floats, x: Floats, targets: Ints, chance: float, scales: Floats, cursor: Ints
+def _perturb(
+    trials: Floats, x: Floats, targets: Ints, probability: float, scales: Floats, cursor: Ints
 ) -> None:
+    """With the given probability per trial, add Cauchy noise where it equals its target."""
     for i, target in enumerate(targets):
-        if draw_uniform(cursor) < chance:
+        if draw_uniform(cursor) < probability:
             for j in range(len(scales)):
                 if trials[i, j] == x[target, j]:
                     trials[i, j] += scales[j] * draw_cauchy(cursor)
 
 
-def rates(parameters: Columns) -> Floats:
-    """Each trial's CR, or 1 where the mutation has asked to be taken whole."""
+def _crossover_rates(parameters: Columns) -> Floats:
+    """Return each trial's CR, or 1 where the mutation has asked to skip crossover."""
     if "whole" not in parameters:
         return parameters["CR"]
     return np.where(parameters["whole"], 1.0, parameters["CR"])
@@ -90,7 +122,7 @@ def rates(parameters: Columns) -> Floats:
 
 @dataclass(frozen=True)
 class Binomial:
-    """Each coordinate with probability CR, and one for certain."""
+    """Binomial crossover: takes each coordinate with probability CR, and one for certain."""
 
     def __call__(
         self,
@@ -101,14 +133,15 @@ class Binomial:
         rng: Stream,
     ) -> Floats:
         count, dim = mutants.shape
-        draws, shares = rng.halfwords(count * (dim + 2)), np.empty(count)
-        binomial(mutants, population.x, targets, rates(parameters), draws, shares)
+        draws = rng.halfwords(count * (dim + 2))
+        shares = np.empty(count)
+        binomial(mutants, population.x, targets, _crossover_rates(parameters), draws, shares)
         return shares
 
 
 @dataclass(frozen=True)
 class Exponential:
-    """A cyclic stretch of coordinates that goes on with probability CR."""
+    """Exponential crossover: a cyclic segment of the mutant, which goes on with probability CR."""
 
     def __call__(
         self,
@@ -118,14 +151,15 @@ class Exponential:
         parameters: Columns,
         rng: Stream,
     ) -> Floats:
-        uniform, shares = rng.uniforms(2 * len(mutants)), np.empty(len(mutants))
-        exponential(mutants, population.x, targets, rates(parameters), uniform, shares)
+        uniform = rng.uniforms(2 * len(mutants))
+        shares = np.empty(len(mutants))
+        exponential(mutants, population.x, targets, _crossover_rates(parameters), uniform, shares)
         return shares
 
 
 @dataclass(frozen=True)
 class Either:
-    """Binomial or exponential, as the controller chooses or else by chance (EPSDE)."""
+    """Binomial or exponential crossover, as the controller chooses or else at random (EPSDE)."""
 
     def __call__(
         self,
@@ -135,18 +169,22 @@ class Either:
         parameters: Columns,
         rng: Stream,
     ) -> Floats:
-        chosen = parameters.get("exponential")
-        chosen = rng.uniforms(len(targets)) < 0.5 if chosen is None else chosen
-        other = mutants.copy()
-        shares = Binomial()(mutants, population, targets, parameters, rng)
-        other_shares = Exponential()(other, population, targets, parameters, rng)
-        copy_rows(other, chosen, 1, mutants)
-        return np.where(chosen, other_shares, shares)
+        is_exp = parameters.get("exponential")
+        if is_exp is None:
+            is_exp = rng.uniforms(len(targets)) < 0.5
+        exp_trials = mutants.copy()
+        bin_shares = Binomial()(mutants, population, targets, parameters, rng)
+        exp_shares = Exponential()(exp_trials, population, targets, parameters, rng)
+        copy_rows(exp_trials, is_exp, 1, mutants)
+        return np.where(is_exp, exp_shares, bin_shares)
 
 
 @dataclass(frozen=True)
 class WithPBest:
-    """Binomial, with one of the best members in the target's place (Islam et al., 2012)."""
+    """MDE_pBX's p-best crossover (Islam et al., 2012).
+
+    It is binomial, with one of the best members in the target's place.
+    """
 
     def __call__(
         self,
@@ -162,10 +200,16 @@ class WithPBest:
 
 @dataclass(frozen=True)
 class Perturbed:
-    """Binomial. By chance, what a trial keeps of its target gets Cauchy noise (RDEx)."""
+    """RDEx's binomial crossover, which may add Cauchy noise to what a trial keeps of its target.
+
+    Attributes:
+        perturbation: The probability that a trial is perturbed.
+        perturbation_scale: The scale of the noise, as a share of each variable's range. The authors
+            use 0.1 in a box 200 wide.
+    """
 
     perturbation: float = 0.4
-    perturbation_scale: float = 0.0005  # of a range: the authors have 0.1 in a box 200 wide
+    perturbation_scale: float = 0.0005
 
     def __post_init__(self) -> None:
         checks.number("perturbation", self.perturbation, 0, 1)
@@ -181,7 +225,7 @@ class Perturbed:
     ) -> Floats:
         shares = Binomial()(mutants, population, targets, parameters, rng)
         scales = self.perturbation_scale * (population.box.high - population.box.low)
-        perturb(mutants, population.x, targets, self.perturbation, scales, rng.cursor)
+        _perturb(mutants, population.x, targets, self.perturbation, scales, rng.cursor)
         return shares
 
 

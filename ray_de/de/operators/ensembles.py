@@ -1,4 +1,4 @@
-"""Several mutation strategies in one population: SaDE, EPSDE and CoDE."""
+"""Ensembles of mutation strategies in one population: those of SaDE, EPSDE and CoDE."""
 
 from dataclasses import dataclass
 
@@ -20,9 +20,11 @@ from ray_de.de.population import Population, copy_rows
 
 @dataclass(frozen=True)
 class Ensemble(Mutation):
-    """Each trial uses the strategy that the controller chose, or else a random one.
+    """A pool of mutations. Each trial uses the one that the controller chose, or a random one.
 
-    With ``all_at_once`` every target gets a trial of each.
+    Attributes:
+        pool: The strategies.
+        all_at_once: Whether each target instead gets one trial from every strategy, as in CoDE.
     """
 
     pool: tuple[Mutation, ...]
@@ -38,18 +40,20 @@ class Ensemble(Mutation):
     def __call__(
         self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
     ) -> Floats:
-        n, chosen = len(targets), parameters.get("strategy")
+        n = len(targets)
+        chosen = parameters.get("strategy")
         if self.all_at_once:
             chosen = np.arange(n) % len(self.pool)
         elif chosen is None:
             chosen = rng.below(len(self.pool), n)
-        chosen = chosen % len(self.pool)  # a migrant's may be beyond
-        mutants, whole = np.empty((n, population.x.shape[1])), np.zeros(n, bool)
+        chosen = chosen % len(self.pool)  # a migrant may come from an island with a larger pool
+        mutants = np.empty((n, population.x.shape[1]))
+        whole = np.zeros(n, bool)
         for strategy, mutation in enumerate(self.pool):
-            # To mutate every target costs less than to pick out those that chose this strategy.
+            # Mutating every target costs less than picking out those that chose this strategy.
             own = {"F": parameters["F"]}
-            offered = mutation(population, targets, parents[: mutation.parent_count], own, rng)
-            copy_rows(offered, chosen, strategy, mutants)
+            candidates = mutation(population, targets, parents[: mutation.parent_count], own, rng)
+            copy_rows(candidates, chosen, strategy, mutants)
             if "whole" in own:
                 whole |= own["whole"] & (chosen == strategy)
         parameters["whole"] = whole
@@ -60,7 +64,7 @@ class Ensemble(Mutation):
 def _add_difference(
     mutants: Floats, x: Floats, a: Ints, b: Ints, scales: Floats, shares: Floats | None
 ) -> None:
-    """Add scale (a - b) to each mutant, or a share of that for each coordinate."""
+    """Add scale (x_a - x_b) to each mutant, times ``shares`` by coordinate if that is given."""
     for i, scale in enumerate(scales):
         plus, minus = a[i], b[i]
         for j in range(x.shape[1]):
@@ -70,24 +74,25 @@ def _add_difference(
 
 @dataclass(frozen=True)
 class LooseRand2(Mutation):
-    """CoDE's rand/2, whose first difference is scaled by a uniform number instead of F."""
+    """CoDE's rand/2: v_i = x_r1 + rand (x_r2 - x_r3) + F (x_r4 - x_r5), with a uniform rand."""
 
     parent_count = 5
 
     def __call__(
         self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
     ) -> Floats:
-        f, loose = parameters["F"], rng.uniforms(len(targets))
+        f = parameters["F"]
+        rand = rng.uniforms(len(targets))
         mutants = combined(population, parents[0], parents[0], parents[3:], f, f)
-        _add_difference(mutants, population.x, parents[1], parents[2], loose, None)
+        _add_difference(mutants, population.x, parents[1], parents[2], rand, None)
         return mutants
 
 
 @dataclass(frozen=True)
 class LooseCurrentToRand(Mutation):
-    """CoDE's, whose program draws these parents with replacement.
+    """CoDE's current-to-rand/1, whose parents are drawn with replacement, as in its authors' code.
 
-    It matters: when the difference vanishes the step only contracts, and it often wins.
+    That matters: when the difference vanishes the step only contracts, and it often wins.
     """
 
     def __call__(
@@ -99,7 +104,10 @@ class LooseCurrentToRand(Mutation):
 
 @dataclass(frozen=True)
 class ScatteredCurrentToRand(Mutation):
-    """The conference EPSDE's: a pull of up to 1 + F, drawn per coordinate, and no crossover."""
+    """The conference EPSDE's current-to-rand/1, which has no crossover.
+
+    u_i = x_i + (1 + F) K (x_r1 - x_i) + F (x_r2 - x_r3), where K is uniform for each coordinate.
+    """
 
     parent_count = 3
 
@@ -109,8 +117,8 @@ class ScatteredCurrentToRand(Mutation):
         f = parameters["F"]
         parameters["whole"] = np.ones(len(targets), bool)
         mutants = combined(population, targets, targets, parents[1:], f, f)
-        pull = rng.uniforms(mutants.size).reshape(mutants.shape)
-        _add_difference(mutants, population.x, parents[0], targets, 1 + f, pull)
+        k = rng.uniforms(mutants.size).reshape(mutants.shape)
+        _add_difference(mutants, population.x, parents[0], targets, 1 + f, k)
         return mutants
 
 

@@ -1,4 +1,4 @@
-"""Choosing the good member that a greedy mutation starts from or moves towards."""
+"""Leaders: the good members, such as x_best, that greedy mutations start from or move towards."""
 
 import math
 from abc import ABC, abstractmethod
@@ -17,30 +17,40 @@ from ray_de.de.population import Population
 
 
 class Leader(ABC):
+    """A rule that picks a good member for each target.
+
+    Attributes:
+        controllers: The controllers of any parameters that the rule needs.
+    """
+
     controllers: ClassVar[tuple[Controller[Any], ...]] = ()
 
     @abstractmethod
     def __call__(
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
-        """One row of the population per target."""
+        """Return the row in ``population`` of each target's leader, of shape (n,)."""
 
 
-def among_best(population: Population, top: int, count: int, rng: Stream) -> Ints:
-    """Uniform picks from the ``top`` best members."""
+def _draw_from_top(population: Population, top: int, count: int, rng: Stream) -> Ints:
+    """Draw ``count`` members uniformly from the ``top`` best."""
     return population.ranking()[rng.below(top, count)]
 
 
-def _among_own_best(population: Population, tops: Ints, rng: Stream) -> Ints:
+def _draw_from_own_top(population: Population, tops: Ints, rng: Stream) -> Ints:
+    """Draw one member for each entry of ``tops``, uniformly from that many of the best."""
     return population.ranking().take((rng.uniforms(len(tops)) * tops).astype(int))
 
 
-def best_share(p: float, size: int) -> int:
+def _pbest_count(p: float, size: int) -> int:
+    """Return how many members the best share ``p`` holds: round(p NP), and at least two."""
     return max(2, int(p * size + 0.5))
 
 
 @dataclass(frozen=True)
 class Best(Leader):
+    """The best member, x_best."""
+
     def __call__(
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
@@ -49,7 +59,7 @@ class Best(Leader):
 
 @dataclass(frozen=True)
 class PBest(Leader):
-    """One of the best share ``p`` of the members, and of at least two (JADE)."""
+    """JADE's x_pbest: a random one of the best share ``p`` of the members, or of the best two."""
 
     p: float = 0.05
 
@@ -59,25 +69,26 @@ class PBest(Leader):
     def __call__(
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
-        return among_best(population, best_share(self.p, len(population)), len(targets), rng)
+        top = _pbest_count(self.p, len(population))
+        return _draw_from_top(population, top, len(targets), rng)
 
 
 @dataclass(frozen=True)
 class RandomPBest(PBest):
-    """Each target draws its own share, from two members up to ``p`` (SHADE)."""
+    """SHADE's x_pbest, for which each target draws its own share, from 2 / NP up to ``p``."""
 
     p: float = 0.2
 
     def __call__(
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
-        most = max(2.0, self.p * len(population))
-        tops = (2.5 + rng.uniforms(len(targets)) * (most - 2)).astype(int)
-        return _among_own_best(population, tops, rng)
+        max_top = max(2.0, self.p * len(population))
+        tops = (2.5 + rng.uniforms(len(targets)) * (max_top - 2)).astype(int)
+        return _draw_from_own_top(population, tops, rng)
 
 
 @kernel
-def _redraw_own(picked: Ints, targets: Ints, candidates: Ints, cursor: Ints) -> None:
+def _redraw_if_target(picked: Ints, targets: Ints, candidates: Ints, cursor: Ints) -> None:
     for i, target in enumerate(targets):
         while picked[i] == target:
             picked[i] = candidates[int(draw_uniform(cursor) * len(candidates))]
@@ -85,35 +96,41 @@ def _redraw_own(picked: Ints, targets: Ints, candidates: Ints, cursor: Ints) -> 
 
 @dataclass(frozen=True)
 class NarrowingPBest(PBest):
-    """The share falls from ``p`` to half of it; in the first half it is never the target (jSO)."""
+    """jSO's x_pbest, whose share falls from ``p`` to half of that as the budget is spent.
+
+    In the first half of the budget it is never the target.
+    """
 
     p: float = 0.25
 
     def __call__(
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
-        top = best_share(self.p * (1 - population.progress / 2), len(population))
+        top = _pbest_count(self.p * (1 - population.progress / 2), len(population))
         ranking = population.ranking()
         picked = ranking[rng.below(top, len(targets))]
         if population.progress < 0.5:
-            _redraw_own(picked, targets, ranking[:top], rng.cursor)
+            _redraw_if_target(picked, targets, ranking[:top], rng.cursor)
         return picked
 
 
 @dataclass(frozen=True)
 class BetterHalf(Leader):
-    """One of the better half at first, and of ever fewer as the budget is spent."""
+    """A random member of the better half at first, and of ever fewer as the budget is spent."""
 
     def __call__(
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
         top = max(1, math.ceil(len(population) * (1 - population.progress) / 2))
-        return among_best(population, top, len(targets), rng)
+        return _draw_from_top(population, top, len(targets), rng)
 
 
 @dataclass(frozen=True)
 class TopT(Leader):
-    """One of the t best members, where t is the target's own (AGDE)."""
+    """AGDE's leader: a random one of the t best members, where t is the target's own.
+
+    See Yu et al. (2014), Eqs. 9 to 11.
+    """
 
     controllers = (Greediness(),)
 
@@ -121,4 +138,4 @@ class TopT(Leader):
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
         tops = np.minimum(parameters["t"], len(population))  # a migrant may bring a larger t
-        return _among_own_best(population, tops, rng)
+        return _draw_from_own_top(population, tops, rng)

@@ -1,4 +1,4 @@
-"""Mutation: a base point plus scaled differences."""
+"""Mutation operators, which make a mutant from a base vector and scaled difference vectors."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -15,34 +15,69 @@ from ray_de.de.population import Population
 
 
 class Mutation(ABC):
-    """Makes a mutant for each target.
+    """The base class of mutation operators, which make a mutant v_i for each target x_i.
 
-    It may add to ``parameters``: "whole" marks mutants that skip crossover, and an entry named
-    like a trait is passed on if the trial wins.
+    To write your own, set ``parent_count``, define ``__call__``, and pass an instance as
+    ``algorithm(name, mutation=...)``. Keep no state on the instance: what must last from one
+    generation to the next belongs in ``population.memory``, which is stored with the run.
+
+    Attributes:
+        parent_count: How many random members r1, r2, ... the mutation needs for each target.
+        uses_archive: Whether its last parent may be a point of the archive.
+        has_random_base: Whether its parents are a base vector followed by the pairs of its
+            differences, as in rand/1. The option ``parents="regions"`` needs that.
+        strategies: How many strategies a controller may choose from, through the parameter
+            "strategy".
+        trials_per_target: How many trials each target gets in a generation.
+        controllers: The controllers of any parameters that it needs besides F and CR.
+
+    Example:
+        This is DE/rand/1::
+
+            class Rand1(Mutation):
+                parent_count = 3
+
+                def __call__(self, population, targets, parents, parameters, rng):
+                    x_r1, x_r2, x_r3 = population.x[parents]
+                    return x_r1 + parameters["F"][:, None] * (x_r2 - x_r3)
     """
 
     parent_count: int = 0
-    """How many random members it wants for each target."""
-
     uses_archive: bool = False
-    """Whether its last parent may be an archived point."""
-
     has_random_base: bool = False
-    """Whether its parents are a base and then the pairs of its differences."""
-
     strategies: int = 1
-    """How many strategies a controller may choose from, as the parameter "strategy"."""
-
     trials_per_target: int = 1
-
     controllers: tuple[Controller[Any], ...] = ()
-    """Controllers of any parameters that it needs beyond F and CR."""
 
     @abstractmethod
     def __call__(
         self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
     ) -> Floats:
-        """A new array with a row per target. ``parents`` has a row per parent."""
+        """Make one mutant for each target.
+
+        This is called for each batch of n trials, after the controllers have proposed the
+        parameters and the parents have been drawn, and before crossover and bound repair. A batch
+        is usually a whole generation, but it can be any part of one, as in an asynchronous run.
+
+        Args:
+            population: The current population, whose members must not be changed. They are the
+                rows of ``population.x``, of shape (NP, D).
+            targets: The row in ``population.x`` of each trial's target, of shape (n,).
+            parents: The rows of the random members, of shape (parent_count, n), so that
+                ``parents[0]`` is r1 for every target. Those of one target differ from each other
+                and from it. With ``uses_archive``, a row r >= NP in ``parents[-1]`` stands for
+                ``population.archive[r - NP]``.
+            parameters: The trials' parameters, each of shape (n,): "F", "CR", and any others that
+                the controllers propose. The mutation may add entries. A boolean "whole" marks
+                mutants that skip crossover, and an entry that is named like one of the members'
+                traits is passed on if the trial wins.
+            rng: The island's random numbers, a ``numpy.random.Generator``. Draw from no other
+                source, or the seed will not repeat the run.
+
+        Returns:
+            A new array of finite mutants, of shape (n, D), which crossover then changes in place.
+            They may lie outside the bounds.
+        """
 
 
 @kernel
@@ -56,13 +91,17 @@ def combine(
     f: Floats,
     mutants: Floats,
 ) -> None:
-    """base + pull (toward - base) + F (a - b) for each (a, b) in a column of ``pairs``.
+    """Fill ``mutants`` with x_base + pull (x_toward - x_base) + the sum of F (x_a - x_b).
 
-    The last ``b`` may be beyond the population, in the archive.
+    Each column of ``pairs`` holds one mutant's rows a, b, a, b and so on. The last b may lie beyond
+    the population, in the archive.
     """
     size, dim = x.shape
     for i in range(len(base)):
-        start, goal, a, b, k, scale = base[i], toward[i], pairs[-2, i], pairs[-1, i], pull[i], f[i]
+        start, goal = base[i], toward[i]
+        a, b = pairs[-2, i], pairs[-1, i]
+        k = pull[i]
+        scale = f[i]
         if b < size:
             for j in range(dim):
                 moved = x[start, j] + k * (x[goal, j] - x[start, j])
@@ -80,17 +119,28 @@ def combine(
 def combined(
     population: Population, base: Ints, toward: Ints, pairs: Ints, pull: Floats, f: Floats
 ) -> Floats:
+    """Return the mutants of ``combine`` as a new array, of shape (n, D)."""
     mutants = np.empty((len(base), population.x.shape[1]))
     combine(population.x, population.archive, base, toward, pairs, pull, f, mutants)
     return mutants
 
 
 Role = Literal["current", "rand"] | Leader
+"""Which member a vector of a mutation is: the target, the random member r1, or a leader."""
 
 
 @dataclass(frozen=True)
 class Differential(Mutation):
-    """The family DE/base-to-toward/differences."""
+    """The family DE/base-to-toward/differences, which holds the classic mutations.
+
+    v_i = x_base + K (x_toward - x_base) + F (x_a - x_b) + ..., where the pull K equals F unless a
+    subclass says otherwise. Epitropakis et al. (2011) list six of them as Eqs. 2 to 7.
+
+    Attributes:
+        base: The base vector.
+        toward: The vector that the base is pulled towards, if any.
+        differences: The number of random difference vectors.
+    """
 
     uses_archive = True
 
@@ -99,7 +149,8 @@ class Differential(Mutation):
     differences: int
 
     def __post_init__(self) -> None:
-        random_roles, leader = (self.base, self.toward).count("rand"), self.toward or self.base
+        random_roles = (self.base, self.toward).count("rand")
+        leader = self.toward or self.base
         vars(self).update(
             parent_count=random_roles + 2 * self.differences,
             has_random_base=random_roles == 1,
@@ -116,25 +167,30 @@ class Differential(Mutation):
 
         base = members(self.base)
         toward = base if self.toward is None else members(self.toward)
-        pairs, pull = parents[-2 * self.differences :], self._pull(population, parameters, rng)
+        pairs = parents[-2 * self.differences :]
+        pull = self._pull(population, parameters, rng)
         return combined(population, base, toward, pairs, pull, parameters["F"])
 
     def _pull(self, population: Population, parameters: Columns, rng: Stream) -> Floats:
+        """Return each trial's factor K of x_toward - x_base."""
         return parameters["F"]
 
 
 @dataclass(frozen=True)
 class Weighted(Differential):
-    """jSO's: the pull towards the leader is weak at first and strong later."""
+    """jSO's weighted mutation, whose pull F_w towards the leader is weak early and strong late."""
 
     def _pull(self, population: Population, parameters: Columns, rng: Stream) -> Floats:
-        progress = population.progress
-        return parameters["F"] * (0.7 if progress < 0.2 else 0.8 if progress < 0.4 else 1.2)
+        if population.progress < 0.2:
+            return parameters["F"] * 0.7
+        if population.progress < 0.4:
+            return parameters["F"] * 0.8
+        return parameters["F"] * 1.2
 
 
 @dataclass(frozen=True)
 class RotationInvariant(Differential):
-    """The pull is uniform in [0, 1), and there is no crossover."""
+    """A mutation whose pull K is uniform in [0, 1), and which skips crossover."""
 
     def _pull(self, population: Population, parameters: Columns, rng: Stream) -> Floats:
         parameters["whole"] = np.ones(len(parameters["F"]), bool)

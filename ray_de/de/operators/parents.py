@@ -1,4 +1,4 @@
-"""Choosing the random members that a mutation is built from."""
+"""Parent selection: drawing the random members r1, r2, ... that a mutant is built from."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -13,16 +13,33 @@ from ray_de.de.population import Population
 
 
 class Parents(Protocol):
-    def __call__(self, population: Population, targets: Ints, count: int, rng: Stream) -> Ints:
-        """For each target a column of ``count`` members, distinct from each other and from it.
+    """The operator that draws the random members of each target's mutant."""
 
-        The last may be an archived point; those are numbered on from the population.
+    def __call__(self, population: Population, targets: Ints, count: int, rng: Stream) -> Ints:
+        """Draw ``count`` members for each target, distinct from each other and from it.
+
+        This is called for each batch of trials, after the controllers have proposed the
+        parameters and before the mutation.
+
+        Args:
+            population: The current population, whose members must not be changed.
+            targets: The row in ``population`` of each trial's target, of shape (n,).
+            count: How many parents each target needs: the mutation's ``parent_count``.
+            rng: The island's random numbers.
+
+        Returns:
+            Rows of the population, of shape (count, n). A target's last parent may be a point
+            of the archive, whose rows are numbered on from NP.
         """
 
 
 @kernel
 def distinct_members(targets: Ints, size: int, archived: int, uniform: Floats, drawn: Ints) -> None:
-    """Each draw picks among the members still free, by stepping over those already taken."""
+    """Fill ``drawn``, of shape (count, n), with uniform parents, from one uniform number each.
+
+    Each draw picks among the members that are still free, by stepping over those already taken.
+    The last parent may also be one of the ``archived`` points after the ``size`` members.
+    """
     count, n = drawn.shape
     taken = np.empty((count + 1, n), np.int64)  # each column in rising order
     for i in range(n):
@@ -36,7 +53,7 @@ def distinct_members(targets: Ints, size: int, archived: int, uniform: Floats, d
                 drawn[k, i] += drawn[k, i] >= taken[place, i]
         for i in range(n):
             taken[k + 1, i] = drawn[k, i]
-        for place in range(k, -1, -1):
+        for place in range(k, -1, -1):  # a step of insertion sort
             for i in range(n):
                 a, b = taken[place, i], taken[place + 1, i]
                 taken[place, i], taken[place + 1, i] = min(a, b), max(a, b)
@@ -44,6 +61,8 @@ def distinct_members(targets: Ints, size: int, archived: int, uniform: Floats, d
 
 @dataclass(frozen=True)
 class Uniform:
+    """Parents drawn uniformly without replacement, as in classic DE."""
+
     def __call__(self, population: Population, targets: Ints, count: int, rng: Stream) -> Ints:
         drawn = np.empty((count, len(targets)), np.int64)
         if count:
@@ -54,8 +73,13 @@ class Uniform:
 
 @dataclass(frozen=True)
 class Regions:
-    """The base from the best share ``alpha``, each difference from the middle region less the
-    last, which halve the rest (Kumar and Pant, 2012). Archived points join the last.
+    """Parents drawn from three regions of the ranking (Kumar and Pant, 2012).
+
+    The base vector comes from the first region, and each difference is a member of the second minus
+    one of the third. Points of the archive count as the third.
+
+    Attributes:
+        alpha: The share of the members in the first, best region. The others halve the rest.
     """
 
     alpha: float = 0.2
@@ -65,21 +89,23 @@ class Regions:
             raise ValueError(f"alpha is a fraction below 1, such as 0.2, not {self.alpha}")
 
     def __call__(self, population: Population, targets: Ints, count: int, rng: Stream) -> Ints:
-        size, pairs = len(population), count // 2
+        size = len(population)
+        pairs = count // 2
         # Each region can spare the target, however small the population has become.
         first = min(max(int(self.alpha * size + 0.5), 2), size - 2 * (pairs + 1))
         edges = np.array([0, first, first + (size - first) // 2, size])
         drawn = np.empty((count, len(targets)), np.int64)
-        _from_regions(
+        _draw_from_regions(
             population.ranking(), edges, len(population.archive), targets, rng.cursor, drawn
         )
         return drawn
 
 
 @kernel
-def _from_regions(
+def _draw_from_regions(
     ranking: Ints, edges: Ints, archived: int, targets: Ints, cursor: Ints, drawn: Ints
 ) -> None:
+    """Fill ``drawn`` by rejection sampling. Region k has the ranks from edges[k] to the next."""
     count = len(drawn)
     for i, target in enumerate(targets):
         for k in range(count):

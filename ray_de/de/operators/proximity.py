@@ -1,4 +1,4 @@
-"""Parents drawn by their nearness to the target (Epitropakis et al., 2011)."""
+"""Proximity-based parent selection, or Pro DE (Epitropakis et al., 2011)."""
 
 import math
 from dataclasses import dataclass
@@ -13,10 +13,11 @@ from ray_de.de.population import Population
 
 
 @kernel
-def update_distances(x: Floats, anchors: Floats, norm: float, distances: Floats) -> int:
-    """Redo the rows and columns of members that left their anchors, and say how many did.
+def _update_distances(x: Floats, anchors: Floats, norm: float, distances: Floats) -> int:
+    """Recompute the distances of the members that have moved, and return how many have.
 
-    ``anchors`` has a row per coordinate, so that the inner loops vectorise.
+    ``anchors`` holds the positions at the last update, and is updated too. Its shape is (D, NP), so
+    that the inner loops vectorise.
     """
     size, dim = x.shape
     moved = np.zeros(size, np.bool_)
@@ -48,12 +49,14 @@ def update_distances(x: Floats, anchors: Floats, norm: float, distances: Floats)
 
 
 @kernel
-def spin(weights: Floats, uniform: float) -> int:
-    """One turn of a roulette wheel, whose winner then leaves it."""
-    remaining, winner = uniform * weights.sum(), 0
+def _spin_roulette(weights: Floats, uniform: float) -> int:
+    """Return the winner of one turn of a roulette wheel, and set its weight to 0."""
+    remaining = uniform * weights.sum()
+    winner = 0
     for k in range(len(weights)):
         if weights[k] > 0:
-            winner, remaining = k, remaining - weights[k]
+            winner = k
+            remaining -= weights[k]
             if remaining < 0:
                 break
     weights[winner] = 0.0
@@ -61,15 +64,22 @@ def spin(weights: Floats, uniform: float) -> int:
 
 
 @inline
-def kth_smallest(keys: Ints, k: int, low: int, high: int) -> int:
-    """Of distinct keys from ``low`` to ``high``. It halves that range, in passes that vectorise."""
+def _kth_smallest(keys: Ints, k: int, low: int, high: int) -> int:
+    """Return the k-th smallest, counted from 0, of distinct keys from ``low`` to ``high``.
+
+    It bisects that range, in passes that vectorise.
+    """
     while True:
-        middle, count = low + (high - low) // 2, 0
+        middle = low + (high - low) // 2
+        count = 0
         for i in range(len(keys)):
             count += keys[i] <= middle
         if count == k + 1:
             break
-        low, high = (low, middle) if count > k else (middle + 1, high)
+        if count > k:
+            high = middle
+        else:
+            low = middle + 1
     kth = 0
     for i in range(len(keys)):
         kth = max(kth, keys[i] if keys[i] <= middle else 0)
@@ -77,58 +87,77 @@ def kth_smallest(keys: Ints, k: int, low: int, high: int) -> int:
 
 
 @kernel
-def by_rank(
+def _draw_by_rank(
     distances: Floats, targets: Ints, exponent: float, uniform: Floats, drawn: Ints
 ) -> None:
-    """A rank is drawn first, with weight rank^-exponent, and its member is found afterwards."""
-    count, size = len(drawn), len(distances)
-    weights, ends = np.empty(size), np.zeros(size)  # by rank; rank 0 is the target's own
+    """Fill ``drawn`` by a roulette on the members' ranks in distance, with weight rank^-exponent.
+
+    A rank is drawn first and its member is found afterwards, so nothing has to be sorted.
+    """
+    count = len(drawn)
+    size = len(distances)
+
+    # The wheel has a sector for each rank. Rank 0 is the target's own, and has none.
+    weights = np.empty(size)
+    sector_ends = np.zeros(size)
     for rank in range(1, size):
         weights[rank] = max(float(rank) ** -exponent, 1e-12)
-        ends[rank] = ends[rank - 1] + weights[rank]
-    # A distance's bits sort as it does. With the row in the last of them, no two are equal.
-    bits, row_mask = distances.view(np.int64), 2 ** math.ceil(math.log2(size)) - 1
-    keys, taken = np.empty(size - 1, np.int64), np.empty(count, np.int64)
+        sector_ends[rank] = sector_ends[rank - 1] + weights[rank]
+
+    # A distance's bits sort as it does. With the row in the lowest bits, no two keys are equal.
+    bits = distances.view(np.int64)
+    row_mask = 2 ** math.ceil(math.log2(size)) - 1
+    keys = np.empty(size - 1, np.int64)
+    taken = np.empty(count, np.int64)  # ranks, in rising order
+
     for i, target in enumerate(targets):
         for k in range(size - 1):
             keys[k] = (bits[target, k] & ~row_mask) | k
-        if target < size - 1:
+        if target < size - 1:  # the last member takes the target's place
             keys[target] = (bits[target, size - 1] & ~row_mask) | (size - 1)
-        left, low, high = ends[-1], keys[0], keys[0]
+        low = high = keys[0]
         for k in range(size - 1):
             low, high = min(low, keys[k]), max(high, keys[k])
+
+        weight_left = sector_ends[-1]
         for parent in range(count):
-            point, rank = uniform[i * count + parent] * left, 0
-            for place in range(parent):  # step over the wheel's taken sectors, in rising order
-                point += weights[taken[place]] * (point >= ends[taken[place] - 1])
+            point = uniform[i * count + parent] * weight_left
+            for place in range(parent):  # step over the sectors that are taken
+                point += weights[taken[place]] * (point >= sector_ends[taken[place] - 1])
+            rank = 0
             for k in range(size - 1):
-                rank += ends[k] <= point
+                rank += sector_ends[k] <= point
             for place in range(2 * parent):  # only rounding can land on a taken one
-                rank = rank % (size - 1) + 1 if rank == taken[place % parent] else rank
-            drawn[parent, i] = kth_smallest(keys, rank - 1, low, high) & row_mask
-            left -= weights[rank]
-            for place in range(parent):
+                if rank == taken[place % parent]:
+                    rank = rank % (size - 1) + 1
+            drawn[parent, i] = _kth_smallest(keys, rank - 1, low, high) & row_mask
+            weight_left -= weights[rank]
+            for place in range(parent):  # a step of insertion sort
                 taken[place], rank = min(rank, taken[place]), max(rank, taken[place])
             taken[parent] = rank
 
 
 @kernel
-def by_weight(weights: Floats, targets: Ints, uniform: Floats, drawn: Ints) -> None:
+def _draw_by_weight(weights: Floats, targets: Ints, uniform: Floats, drawn: Ints) -> None:
+    """Fill ``drawn`` by a roulette on ``weights``, which has a row per target and is used up."""
     for i, target in enumerate(targets):
         weights[i, target] = 0.0
         for parent in range(len(drawn)):
-            drawn[parent, i] = spin(weights[i], uniform[i * len(drawn) + parent])
+            drawn[parent, i] = _spin_roulette(weights[i], uniform[i * len(drawn) + parent])
 
 
 @dataclass(frozen=True)
 class Proximity:
-    """A roulette wheel without replacement.
+    """Parents drawn by a roulette wheel without replacement that favours the target's neighbours.
 
     Attributes:
-        weights: "rank" is rank^-exponent, where the nearest has rank 1. "inverse" is
-            distance^-exponent. "printed" is the paper's Eq. 10, 1 - distance / their sum.
-        distance: "euclidean", "mahalanobis", or "p-norm" with p = ``norm``.
-        refresh: Generations from one update of the distances to the next.
+        weights: How a member's weight is found. "rank" is rank^-exponent, where the nearest has
+            rank 1. "inverse" is distance^-exponent. "printed" is Eq. 10 as the paper prints it,
+            1 - distance / the sum of distances.
+        exponent: The exponent of "rank" and "inverse".
+        distance: The metric: "euclidean", "mahalanobis" or "p-norm".
+        norm: The p of "p-norm".
+        refresh: The number of generations from one update of the distances to the next.
     """
 
     weights: str = "rank"
@@ -145,20 +174,25 @@ class Proximity:
         checks.integer("refresh", self.refresh, low=1)
 
     def __call__(self, population: Population, targets: Ints, count: int, rng: Stream) -> Ints:
-        distances, n = self.distances(population), len(targets)
-        drawn, uniform = np.empty((count, n), np.int64), rng.uniforms(count * n)
+        n = len(targets)
+        distances = self.distances(population)
+        drawn = np.empty((count, n), np.int64)
+        uniform = rng.uniforms(count * n)
         if self.weights == "rank":
-            by_rank(distances, targets, float(self.exponent), uniform, drawn)
+            _draw_by_rank(distances, targets, float(self.exponent), uniform, drawn)
         else:
-            by_weight(self._weights(distances, targets), targets, uniform, drawn)
-        if archived := len(population.archive):  # as often as a uniform draw would take one
+            _draw_by_weight(self._weights(distances, targets), targets, uniform, drawn)
+        if archived := len(population.archive):
+            # The last parent comes from the archive as often as it would in a uniform draw.
             free = len(population) - count
             row = rng.below(archived + free, n)
             drawn[-1] = np.where(row < archived, len(population) + row, drawn[-1])
         return drawn
 
     def distances(self, population: Population) -> Floats:
-        memory, (size, dim) = population.memory, population.x.shape
+        """Return the paper's matrix R_d, of shape (NP, NP), updated first if that is due."""
+        memory = population.memory
+        size, dim = population.x.shape
         if len(memory.get("distances", ())) != size:
             memory["distances"] = np.zeros((size, size))
             memory["anchors"] = np.full((dim, size), np.nan)
@@ -166,7 +200,7 @@ class Proximity:
             return memory["distances"]
         x = _whitened(population) if self.distance == "mahalanobis" else population.x
         norm = self.norm if self.distance == "p-norm" else 2
-        update_distances(x, memory["anchors"], float(norm), memory["distances"])
+        _update_distances(x, memory["anchors"], float(norm), memory["distances"])
         return memory["distances"]
 
     def _weights(self, distances: Floats, targets: Ints) -> Floats:
@@ -180,7 +214,7 @@ class Proximity:
 
 
 def _whitened(population: Population) -> Floats:
-    """Coordinates in which the plain distance is Mahalanobis's."""
+    """Return the members in coordinates in which the Euclidean distance is Mahalanobis's."""
     offsets = population.x - population.x.mean(axis=0)
     spans = np.abs(offsets).max(axis=0)
     left, singular, _ = np.linalg.svd(offsets / np.where(spans > 0, spans, 1), full_matrices=False)

@@ -1,4 +1,4 @@
-"""Bound repair: where a coordinate that left the box is put."""
+"""Bound repair operators, which bring a coordinate that has left the box back into it."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -10,12 +10,26 @@ from ray_de.core.stream import Stream
 
 
 class Repair(Protocol):
+    """The operator that moves trials into the bounds."""
+
     def __call__(self, trials: Floats, x: Floats, targets: Ints, box: Box, rng: Stream) -> None:
-        """Move the trials into the box, in place. Their parents are ``x[targets]``."""
+        """Move the trials into the box, in place.
+
+        This is called for each batch of trials, after crossover and before they are evaluated.
+
+        Args:
+            trials: The trials, of shape (n, D).
+            x: The members of the population, of shape (NP, D). They must not be changed.
+            targets: The row in ``x`` of each trial's target, of shape (n,).
+            box: The bounds ``box.low`` and ``box.high``, each of shape (D,). They are infinite
+                if the problem has none.
+            rng: The island's random numbers.
+        """
 
 
 @kernel
 def count_outside(trials: Floats, low: Floats, high: Floats) -> int:
+    """Count the coordinates that are out of bounds, over all trials."""
     count = 0
     for i in range(len(trials)):
         for j in range(len(low)):
@@ -32,7 +46,7 @@ def clip(trials: Floats, low: Floats, high: Floats) -> None:
 
 @kernel
 def redraw(trials: Floats, low: Floats, high: Floats, uniform: Floats) -> None:
-    """``uniform`` has one number per coordinate that is outside."""
+    """Redraw each coordinate that is out of bounds. ``uniform`` has one number for each."""
     used = 0
     for i in range(len(trials)):
         for j in range(len(low)):
@@ -42,7 +56,7 @@ def redraw(trials: Floats, low: Floats, high: Floats, uniform: Floats) -> None:
 
 
 @kernel
-def midpoint(trials: Floats, x: Floats, targets: Ints, low: Floats, high: Floats) -> None:
+def _midpoint(trials: Floats, x: Floats, targets: Ints, low: Floats, high: Floats) -> None:
     for i, target in enumerate(targets):
         for j in range(len(low)):
             inside = min(max(trials[i, j], low[j]), high[j])
@@ -51,7 +65,7 @@ def midpoint(trials: Floats, x: Floats, targets: Ints, low: Floats, high: Floats
 
 
 @kernel
-def reflect(trials: Floats, low: Floats, high: Floats) -> None:
+def _reflect(trials: Floats, low: Floats, high: Floats) -> None:
     for i in range(len(trials)):
         for j in range(len(low)):
             inside = min(max(trials[i, j], low[j]), high[j])
@@ -59,8 +73,8 @@ def reflect(trials: Floats, low: Floats, high: Floats) -> None:
 
 
 @kernel
-def bounce(trials: Floats, low: Floats, high: Floats, uniform: Floats) -> None:
-    """``uniform`` has one number per coordinate that is outside."""
+def _bounce(trials: Floats, low: Floats, high: Floats, uniform: Floats) -> None:
+    """Apply ``Bounce``. ``uniform`` has one number for each coordinate that is out of bounds."""
     used = 0
     for i in range(len(trials)):
         for j in range(len(low)):
@@ -73,7 +87,7 @@ def bounce(trials: Floats, low: Floats, high: Floats, uniform: Floats) -> None:
 
 @dataclass(frozen=True)
 class Clip:
-    """On the bound."""
+    """Puts the coordinate on the bound that it broke."""
 
     def __call__(self, trials: Floats, x: Floats, targets: Ints, box: Box, rng: Stream) -> None:
         clip(trials, box.low, box.high)
@@ -81,7 +95,7 @@ class Clip:
 
 @dataclass(frozen=True)
 class Redraw:
-    """Anywhere between the bounds."""
+    """Draws the coordinate again, uniformly between its bounds."""
 
     def __call__(self, trials: Floats, x: Floats, targets: Ints, box: Box, rng: Stream) -> None:
         if outside := count_outside(trials, box.low, box.high):
@@ -90,27 +104,27 @@ class Redraw:
 
 @dataclass(frozen=True)
 class Midpoint:
-    """Halfway from the parent to the bound."""
+    """Puts the coordinate halfway between the target's and the bound that it broke."""
 
     def __call__(self, trials: Floats, x: Floats, targets: Ints, box: Box, rng: Stream) -> None:
-        midpoint(trials, x, targets, box.low, box.high)
+        _midpoint(trials, x, targets, box.low, box.high)
 
 
 @dataclass(frozen=True)
 class Reflect:
-    """Mirrored in the bound, and no further than the other one."""
+    """Mirrors the coordinate in the bound that it broke, but no further than the other bound."""
 
     def __call__(self, trials: Floats, x: Floats, targets: Ints, box: Box, rng: Stream) -> None:
-        reflect(trials, box.low, box.high)
+        _reflect(trials, box.low, box.high)
 
 
 @dataclass(frozen=True)
 class Bounce:
-    """Anywhere between the bound and the reflection (ARRDE)."""
+    """Draws the coordinate uniformly between the bound that it broke and its reflection (ARRDE)."""
 
     def __call__(self, trials: Floats, x: Floats, targets: Ints, box: Box, rng: Stream) -> None:
         if outside := count_outside(trials, box.low, box.high):
-            bounce(trials, box.low, box.high, rng.uniforms(outside))
+            _bounce(trials, box.low, box.high, rng.uniforms(outside))
 
 
 REPAIRS: dict[str, Repair] = {

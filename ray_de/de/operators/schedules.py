@@ -1,4 +1,4 @@
-"""How a population's size changes as the budget is spent."""
+"""Population size schedules, which shrink a population as the budget is spent."""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,23 +12,55 @@ from ray_de.de.population import Population
 
 
 class Schedule(ABC):
+    """The base class of population size schedules."""
+
     @abstractmethod
-    def size(self, initial: int, dim: int, progress: float) -> int: ...
+    def size(self, initial: int, dim: int, progress: float) -> int:
+        """Return the size that the population should have now.
+
+        This is called at the end of each generation, after the controllers have learnt from it.
+        The caller keeps the answer between the smallest size that the mutation can work with and
+        ``initial``, and shrinks the population if it is larger than that.
+
+        Args:
+            initial: The size of the start population.
+            dim: The number of variables, D.
+            progress: The share of the island's budget that is spent, from 0 to 1.
+
+        Returns:
+            The number of members.
+        """
 
     def survivors(self, population: Population, size: int) -> Ints:
-        """The best, in the order in which they stand."""
+        """Choose the members that stay. By default they are the best, in their present order.
+
+        This is called whenever the population has to shrink.
+
+        Args:
+            population: The population before it shrinks.
+            size: How many members stay.
+
+        Returns:
+            Their rows in ``population``, of shape (size,), in their new order.
+        """
         return np.sort(population.ranking()[:size])
 
 
 @dataclass(frozen=True)
 class Constant(Schedule):
+    """Keeps the population at its initial size."""
+
     def size(self, initial: int, dim: int, progress: float) -> int:
         return initial
 
 
 @dataclass(frozen=True)
 class Linear(Schedule):
-    """Down to ``final_population`` at the budget's end (Tanabe and Fukunaga, 2014)."""
+    """L-SHADE's linear population size reduction (Tanabe and Fukunaga, 2014).
+
+    Attributes:
+        final_population: The size at the end of the budget.
+    """
 
     final_population: int = 4
 
@@ -41,7 +73,11 @@ class Linear(Schedule):
 
 @dataclass(frozen=True)
 class Halving(Schedule):
-    """Halves between equal ``stages`` of the budget (Weber, Neri and Tirronen, 2009)."""
+    """Halves the population from each stage to the next (Weber, Neri and Tirronen, 2009).
+
+    Attributes:
+        stages: The number of equal parts that the budget is cut into.
+    """
 
     stages: int = 4
 
@@ -49,10 +85,11 @@ class Halving(Schedule):
         checks.integer("stages", self.stages, low=1)
 
     def size(self, initial: int, dim: int, progress: float) -> int:
-        return initial >> int(min(progress * self.stages, self.stages - 1))
+        halvings = int(min(progress * self.stages, self.stages - 1))
+        return initial >> halvings
 
     def survivors(self, population: Population, size: int) -> Ints:
-        """Member i competes with member i + size."""
+        """Keep the better of member i and member i + size, for each i."""
         ranking = population.ranking()
         _, first_of_each_group = np.unique(ranking % size, return_index=True)
         return ranking[first_of_each_group]
@@ -60,15 +97,18 @@ class Halving(Schedule):
 
 @dataclass(frozen=True)
 class Refining(Linear):
-    """ARRDE's: a fall over 90% of the budget, then a smaller population that falls again."""
+    """ARRDE's schedule, which shrinks over 90% of the budget, then regrows in part and repeats."""
 
     def size(self, initial: int, dim: int, progress: float) -> int:
         low = max(self.final_population, dim // 2)
         if progress <= 0.9:
-            top, fall = initial, (1 - progress / 0.9) ** (1.17 + 2.075 * math.exp(-0.0567 * dim))
+            high = initial
+            exponent = 1.17 + 2.075 * math.exp(-0.0567 * dim)
+            share = (1 - progress / 0.9) ** exponent
         else:
-            top, fall = max(2 * dim, initial // 4, low + 1), ((1 - progress) / 0.1) ** 2
-        return min(int(low + (top - low) * fall + 0.5), initial)
+            high = max(2 * dim, initial // 4, low + 1)
+            share = ((1 - progress) / 0.1) ** 2
+        return min(int(low + (high - low) * share + 0.5), initial)
 
 
 SCHEDULES: dict[str, Schedule] = {

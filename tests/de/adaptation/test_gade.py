@@ -11,8 +11,9 @@ SAME, LOWER, HIGHER = 0, 1, 2
 
 def test_relative_improvement_is_equation_7():
     # 250 -> 200 is 2.5 -> 2.0; 0.004 -> 0.001 is 4 -> 1; -30 -> -45 is -3 -> -4.5.
-    gains, parents = floats(50, 0.003, 15, 0, 2), floats(250, 0.004, -30, np.inf, 0)
-    assert_allclose(relative_improvement(gains, parents), [0.5, 3, 1.5, 0, 2])
+    gains = floats(50, 0.003, 15, 0, 2)
+    target_costs = floats(250, 0.004, -30, np.inf, 0)
+    assert_allclose(relative_improvement(gains, target_costs), [0.5, 3, 1.5, 0, 2])
 
 
 def test_the_best_mean_improvement_wins_at_the_end_of_the_period():
@@ -32,13 +33,15 @@ def test_the_best_mean_improvement_wins_at_the_end_of_the_period():
 def test_without_progress_nothing_moves():
     control = GadeControl(learning_period=1)
     losses = contests([0, 0], f_choice=[LOWER, HIGHER], cr_choice=[LOWER, HIGHER])
-    assert control.observe(control.start(None), None, losses, None)[:2] == (0.5, 0.5)
+    state = control.observe(control.start(None), None, losses, None)
+    assert (state.f, state.cr_m) == (0.5, 0.5)
 
 
 def test_candidates_stay_in_their_ranges():
     control = GadeControl(F=0.01, CR=1, learning_period=1)
     outwards = contests([1], f_choice=[LOWER], cr_choice=[HIGHER])
-    assert control.observe(control.start(None), None, outwards, None)[:2] == (0.01, 1)
+    state = control.observe(control.start(None), None, outwards, None)
+    assert (state.f, state.cr_m) == (0.01, 1)
 
 
 def test_each_candidate_gets_a_third_of_the_trials():

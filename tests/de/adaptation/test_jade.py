@@ -13,7 +13,7 @@ def test_means_move_towards_the_winners():
     assert means.mu_cr == pytest.approx(0.9 * 0.5 + 0.1 * 0.6)
 
 
-def test_without_a_winner_they_stay():
+def test_means_stay_without_a_winner():
     outcome = contests([False], F=[0.2], CR=[0.3])
     assert JadeControl().observe(Means(0.4, 0.7), None, outcome, None) == (0.4, 0.7)
 

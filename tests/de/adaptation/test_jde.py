@@ -14,5 +14,5 @@ def test_one_time_in_ten_a_parameter_is_redrawn():
 
 
 def test_members_start_with_the_papers_values():
-    traits = JdeControl().traits(1, 100, None)
+    traits = JdeControl().traits(count=1, size=100, rng=None)
     assert (traits["F"].item(), traits["CR"].item()) == (0.5, 0.9)

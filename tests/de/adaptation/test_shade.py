@@ -22,16 +22,16 @@ def test_a_slot_learns_from_the_weighted_winners(control, centres):
     state = control.observe(control.start(None), None, OUTCOME, None)
     assert state.centres[:, 0] == pytest.approx(centres)
     assert np.array_equal(state.centres[:, 1:], control.start(None).centres[:, 1:])
-    assert (
-        state.slot == control.observe(state, None, contests([0], F=[1.0], CR=[1.0]), None).slot == 1
-    )
+    assert state.slot == 1
+    no_winner = contests([0], F=[1.0], CR=[1.0])
+    assert control.observe(state, None, no_winner, None).slot == 1
 
 
 def test_winners_without_a_measurable_gain_count_alike():
-    outcome, control = contests([1, 1], [0, 0], F=[0.5, 0.5], CR=[0.2, 0.6]), ShadeControl()
-    assert control.observe(control.start(None), None, outcome, None).centres[1, 0] == pytest.approx(
-        0.4
-    )
+    control = ShadeControl()
+    outcome = contests([1, 1], gain=[0, 0], F=[0.5, 0.5], CR=[0.2, 0.6])
+    state = control.observe(control.start(None), None, outcome, None)
+    assert state.centres[1, 0] == pytest.approx(0.4)
 
 
 def test_in_l_shade_a_slot_that_only_saw_cr_zero_stays_at_zero():
@@ -41,17 +41,18 @@ def test_in_l_shade_a_slot_that_only_saw_cr_zero_stays_at_zero():
     assert not control.propose(state, None, np.arange(99), seeded())["CR"].any()
 
 
-def test_jsos_last_slot_stays_at_its_constants():
+def test_jso_keeps_its_last_slot_constant():
     control = JsoControl()
     state = control.observe(control.start(None)._replace(slot=4), None, OUTCOME, None)
     assert (state.centres[:, 4].tolist(), state.slot) == ([0.9, 0.9], 0)
 
 
 @pytest.mark.parametrize(
-    ("progress", "least_cr", "most_f"),
+    ("progress", "min_cr", "max_f"),
     [(0.2, 0.7, 0.7), (0.4, 0.6, 0.7), (0.55, 0, 0.7), (0.6, 0, 1)],
 )
-def test_jsos_early_limits(progress, least_cr, most_f):
-    control, members = JsoControl(CR=0), population([0], progress=progress)
+def test_jso_keeps_cr_high_and_f_low_early(progress, min_cr, max_f):
+    control = JsoControl(CR=0)
+    members = population([0], progress=progress)
     drawn = control.propose(control.start(None), members, np.arange(999), seeded())
-    assert (drawn["CR"].min(), drawn["F"].max()) == (least_cr, most_f)
+    assert (drawn["CR"].min(), drawn["F"].max()) == (min_cr, max_f)

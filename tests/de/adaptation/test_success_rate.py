@@ -6,7 +6,8 @@ from tests.support import assert_frequencies, contests, population, seeded
 
 
 def test_f_follows_the_success_rate():
-    control, members = SuccessRateControl(), population([0])
+    control = SuccessRateControl()
+    members = population([0])
     members.memory["success_rate"] = np.array(0.2)
     f = control.propose(control.start(None), members, np.arange(9000), seeded())["F"]
     assert (f.mean(), f.std()) == pytest.approx((0.4 + 0.25 * 0.761594, 0.02), abs=0.001)  # tanh 1
@@ -23,16 +24,17 @@ def test_memories_and_the_ordered_share_worked_by_hand():
 
 
 def test_trials_are_ordered_only_late():
-    control, everyone = RdexControl(), np.arange(9000)
-    early, late = (
-        control.propose(control.start(None), population([0], progress=t), everyone, seeded())
-        for t in (0.69, 0.7)
-    )
+    control = RdexControl()
+    state = control.start(None)
+    targets = np.arange(9000)
+    early = control.propose(state, population([0], progress=0.69), targets, seeded())
+    late = control.propose(state, population([0], progress=0.7), targets, seeded())
     assert not early["ordered"].any()
     assert_frequencies(late["ordered"], [0.3, 0.7])
     assert np.median(late["F"][late["ordered"]]) > 0.9 > late["F"][~late["ordered"]].max()
 
 
 def test_the_gate_as_written_orders_every_late_trial():
-    control, members = RdexControl(gate="written"), population([0], progress=0.7)
+    control = RdexControl(gate="written")
+    members = population([0], progress=0.7)
     assert control.propose(control.start(None), members, np.arange(999), seeded())["ordered"].all()

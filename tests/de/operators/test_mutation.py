@@ -29,6 +29,7 @@ WORKED = {
 
 
 def mutant(mutation, *draws, members=None, parents=(1, 2, 3, 4, 5), **parameters):
+    """Return the mutant of member 0, given the uniform numbers that the mutation will draw."""
     members = members or population(X, VALUES)
     drawn = ints(*parents[: mutation.parent_count]).reshape(-1, 1)
     parameters = {"F": floats(0.5), "t": ints(3)} | parameters
@@ -37,7 +38,9 @@ def mutant(mutation, *draws, members=None, parents=(1, 2, 3, 4, 5), **parameters
 
 @pytest.mark.parametrize("name", WORKED)
 def test_mutant_worked_by_hand(name):
-    assert (MUTATIONS[name].parent_count, mutant(MUTATIONS[name], 0.9)) == WORKED[name]
+    parent_count, expected = WORKED[name]
+    assert MUTATIONS[name].parent_count == parent_count
+    assert mutant(MUTATIONS[name], 0.9) == expected
 
 
 def test_the_subtracted_point_may_be_archived():
@@ -47,7 +50,7 @@ def test_the_subtracted_point_may_be_archived():
 
 
 @pytest.mark.parametrize(("progress", "weight"), [(0.1, 0.7), (0.3, 0.8), (0.4, 1.2)])
-def test_jso_weighs_its_pull(progress, weight):
+def test_jso_weights_the_step_towards_pbest_by_progress(progress, weight):
     members = population(X, VALUES, progress=progress)
     made = mutant(MUTATIONS["current-to-pbest-w/1"], 0, members=members)
     assert made == pytest.approx(10 + weight / 2 * (100 - 10) + (1 - 2) / 2)
@@ -78,14 +81,17 @@ def test_other_mutants_worked_by_hand(mutation, draws, expected):
 
 
 def test_the_best_of_a_group_follows_the_law_of_the_minimum():
-    members, n = population(range(5)), 9000
-    parents, mutation = np.zeros((3, n), int), special.CurrentToGroupBest(q=0.4)
+    n = 9000
+    members = population(range(5))
+    parents = np.zeros((3, n), int)
+    mutation = special.CurrentToGroupBest(q=0.4)
     best = mutation(members, np.zeros(n, int), parents, {"F": np.ones(n)}, seeded())
     assert_frequencies(best.astype(int), [4, 3, 2, 1, 0])  # of the ten pairs out of five
 
 
 def test_code_makes_one_trial_of_each_strategy_and_crosses_only_two():
-    parameters, parents = {"F": np.full(3, 0.5)}, np.tile(ints(1, 2, 3, 4, 5)[:, None], 3)
+    parameters = {"F": np.full(3, 0.5)}
+    parents = np.tile(ints(1, 2, 3, 4, 5)[:, None], 3)
     draws = Scripted(*np.repeat([1, 0.2, 0.5, 0.5, 1], 3))  # each strategy draws for every trial
     made = ensembles.CODE(population(X), ints(0, 0, 0), parents, parameters, draws)
     assert made[:, 0].tolist() == [1 - 1, 1 - 2 - 4, 1 + (4 - 4) / 2]
@@ -93,18 +99,19 @@ def test_code_makes_one_trial_of_each_strategy_and_crosses_only_two():
 
 
 @pytest.mark.parametrize(
-    ("local", "near", "far", "weight"),
+    ("local", "global_difference", "local_difference", "weight"),
     [
         ("ring", 1 - 2, 100 - 1, 0.5 + (0.9 - 0.5 + 0.2 - 0.3) / 2),
         ("parents", 4 - 8, 1 - 2, 0.5 + (0.9 - 0.5 + 0.4 - 0.8) / 2),  # 4 and 8 are nearer to 10
     ],
 )
-def test_degl_worked_by_hand(local, near, far, weight):
+def test_degl_worked_by_hand(local, global_difference, local_difference, weight):
     # The ring is (100, 10, 1) and its best is 1; the best of all is 16.
     members = population(X, [5, 4, 3, 2, 6, 1, 9], w=[0.5, 0.2, 0.3, 0.4, 0.8, 0.9, 0.1])
-    overall, nearby = 10 + (16 - 10 + near) / 2, 10 + (1 - 10 + far) / 2
+    global_mutant = 10 + (16 - 10 + global_difference) / 2
+    local_mutant = 10 + (1 - 10 + local_difference) / 2
     made = mutant(GlobalLocal(local=local), 0, 0, members=members)
-    assert made == pytest.approx(weight * overall + (1 - weight) * nearby)
+    assert made == pytest.approx(weight * global_mutant + (1 - weight) * local_mutant)
 
 
 @pytest.mark.parametrize(
@@ -116,7 +123,7 @@ def test_degl_worked_by_hand(local, near, far, weight):
         (BetterHalf(), 0.5, [1] * 5),
     ],
 )
-def test_who_may_lead_twenty(leader, progress, weights):
+def test_distribution_of_leaders_among_twenty_members(leader, progress, weights):
     members = population(range(20), progress=progress)
     assert_frequencies(leader(members, np.zeros(9000, int), {}, seeded()), weights)
 
@@ -127,6 +134,6 @@ def test_pbest_is_one_of_the_best_share(p, size, top):
     assert set(PBest(p)(members, np.zeros(300, int), {}, seeded())) == set(range(size - top, size))
 
 
-def test_a_t_from_a_larger_island_means_everyone():
+def test_a_t_above_the_population_size_allows_every_member():
     picked = TopT()(population(range(4)), np.zeros(99, int), {"t": np.full(99, 50)}, seeded())
     assert set(picked) == {0, 1, 2, 3}

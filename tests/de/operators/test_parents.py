@@ -19,7 +19,7 @@ def test_each_draw_picks_among_the_members_left():
     assert_array_equal(drawn[:, 0], [3, 0, 4])
 
 
-def test_only_the_last_may_come_from_the_archive():
+def test_only_the_last_parent_may_come_from_the_archive():
     members = population(range(4), archive=[7, 8])
     assert_array_equal(Uniform()(members, ints(0), 2, Scripted(0.99, 0.99))[:, 0], [3, 5])
 
@@ -33,9 +33,11 @@ def test_only_the_last_may_come_from_the_archive():
 )
 @given(st.sampled_from([1, 3, 5]), st.integers(2, 20), st.integers(0, 9), st.integers(0, 99))
 def test_parents_differ_from_each_other_and_from_the_target(parents, count, spare, archived, seed):
-    size, rng = count + 1 + spare, seeded(seed)
+    size = count + 1 + spare
+    rng = seeded(seed)
     x = rng.integers(1 + seed % 4, size=(size, 2))  # many members coincide, or all
-    members, targets = population(x, archive=np.zeros((archived, 2))), np.arange(size)
+    members = population(x, archive=np.zeros((archived, 2)))
+    targets = np.arange(size)
     drawn = parents(members, targets, count, rng)
     assert all(len({target, *drawn[:, target]}) == count + 1 for target in targets)
     assert drawn.min() >= 0
@@ -82,9 +84,11 @@ def test_distances_agree_with_scipy_as_members_move(parents, metric):
 
 
 def test_only_the_distances_of_moved_members_are_recomputed_and_only_when_due():
-    members, parents = population([0, 5, 6]), Proximity(refresh=2)
+    members = population([0, 5, 6])
+    parents = Proximity(refresh=2)
     parents.distances(members)[1, 2] = -1  # a mark that recomputing would wipe out
-    members.x[0], members.generation = 1, 2
+    members.x[0] = 1
+    members.generation = 2
     assert parents.distances(members)[0].tolist() == [0, 5, 6]
     members.generation = 3
     assert parents.distances(members)[:2].tolist() == [[0, 4, 5], [4, 0, -1]]

@@ -20,7 +20,8 @@ from tests.support import Scripted, floats, ints, seeded
     ],
 )
 def test_repair_worked_by_hand(name, expected):
-    trials, box = floats([-3, 5, 14, 25]), Box(np.zeros(4), np.full(4, 10.0))
+    trials = floats([-3, 5, 14, 25])
+    box = Box(np.zeros(4), np.full(4, 10.0))
     REPAIRS[name](trials, floats([2, 4, 8, 6]), ints(0), box, Scripted(0.25, 0.5, 0.75))
     assert_array_equal(trials[0], expected)
 
@@ -28,7 +29,8 @@ def test_repair_worked_by_hand(name, expected):
 @pytest.mark.parametrize("name", REPAIRS)
 @given(st.floats(-1e9, 1e9), st.floats(0, 1e9), st.floats(-1e12, 1e12))
 def test_the_trial_ends_inside_and_moves_only_if_it_was_outside(name, low, width, value):
-    trials, box = floats([value]), Box(floats(low), floats(low + width))
+    trials = floats([value])
+    box = Box(floats(low), floats(low + width))
     REPAIRS[name](trials, floats([low]), ints(0), box, seeded())
     assert low <= trials.item() <= low + width
     assert (trials.item() == value) == (low <= value <= low + width)

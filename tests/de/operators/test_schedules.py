@@ -14,10 +14,11 @@ from tests.support import population
     ],
 )
 def test_sizes_worked_by_hand(schedule, sizes):
-    assert {progress: schedule.size(100, 10, progress) for progress in sizes} == sizes
+    for progress, size in sizes.items():
+        assert schedule.size(initial=100, dim=10, progress=progress) == size
 
 
-def test_who_survives():
+def test_linear_keeps_the_best_and_halving_the_better_of_each_pair():
     members = population(range(6), [2, 9, 4, 1, 8, 3])
     assert Linear().survivors(members, 3).tolist() == [0, 3, 5]
     assert Halving().survivors(members, 3).tolist() == [3, 4, 5]  # 0 meets 3, 1 meets 4, 2 meets 5
