@@ -1,4 +1,4 @@
-"""Settings that come in groups. Each checks itself when it is built."""
+"""The groups of settings that ``minimize`` takes. Each checks itself when it is built."""
 
 import os
 import re
@@ -15,20 +15,22 @@ SQLITE = "sqlite:///"
 
 @dataclass(frozen=True)
 class Islands:
-    """Sub-populations that evolve apart and exchange members.
+    """Settings for sub-populations that evolve apart and exchange members.
 
     Attributes:
-        n: How many. They share the budget equally.
-        topology: Who sends to whom: "ring", "full", "grid", "random", "none" or "families".
-        every: Generations from one migration to the next.
-        migrants: Members sent along each route.
-        emigrants: Who is copied: "best" or "random".
-        replace: Who makes room: "worst" (if the migrant is better), or "random" (never the best).
-        probability: The chance that a route is used at a migration.
-        algorithms: Names or ``algorithm(...)`` objects, cycled over the islands.
-        exploiters: Of "families": how many islands, the last ones, shrink in isolation and send
-            to the ring of the others. By default two in five.
-        observation: Of "families": the generations before the exploiters first send.
+        n: The number of islands. They share the budget equally.
+        topology: Which island sends to which: "ring", "full", "grid", "random", "none" or
+            "families".
+        every: The number of generations from one migration to the next.
+        migrants: The number of members that are sent along each route.
+        emigrants: Which members are copied and sent: the "best", or "random" ones.
+        replace: Which member makes room for a migrant. "worst" replaces the worst if the migrant
+            is better, and "random" replaces any member but the best.
+        probability: The probability that a route is used at a migration.
+        algorithms: A list of names or ``algorithm(...)`` objects, which is cycled over the islands.
+        exploiters: With "families", the number of islands, the last ones, that shrink in isolation
+            and send to the ring of the others. By default they are two in five.
+        observation: With "families", the number of generations before the exploiters first send.
     """
 
     n: int
@@ -44,46 +46,52 @@ class Islands:
 
     def __post_init__(self) -> None:
         with checks.about("islands"):
-            for count in ("n", "every", "migrants"):
-                object.__setattr__(self, count, checks.integer(count, getattr(self, count), low=1))
-            checks.integer(
-                "n",
-                self.n,
-                high=limits.FULLY_CONNECTED if self.topology == "full" else limits.ISLANDS,
+            for name in ("n", "every", "migrants"):
+                object.__setattr__(self, name, checks.integer(name, getattr(self, name), low=1))
+            max_islands = (
+                limits.FULLY_CONNECTED_ISLANDS if self.topology == "full" else limits.ISLANDS
             )
+            checks.integer("n", self.n, high=max_islands)
             checks.one_of("topology", self.topology, TOPOLOGIES)
             checks.one_of("emigrants", self.emigrants, ("best", "random"))
             checks.one_of("replace", self.replace, ("worst", "random"))
-            chance = checks.number("probability", self.probability, 0, 1)
-            object.__setattr__(self, "probability", chance)
+            probability = checks.number("probability", self.probability, low=0, high=1)
+            object.__setattr__(self, "probability", probability)
             checks.integer("observation", self.observation, low=0)
-            if self.topology == "families":
-                checks.integer("n", self.n, low=2)
-                given = max(1, 2 * self.n // 5) if self.exploiters is None else self.exploiters
-                object.__setattr__(
-                    self, "exploiters", checks.integer("exploiters", given, 1, self.n - 1)
-                )
-            elif self.exploiters is not None:
-                raise ValueError('exploiters needs topology="families"')
+            object.__setattr__(self, "exploiters", self._checked_exploiters())
             if self.algorithms is not None:
                 if not isinstance(self.algorithms, list | tuple) or not self.algorithms:
                     raise TypeError('algorithms must be a list such as ["jade", "gade"]')
                 object.__setattr__(self, "algorithms", tuple(self.algorithms))
 
+    def _checked_exploiters(self) -> int | None:
+        if self.topology != "families":
+            if self.exploiters is not None:
+                raise ValueError('exploiters needs topology="families"')
+            return None
+        checks.integer("n", self.n, low=2)
+        if self.exploiters is None:
+            return max(1, 2 * self.n // 5)
+        return checks.integer("exploiters", self.exploiters, low=1, high=self.n - 1)
+
 
 @dataclass(frozen=True)
 class Workers:
-    """Evaluations as Ray tasks.
+    """Settings for running evaluations in parallel, as Ray tasks.
 
     Attributes:
-        n: How many run at once: -1 for every CPU, 0 to evaluate where the islands are.
-        timeout: Seconds after which an evaluation is killed, with every process that it started.
-        retries: Further attempts at a failed evaluation. They do not count against the budget.
-        cpus: What each evaluation reserves in Ray.
-        gpus: Likewise.
-        resources: Likewise, such as ``{"licence": 1}``.
-        asynchronous: A free worker gets a new trial at once, with no wait for the generation's
-            end. The result then depends on timing.
+        n: The number of evaluations that run at once. Use -1 for every CPU, and 0 to evaluate
+            where the islands are.
+        timeout: The seconds after which an evaluation is killed, with every process that it
+            started. By default there is no limit.
+        retries: The number of further attempts at a failed evaluation. They do not count against
+            the budget.
+        cpus: The CPUs that each evaluation reserves in Ray.
+        gpus: The GPUs that each evaluation reserves in Ray.
+        resources: The custom Ray resources that each evaluation reserves, such as
+            ``{"licence": 1}``.
+        asynchronous: Whether a free worker gets a new trial at once, without waiting for the end
+            of the generation. The result then depends on timing.
     """
 
     n: int
@@ -105,28 +113,28 @@ class Workers:
                 raise TypeError(f"resources must be a dict, not {checks.describe(self.resources)}")
             if {"CPU", "GPU"} & set(self.resources or ()):
                 raise ValueError("give CPUs and GPUs as cpus and gpus, not in resources")
-            for name, amount in {
-                "cpus": self.cpus,
-                "gpus": self.gpus,
-                **(self.resources or {}),
-            }.items():
-                if checks.number(checks.text("a resource's name", name), amount, low=0) > 1:
+            amounts = {"cpus": self.cpus, "gpus": self.gpus, **(self.resources or {})}
+            for name, amount in amounts.items():
+                checks.text("a resource's name", name)
+                if checks.number(name, amount, low=0) > 1:
                     checks.integer(name, amount)  # Ray has no fractions above 1
 
     @property
     def demand(self) -> dict[str, float]:
-        """What one evaluation reserves, in Ray's names."""
+        """The resources that one evaluation reserves, by their names in Ray."""
         amounts = {"CPU": self.cpus, "GPU": self.gpus, **(self.resources or {})}
         return {name: float(amount) for name, amount in amounts.items() if amount}
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Further views of the populations. They do not change the search.
+    """Settings for extra records of the populations. They do not change the search.
 
     Attributes:
-        hopkins: Add the Pro DE paper's measure of clustering to the history.
-        snapshots: Keep every member each so many generations, in ``result.snapshots``.
+        hopkins: Whether the history gets the Hopkins statistic, the measure of clustering in
+            Epitropakis et al. (2011).
+        snapshots: The number of generations between copies of all members, which are kept in
+            ``result.snapshots``. With 0, none are kept.
     """
 
     hopkins: bool = False
@@ -139,13 +147,15 @@ class Diagnostics:
 
 @dataclass(frozen=True)
 class Tracking:
-    """Where and how a run shows in MLflow.
+    """Settings for where and how a run appears in MLflow.
 
     Attributes:
-        uri: The tracking store. By default MLFLOW_TRACKING_URI, else ``sqlite:///mlflow.db``.
-        experiment: Made if it does not exist.
-        run_name: By default the objective's and the algorithm's names.
-        tags: Tags of the MLflow run.
+        uri: The URI of the tracking store. By default it is MLFLOW_TRACKING_URI if that is set,
+            and otherwise ``sqlite:///mlflow.db``.
+        experiment: The name of the MLflow experiment, which is created if it does not exist.
+        run_name: The name of the MLflow run. By default it is made of the objective's and the
+            algorithm's names.
+        tags: The tags of the MLflow run.
     """
 
     uri: str | None = None
@@ -160,7 +170,7 @@ class Tracking:
                 checks.text("run_name", self.run_name)
             if not isinstance(self.tags, Mapping | None):
                 raise TypeError(f"tags must be a dict, not {checks.describe(self.tags)}")
-            if self.uri is not None and not _is_store(checks.text("uri", self.uri)):
+            if self.uri is not None and not _is_database_or_server(checks.text("uri", self.uri)):
                 raise ValueError(
                     f"{self.uri!r} is neither a database nor a server; "
                     "use a URI such as sqlite:///mlflow.db or http://localhost:5000"
@@ -168,22 +178,31 @@ class Tracking:
 
     @classmethod
     def parse(cls, tracking: "str | bool | Tracking | None") -> "Tracking | None":
-        """From any form that ``minimize`` takes."""
+        """Convert any form of ``tracking`` that ``minimize`` takes.
+
+        Args:
+            tracking: The settings, a URI, True for the defaults, or False or None for no tracking.
+
+        Returns:
+            The settings, or None for no tracking.
+        """
         if tracking is None or isinstance(tracking, bool):
             return cls() if tracking else None
         return tracking if isinstance(tracking, Tracking) else cls(tracking)
 
     def resolved_uri(self) -> str:
-        """The store to use. A SQLite path is made absolute, so it holds in any folder."""
+        """Return the URI to use. A SQLite path is made absolute, so that it holds in any folder."""
         uri = self.uri or os.environ.get("MLFLOW_TRACKING_URI") or f"{SQLITE}mlflow.db"
         if uri.startswith(SQLITE):
             return f"{SQLITE}{Path(uri.removeprefix(SQLITE)).absolute()}"
         return uri
 
     def storable_uri(self) -> str | None:
-        """The same, unless it holds a password."""
-        return None if re.search(r"://[^/]*:[^/]*@", uri := self.resolved_uri()) else uri
+        """Return the URI to use, or None if it holds a password and so must not be stored."""
+        uri = self.resolved_uri()
+        has_password = re.search(r"://[^/]*:[^/]*@", uri)
+        return None if has_password else uri
 
 
-def _is_store(uri: str) -> bool:
+def _is_database_or_server(uri: str) -> bool:
     return uri == "databricks" or (":" in uri and not uri.startswith("file:"))

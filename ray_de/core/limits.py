@@ -3,11 +3,12 @@
 DIMENSIONS = 100_000
 POPULATION = 1_000_000
 ISLANDS = 100_000
-FULLY_CONNECTED = 2000  # islands
+FULLY_CONNECTED_ISLANDS = 2000
 WORKERS = 100_000
 BUDGET = 10**15
-CELLS = 10**9  # numbers in all populations
+CELLS = 10**9  # coordinates in all populations together
 TEXT_BYTES = 100_000_000  # of a TOML file, a CSV file or a template
-FILES_BYTES = 1_000_000_000  # of all that a command takes along
+COMMAND_FILES_BYTES = 1_000_000_000  # of all of a command's templates and files
 CAMPAIGN_RUNS = 10_000_000
-SHIPPED_BYTES, SHIPPED_FILES = 200_000_000, 10_000  # of the user's files that go to a cluster
+SHIPPED_BYTES = 200_000_000  # of all the user's files that are sent to a cluster
+SHIPPED_FILES = 10_000  # in any one folder that is sent

@@ -1,4 +1,4 @@
-"""What a stored run says about its objective, so that a resume can tell whether it changed."""
+"""What a stored run records of its objective, so that a resume can tell whether it changed."""
 
 import contextlib
 import hashlib
@@ -14,20 +14,24 @@ from ray_de.evaluation.objective import Objective
 
 
 def describe(objective: Objective) -> dict[str, Any]:
-    fun = objective.fun.func if isinstance(objective.fun, partial) else objective.fun
-    if isinstance(fun, SeededFunction | Command):
-        own = {"kind": "command" if isinstance(fun, Command) else "problem", **fun.describe()}
+    """Return the objective's kind, name and settings, and its number of constraints, as JSON."""
+    fun = objective.fun
+    args: list[Any] = [objective.args]
+    if isinstance(fun, partial):
+        args += [fun.args, fun.keywords]
+        fun = fun.func
+    if isinstance(fun, Command):
+        description = {"kind": "command", **fun.describe()}
+    elif isinstance(fun, SeededFunction):
+        description = {"kind": "problem", **fun.describe()}
     else:
         name = str(getattr(fun, "__name__", type(fun).__name__))
-        args: list[Any] = [objective.args]
-        if isinstance(objective.fun, partial):
-            args += [objective.fun.args, objective.fun.keywords]
-        own = {"kind": "function", "name": name, "args": _digest(args)}
-    return own | {"constraints": len(objective.constraints)}
+        description = {"kind": "function", "name": name, "args": _digest(args)}
+    return description | {"constraints": len(objective.constraints)}
 
 
 def source_digest(objective: Objective) -> str:
-    """Of the text of its function and constraints, where Python can find that."""
+    """Return a digest of the source of the function and constraints, where Python can find it."""
     texts = []
     for function in (objective.fun, *objective.constraints):
         with contextlib.suppress(OSError, TypeError):
@@ -36,7 +40,10 @@ def source_digest(objective: Objective) -> str:
 
 
 def _digest(value: Any, depth: int = 5) -> str:
-    """The same in every process. Of an object that is not plain data, only the type counts."""
+    """Return a digest that is the same in every process.
+
+    Of an object that is not plain data, or lies more than ``depth`` deep, only the type counts.
+    """
     if isinstance(value, np.ndarray) and value.dtype != object:
         content = value.tobytes()
     elif isinstance(value, list | tuple | dict) and depth:

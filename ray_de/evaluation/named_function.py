@@ -12,29 +12,37 @@ from ray_de.core import checks
 
 
 class CannotLoad(Exception):
-    """The user's own file raised while it was imported; that is the cause."""
+    """The user's own file raised an exception while it was imported, which is this one's cause."""
 
 
 class NamedFunction:
-    """It travels as its name, and each process imports the function for itself."""
+    """A function that is pickled as its name, so that each process imports it for itself.
+
+    Args:
+        reference: The file or module and the function's name, such as "model.py:loss".
+        folder: The folder that the file or module is looked for in.
+    """
 
     def __init__(self, reference: str, folder: Path) -> None:
         source, _, name = checks.text("function", reference).rpartition(":")
         if not source or not name.isidentifier():
             raise ValueError(f'function must look like "model.py:loss", not {reference!r}')
-        self._source, self._folder, self.__name__ = source, folder, name
+        self._source = source
+        self._folder = folder
+        self.__name__ = name
         self.func = self._find()
 
     def __call__(self, *args: Any) -> Any:
         return self.func(*args)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # With the source apart, it is a path or a module's name to whoever packs its files.
-        return _again, (self._source, self.__name__, self._folder)
+        # The source is a string of its own, so that a FileBundle sees it as a path or a module.
+        return _unpickle, (self._source, self.__name__, self._folder)
 
     def _find(self) -> Callable[..., Any]:
         module = self._import()
-        if not callable(function := getattr(module, self.__name__, None)):
+        function = getattr(module, self.__name__, None)
+        if not callable(function):
             known = [name for name, value in vars(module).items() if callable(value)]
             raise ValueError(f"{self._source}: {checks.unknown('function', self.__name__, known)}")
         return function  # type: ignore[no-any-return]
@@ -44,21 +52,29 @@ class NamedFunction:
         path = checks.path("function", self._source, self._folder)
         if is_file and not path.is_file():
             raise ValueError(f"function: there is no file {path}")
-        if (neighbours := str(path.parent if is_file else self._folder)) not in sys.path:
-            sys.path.insert(0, neighbours)
+        import_folder = str(path.parent if is_file else self._folder)
+        if import_folder not in sys.path:
+            sys.path.insert(0, import_folder)
         try:
             return _import_file(path) if is_file else importlib.import_module(self._source)
         except (Exception, SystemExit) as error:
-            if not is_file and f"{self._source}.".startswith(f"{getattr(error, 'name', None)}."):
+            if not is_file and _is_missing(self._source, error):
                 raise ValueError(f"function: there is no module {self._source!r}") from None
             raise CannotLoad(f"{self._source} could not be imported") from error
 
 
-def _again(source: str, name: str, folder: Path) -> NamedFunction:
+def _is_missing(module: str, error: BaseException) -> bool:
+    """Tell whether the error is about ``module`` or a package above it, not what they import."""
+    missing = getattr(error, "name", None)
+    return f"{module}.".startswith(f"{missing}.")
+
+
+def _unpickle(source: str, name: str, folder: Path) -> NamedFunction:
     return NamedFunction(f"{source}:{name}", folder)
 
 
 def _import_file(path: Path) -> ModuleType:
+    """Import a file once, under its own name or, if that is taken, with underscores added."""
     name = path.stem.replace(".", "_")
     while name in sys.modules:  # the user's signal.py must not displace Python's
         if getattr(sys.modules[name], "__file__", None) == str(path):
@@ -67,7 +83,8 @@ def _import_file(path: Path) -> ModuleType:
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec
     assert spec.loader
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    module = importlib.util.module_from_spec(spec)
+    sys.modules[name] = module
     try:
         spec.loader.exec_module(module)
     except BaseException:

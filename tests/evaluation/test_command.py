@@ -7,7 +7,7 @@ import pytest
 
 import ray_de
 from ray_de import Command
-from ray_de.evaluation.command.printed import last_number
+from ray_de.evaluation.command.parsing import last_number
 from ray_de.space import Space
 
 PYTHON = [sys.executable, "-ISc"]
@@ -29,7 +29,7 @@ PYTHON = [sys.executable, "-ISc"]
         ("\x1b[32m42\x1b[0m", 42),
     ],
 )
-def test_the_last_number_printed(printed, value):
+def test_the_last_number_printed_is_the_value(printed, value):
     assert last_number(printed) == value
 
 
@@ -63,7 +63,9 @@ def test_the_value_by_regex_function_and_result_json():
     assert writes([0.0]) == ray_de.Outcome(2, [-1], {"mass": 3})
 
 
-def folder_of(point, **sources):
+def files_of_evaluation(point, **sources):
+    """Run a command that prints the variable a, and return the files in its folder by name."""
+
     def read(printed):
         folder = ray_de.current_evaluation().workdir
         return {
@@ -73,17 +75,17 @@ def folder_of(point, **sources):
     return Command(["printf", "%s", "{{a}}"], value=read, **sources)(point)
 
 
-def test_a_value_stays_text():
-    nasty = "$(touch pwned); `x` {{b}} \\1 'q\""
+def test_a_value_is_never_read_as_shell_syntax_or_a_placeholder():
+    shell_syntax = "$(touch pwned); `x` {{b}} \\1 'q\""
     Path("mesh").mkdir()
     Path("mesh/cells").write_text("{{a}}")
     Path("in.txt").write_text("{{ a }}|{{b}}|{{1, 2}}")
-    files = folder_of({"a": nasty, "b": 0.1}, templates=["in.txt"], files=["mesh"])
-    assert json.loads(files.pop("params.json")) == {"a": nasty, "b": 0.1}
+    files = files_of_evaluation({"a": shell_syntax, "b": 0.1}, templates=["in.txt"], files=["mesh"])
+    assert json.loads(files.pop("params.json")) == {"a": shell_syntax, "b": 0.1}
     assert files == {
-        "stdout.txt": nasty.encode(),
+        "stdout.txt": shell_syntax.encode(),
         "stderr.txt": b"",
-        "in.txt": f"{nasty}|0.1|{{{{1, 2}}}}".encode(),
+        "in.txt": f"{shell_syntax}|0.1|{{{{1, 2}}}}".encode(),
         "mesh/cells": b"{{a}}",
     }
 
@@ -93,11 +95,11 @@ def test_a_value_stays_text():
 )
 def test_a_template_keeps_its_encoding_and_line_ends(encoding):
     Path("in.txt").write_bytes("90° ±\r\nx = {{a}}\r\n".encode(encoding))
-    filled = folder_of({"a": 3}, templates={"deck/in.dat": "in.txt"})["deck/in.dat"]
+    filled = files_of_evaluation({"a": 3}, templates={"deck/in.dat": "in.txt"})["deck/in.dat"]
     assert filled == "90° ±\r\nx = 3\r\n".encode(encoding)
 
 
-def test_a_script_is_taken_along_without_being_listed():
+def test_a_script_is_copied_without_being_listed():
     Path("sim.sh").write_text("#!/bin/sh\necho $1")
     Path("sim.sh").chmod(0o755)
     commands = Command("./sim.sh {{x0}}"), Command("sh sim.sh {{x0}}")
@@ -117,14 +119,16 @@ def test_a_script_is_taken_along_without_being_listed():
         (b"", {"value": "("}, "regular expression"),
     ],
 )
-def test_mistakes_show_before_any_evaluation(template, settings, message):
+def test_mistakes_are_refused_before_any_evaluation(template, settings, message):
     Path("in.txt").write_bytes(template)
     space = Space.parse({"gain": (0, 1), "alloy": ray_de.Choice(["größer"])})
+    arguments = {"argv": ["true"], "templates": ["in.txt"]} | settings
     with pytest.raises(ValueError, match=message):
-        Command(**{"argv": ["true"], "templates": ["in.txt"]} | settings).check(space, True)
+        Command(**arguments).check(space, runs_here=True)
 
 
-def test_a_huge_file_is_refused_without_being_read():
+def test_a_huge_file_is_refused_without_being_read(monkeypatch):
+    monkeypatch.setattr(Path, "read_bytes", lambda path: pytest.fail(f"{path} was read"))
     with Path("huge").open("wb") as file:
         file.truncate(2_000_000_000)
     with pytest.raises(ValueError, match="the limit is"):

@@ -1,4 +1,4 @@
-"""What a parcel takes along, opened by another process once the originals are gone."""
+"""Which files a payload carries, and that another process can use them without the originals."""
 
 import importlib
 import os
@@ -20,7 +20,7 @@ from ray_de.evaluation.shipping.payload import CannotShip, Payload
 from ray_de.space import Space
 from tests.support import finished, script
 
-PROJECT = {
+NEEDED = {
     "shipped_model.py": """
 from pathlib import Path
 import numpy
@@ -39,21 +39,23 @@ OUTPUT, SECRETS = "runs/first/status.json", [".env", ".keys/token"]
     "cases/1.txt": "20",
     "given.txt": "1",
 }
-LEFT = {
+NOT_NEEDED = {
     "other.txt": "2",
     "unused.py": "",
     ".env": "KEY=1",
     ".keys/token": "",
     "key": "",
     "path": "",
+    "runs/first/run.json": "{}",
+    "runs/first/status.json": "{}",
 }
-LEFT |= {"runs/first/run.json": "{}", "runs/first/status.json": "{}"}
 
 
 @pytest.fixture
 def project(tmp_path, monkeypatch):
-    for name, text in (PROJECT | LEFT).items():
-        (path := tmp_path / "project" / name).parent.mkdir(parents=True, exist_ok=True)
+    for name, text in (NEEDED | NOT_NEEDED).items():
+        path = tmp_path / "project" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text)
     monkeypatch.chdir(tmp_path / "project")
     monkeypatch.syspath_prepend(Path.cwd())
@@ -68,12 +70,14 @@ def packed(function):
 
 
 def called_elsewhere(function, project):
+    """Pack the function, delete the project, and return the function's value in a new process."""
     payload = packed(function)
     os.chdir(project.parent)
     shutil.rmtree(project)
-    Path("parcel").write_bytes(pickle.dumps(payload))
-    source = "import pickle; print(pickle.load(open('parcel', 'rb')).open()())"
-    return int(finished(script(source), env=os.environ | {"TMPDIR": str(Path.cwd())}).stdout)
+    Path("payload.pickle").write_bytes(pickle.dumps(payload))
+    source = "import pickle; print(pickle.load(open('payload.pickle', 'rb')).open()())"
+    process = finished(script(source), env=os.environ | {"TMPDIR": str(Path.cwd())})
+    return int(process.stdout)
 
 
 @pytest.mark.parametrize("form", ["imported", "named", "with a path"])
@@ -87,9 +91,9 @@ def test_code_and_the_files_that_it_names_arrive(form, project):
     assert called_elsewhere(function, project) == value
 
 
-def test_nothing_else_is_taken(project):
+def test_nothing_else_is_sent(project):
     files = packed(NamedFunction("shipped_model.py:loss", project)).file_bundle.files
-    assert set(files) == {str(project / name) for name in PROJECT}
+    assert set(files) == {str(project / name) for name in NEEDED}
     for function in (
         ray_de.problem("cec2005/f1", 2),
         ray_de.Command(["true"]),
@@ -102,7 +106,8 @@ def test_a_shared_disk_is_used_in_place_and_a_stale_copy_is_not(project, monkeyp
     monkeypatch.setattr(tempfile, "tempdir", str(project.parent))
     file_bundle = packed(NamedFunction("shipped_model.py:loss", project)).file_bundle
     Path("given.txt").write_text("written by the objective")
-    os.utime("given.txt", (file_bundle.packed + 1,) * 2)
+    later = file_bundle.packed_at + 1
+    os.utime("given.txt", (later, later))
     assert file_bundle.unpack() is None
     os.utime("given.txt", (0, 0))
     assert Path(f"{file_bundle.unpack()}{project}/given.txt").read_text() == "1"
@@ -110,11 +115,11 @@ def test_a_shared_disk_is_used_in_place_and_a_stale_copy_is_not(project, monkeyp
 
 def test_what_is_too_large_is_left_with_a_warning_and_linked_to(project, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(project.parent))
-    monkeypatch.setattr(limits, "LUGGAGE_BYTES", 5000)
+    monkeypatch.setattr(limits, "SHIPPED_BYTES", 5000)
     Path("cases/2.txt").write_text("0" * 5000)
     with pytest.warns(ray_de.RayDEWarning, match="cases is named .* too large"):
         file_bundle = packed(NamedFunction("shipped_model.py:loss", project)).file_bundle
-    assert len(file_bundle.files) == len(PROJECT) - 1
+    assert len(file_bundle.files) == len(NEEDED) - 1
     Path("shipped_model.py").unlink()
     assert Path(f"{file_bundle.unpack()}{project}/cases/2.txt").stat().st_size == 5000
 

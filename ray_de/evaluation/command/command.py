@@ -15,41 +15,48 @@ from typing import Any
 
 from ray_de.core import checks
 from ray_de.core.failure import Failed, Failure
-from ray_de.evaluation.command import printed, templates
-from ray_de.evaluation.command.input_files import InputFiles, Sources, sources_of
+from ray_de.evaluation.command import parsing, templates
+from ray_de.evaluation.command.input_files import InputFiles, Sources, paths_by_name
 from ray_de.evaluation.context import CURRENT, Evaluation
 from ray_de.evaluation.outputs import OutputPolicy, how_it_ended
 from ray_de.files import decoded
 from ray_de.space import Space
 from ray_de.variables import Choice
 
-STDOUT, STDERR, PARAMETERS, RESULT = "stdout.txt", "stderr.txt", "params.json", "result.json"
-SCRIPTS = (".py", ".sh", ".m", ".r", ".jl", ".pl", ".js", ".tcl")
-MAX_READ_BYTES = 20_000_000  # from the end of what it printed
+STDOUT = "stdout.txt"
+STDERR = "stderr.txt"
+PARAMETERS = "params.json"
+RESULT = "result.json"
+SCRIPT_SUFFIXES = (".py", ".sh", ".m", ".r", ".jl", ".pl", ".js", ".tcl")
+MAX_READ_BYTES = 20_000_000  # from the end of the standard output
+MAX_QUOTED_BYTES = 600  # of the output, in the cause of a failure
 
 
 class Command:
-    """Runs a program for each point, without a shell, in a clean folder.
+    """An objective that runs an external program for each point.
 
-    The folder has the filled-in templates, the copied files, and the point as ``params.json``.
-    Files are read once, here, and travel with the command to every node.
+    The program runs without a shell, in a clean folder. That folder holds the filled-in templates,
+    the copied files, and the point as ``params.json``. The files are read once, when the command is
+    built, and travel with it to every node.
 
     Args:
-        argv: The program and its arguments, which may hold placeholders: ``{{name}}``, or with a
-            format ``{{name:.3e}}``. In a space without names the variables are x0, x1 and so on.
-            ``{{seed}}`` and ``{{id}}`` are the evaluation's.
-        templates: Files whose placeholders are filled in. They keep their names, unless given as
-            a dict from the name in the folder to the file.
-        files: Files or folders that are copied as they are, given likewise. A script named first
-            in ``argv``, or right after its interpreter, is copied without being listed.
-        value: A regular expression whose last match in the standard output is the value (its
-            first group, if it has one). Or a function from that output to a value or an
-            ``Outcome``, which finds the folder at ``current_evaluation().workdir``. By default
-            ``result.json`` if the program writes one, and else the last number printed.
-        keep: Whose folders the run directory keeps: those of "best" and of the first failures,
-            or "all".
-        keep_bytes: The most that is kept of one folder.
-        folder: What relative paths start from; by default the working folder.
+        argv: The program and its arguments, as a list or as one string that is split as a shell
+            would split it. They may hold placeholders: ``{{name}}``, or with a format
+            ``{{name:.3e}}``. In a space without names, the variables are x0, x1 and so on.
+            ``{{seed}}`` and ``{{id}}`` are the evaluation's seed and id.
+        templates: The files whose placeholders are filled in. They keep their names, unless they
+            are given as a dict from the name in the folder to the file.
+        files: The files or folders that are copied as they are, given in the same way. A script
+            that is named first in ``argv``, or right after its interpreter, need not be listed.
+        value: How the value is found. It can be a regular expression, whose last match in the
+            standard output is the value (its first group, if it has one). It can be a function
+            from that output to a value or an ``Outcome``, which finds the folder at
+            ``current_evaluation().workdir``. By default the value is read from ``result.json`` if
+            the program writes one, and is otherwise the last number printed.
+        keep: Which evaluations' folders the run directory keeps. "best" keeps those of the best
+            point and of the first failures, and "all" keeps every one.
+        keep_bytes: The most bytes that are kept of one folder.
+        folder: The folder that relative paths start from. By default it is the working folder.
     """
 
     def __init__(
@@ -64,22 +71,34 @@ class Command:
         folder: str | os.PathLike[str] = ".",
     ) -> None:
         with checks.about("command"):
-            self.argv, self._value = _words(argv), _reader(value)
-            everything = checks.one_of("keep", keep, ("best", "all")) == "all"
-            self.keeping = OutputPolicy(everything, checks.integer("keep_bytes", keep_bytes, low=0))
+            self.argv = _checked_argv(argv)
+            self._value = _checked_value(value)
+            keep_all = checks.one_of("keep", keep, ("best", "all")) == "all"
+            self.keeping = OutputPolicy(keep_all, checks.integer("keep_bytes", keep_bytes, low=0))
             base = checks.path("folder", folder)
-            filled, copied = sources_of(templates, base), sources_of(files, base)
-            self._bundle = InputFiles(filled, copied | self._script(base, {*filled, *copied}))
+            to_fill = paths_by_name(templates, base)
+            to_copy = paths_by_name(files, base)
+            to_copy |= self._unlisted_script(base, listed={*to_fill, *to_copy})
+            self._input_files = InputFiles(to_fill, to_copy)
         self.__name__ = Path(self.argv[0]).name
 
     def __repr__(self) -> str:
         return f"Command({self.argv})"
 
     def __call__(self, point: Any) -> Any:
-        """Outside a run this works too, as a way to try the command."""
-        if (evaluation := CURRENT.get(None)) is not None:
+        """Run the program for one point. This also works outside a run, to try the command.
+
+        Args:
+            point: A dict of values by name, or a sequence of numbers.
+
+        Returns:
+            The value, or an ``Outcome`` if there are constraints or extras with it.
+        """
+        evaluation = CURRENT.get(None)
+        if evaluation is not None:
             return self._run(point, evaluation)
-        token = CURRENT.set(evaluation := Evaluation(key=0))
+        evaluation = Evaluation(key=0)
+        token = CURRENT.set(evaluation)
         try:
             return self._run(point, evaluation)
         finally:
@@ -87,58 +106,74 @@ class Command:
             CURRENT.reset(token)
 
     def describe(self) -> dict[str, Any]:
-        digest = hashlib.sha256(self._bundle.content()).hexdigest()[:16]
+        """Return what a stored run records of the command, with a digest of its files."""
+        digest = hashlib.sha256(self._input_files.content()).hexdigest()[:16]
         value = getattr(self._value, "pattern", None) or getattr(self._value, "__name__", None)
         return {"name": self.__name__, "argv": self.argv, "files": digest, "value": value}
 
     @property
     def user_objects(self) -> object:
+        """The user's own code in the command, whose files other nodes may need."""
         return self._value if callable(self._value) else None
 
     def check(self, space: Space, runs_here: bool) -> None:
-        """Refuse placeholders that the space does not have, and a program that is not there."""
+        """Refuse placeholders that the space does not have, and a program that is missing.
+
+        Args:
+            space: The space that the points will come from.
+            runs_here: Whether the program will run on this machine. Only then is it looked for.
+        """
         examples: dict[str, list[Any]] = {"seed": [0], "id": [0]}
-        lowest = _named(space.points(space.start_box.low[None])[0])
-        for (name, value), variable in zip(lowest.items(), space.variables):
+        lowest_point = space.points(space.start_box.low[None])[0]
+        for (name, value), variable in zip(_values_by_name(lowest_point).items(), space.variables):
             examples[name] = list(variable.choices) if isinstance(variable, Choice) else [value]
         with checks.about("command"):
             for word in self.argv:
-                templates.used_names(word, examples)
-            self._bundle.check(examples)
+                templates.checked_names(word, examples)
+            self._input_files.check(examples)
             program = self.argv[0]
-            if runs_here and not (
-                "{{" in program or program in self._bundle or shutil.which(program)
-            ):
+            if not runs_here or "{{" in program:
+                return
+            if program not in self._input_files and not shutil.which(program):
                 raise ValueError(f"there is no program {program!r} on the PATH or among its files")
 
-    def _script(self, base: Path, listed: set[str]) -> dict[str, Path]:
+    def _unlisted_script(self, base: Path, listed: set[str]) -> dict[str, Path]:
+        """Find a script among the first two words of ``argv`` that must be copied too.
+
+        A script above ``base`` cannot be copied into the evaluation's folder, so its path in
+        ``argv`` is made absolute instead.
+        """
         for place, word in enumerate(self.argv[:2]):
             path = Path(word)
-            is_code = "/" in word if place == 0 else path.suffix.lower() in SCRIPTS
+            is_code = "/" in word if place == 0 else path.suffix.lower() in SCRIPT_SUFFIXES
             if not is_code or path.is_absolute() or not (base / path).is_file():
                 continue
-            if ".." in path.parts:  # it cannot be put there from inside the folder
+            if ".." in path.parts:
                 self.argv[place] = str((base / path).resolve())
             elif not listed & {path.as_posix(), path.parts[0]}:
                 return {path.as_posix(): base / path}
         return {}
 
     def _run(self, point: Any, evaluation: Evaluation) -> Any:
-        folder, parameters = evaluation.workdir, _named(point)
+        folder = evaluation.workdir
+        parameters = _values_by_name(point)
         values = {"seed": evaluation.seed, "id": evaluation.id} | parameters
-        self._bundle.write(folder, values)
-        if PARAMETERS not in self._bundle:
+        self._input_files.write(folder, values)
+        if PARAMETERS not in self._input_files:
             (folder / PARAMETERS).write_text(json.dumps(parameters))
         _execute([templates.filled(word, values) for word in self.argv], folder)
         if self._value is None and (folder / RESULT).exists():
-            return printed.from_json(folder / RESULT)
+            return parsing.from_json(folder / RESULT)
         text = _tail(folder / STDOUT, MAX_READ_BYTES)
         if isinstance(self._value, re.Pattern):
-            return printed.matched_number(self._value, text)
-        return printed.last_number(text) if self._value is None else self._value(text)
+            return parsing.matched_number(self._value, text)
+        if self._value is None:
+            return parsing.last_number(text)
+        return self._value(text)
 
 
 def _execute(argv: list[str], folder: Path) -> None:
+    """Run a program in ``folder``, with its output in files there. Raise ``Failed`` if it fails."""
     program = folder / argv[0]
     with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
         process = subprocess.Popen(
@@ -155,25 +190,36 @@ def _execute(argv: list[str], folder: Path) -> None:
         with contextlib.suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)
     if code:
-        said = _tail(folder / STDERR, 600).strip() or _tail(folder / STDOUT, 600).strip()
-        cause = f"{Path(argv[0]).name} {how_it_ended(code)}" + (f": {said}" if said else "")
-        error = Failure("error", cause, RuntimeError(cause), is_bug=True)
-        raise Failed(Failure.crashed(cause) if code < 0 else error)
+        raise Failed(_failure(Path(argv[0]).name, code, folder))
+
+
+def _failure(program: str, code: int, folder: Path) -> Failure:
+    """Describe a non-zero exit code, and quote the end of the program's output."""
+    cause = f"{program} {how_it_ended(code)}"
+    for name in (STDERR, STDOUT):
+        if output := _tail(folder / name, MAX_QUOTED_BYTES).strip():
+            cause += f": {output}"
+            break
+    if code < 0:  # a signal ended it
+        return Failure.crashed(cause)
+    return Failure("error", cause, RuntimeError(cause), is_bug=True)
 
 
 def _tail(path: Path, count: int) -> str:
+    """Return the text of about the last ``count`` bytes of a file."""
     with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - count, 0) // 2 * 2)
+        start = max(path.stat().st_size - count, 0)
+        file.seek(start - start % 2)  # an even offset keeps UTF-16 aligned
         return decoded(file.read())
 
 
-def _named(point: Any) -> dict[str, Any]:
+def _values_by_name(point: Any) -> dict[str, Any]:
     if isinstance(point, Mapping):
         return dict(point)
     return {f"x{i}": float(value) for i, value in enumerate(point)}
 
 
-def _words(argv: Any) -> list[str]:
+def _checked_argv(argv: Any) -> list[str]:
     words = shlex.split(argv) if isinstance(argv, str) else argv
     if not isinstance(words, list | tuple) or not words:
         raise TypeError(f'give a list such as ["solver", "input.dat"], not {checks.describe(argv)}')
@@ -183,7 +229,8 @@ def _words(argv: Any) -> list[str]:
     return [str(word) for word in words]
 
 
-def _reader(value: Any) -> Any:
+def _checked_value(value: Any) -> Any:
+    """Return the setting ``value`` as None, a function or a compiled pattern."""
     if value is None or callable(value) or isinstance(value, re.Pattern):
         return value
     try:

@@ -1,6 +1,7 @@
 """The files that a command needs, held in memory so that they reach nodes without a shared disk."""
 
 import os
+import stat
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -13,50 +14,63 @@ Source = str | os.PathLike[str]
 Sources = Source | Sequence[Source] | Mapping[str, Source]
 
 
-def sources_of(given: Sources, base: Path) -> dict[str, Path]:
-    """By their names in an attempt's folder."""
+def paths_by_name(given: Sources, base: Path) -> dict[str, Path]:
+    """Return the given files and folders by the names that they get in an evaluation's folder."""
     if isinstance(given, str | os.PathLike):
         given = [given]
     if not isinstance(given, Mapping | list | tuple):
         raise TypeError(f"give files as a list, not {checks.describe(given)}")
-    sources: dict[str, Path] = {}
-    for key, source in given.items() if isinstance(given, Mapping) else enumerate(given):
+    entries = given.items() if isinstance(given, Mapping) else enumerate(given)
+    paths: dict[str, Path] = {}
+    for key, source in entries:
         path = checks.path("a file", source, base)
-        name = PurePosixPath(key if isinstance(key, str) else Path(os.path.normpath(path)).name)
+        own_name = Path(os.path.normpath(path)).name
+        name = PurePosixPath(key if isinstance(key, str) else own_name)
         if not path.exists():
             raise ValueError(f"there is no file {path}")
         if name.is_absolute() or ".." in name.parts:
             raise ValueError(f"{name} would lie outside the attempt's folder")
-        if str(name) in sources:
+        if str(name) in paths:
             raise ValueError(f"two files would be called {name}; give a dict of names and files")
-        sources[str(name)] = path
-    return sources
+        paths[str(name)] = path
+    return paths
 
 
-def _expanded(sources: Mapping[str, Path]) -> Iterator[tuple[str, Path]]:
+def _files_by_name(sources: Mapping[str, Path]) -> Iterator[tuple[str, Path]]:
+    """Yield each file with its name, and for a folder every file below it."""
     for name, source in sources.items():
-        for path in sorted(source.rglob("*")) if source.is_dir() else [source]:
+        paths = sorted(source.rglob("*")) if source.is_dir() else [source]
+        for path in paths:
             if path.is_file():
                 yield PurePosixPath(name, path.relative_to(source)).as_posix(), path
 
 
 class InputFiles:
+    """The contents and permissions of a command's templates and plain files, read once."""
+
     def __init__(self, templates: Mapping[str, Path], files: Mapping[str, Path]) -> None:
-        to_fill, to_copy = dict(_expanded(templates)), dict(_expanded(files))
+        to_fill = dict(_files_by_name(templates))
+        to_copy = dict(_files_by_name(files))
         statuses = {name: path.stat() for name, path in (to_copy | to_fill).items()}
-        if (size := sum(status.st_size for status in statuses.values())) > limits.FILES_BYTES:
+        size = sum(status.st_size for status in statuses.values())
+        if size > limits.COMMAND_FILES_BYTES:
             raise ValueError(
-                f"its files have {size:,} bytes, and the limit is {limits.FILES_BYTES:,}; "
+                f"its files have {size:,} bytes, and the limit is {limits.COMMAND_FILES_BYTES:,}; "
                 "put large ones on every node, and name them by their absolute paths"
             )
-        self._modes = {name: status.st_mode & 0o777 | 0o200 for name, status in statuses.items()}
+        self._modes = {
+            name: status.st_mode & 0o777 | stat.S_IWUSR for name, status in statuses.items()
+        }
         self._files = {name: path.read_bytes() for name, path in to_copy.items()}
-        self._templates = {name: Template.of(read_bytes(path)) for name, path in to_fill.items()}
+        self._templates = {
+            name: Template.from_bytes(read_bytes(path)) for name, path in to_fill.items()
+        }
 
     def __contains__(self, name: str) -> bool:
         return PurePosixPath(name).as_posix() in self._modes
 
     def content(self) -> bytes:
+        """Return the bytes of all the files, joined, for a digest."""
         texts = (template.filled({}) for template in self._templates.values())
         return b"\0".join([*self._files.values(), *texts])
 
@@ -66,6 +80,7 @@ class InputFiles:
                 template.check(examples)
 
     def write(self, folder: Path, values: Mapping[str, Any]) -> None:
+        """Write the files into ``folder``, with ``values`` in the templates' placeholders."""
         filled = {name: template.filled(values) for name, template in self._templates.items()}
         for name, data in (self._files | filled).items():
             path = folder / name

@@ -1,4 +1,4 @@
-"""Text with ``{{name}}`` placeholders."""
+"""Filling in the ``{{name}}`` placeholders of a command's arguments and templates."""
 
 import json
 import re
@@ -9,72 +9,90 @@ from ray_de.core import checks
 from ray_de.files import encoding_of
 
 _PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}\r\n]+?)[ \t]*\}\}")
+_NAME_LIKE = re.compile(r"[^\W\d][\w\udc80-\udcff.-]*")
+_UNDECODED_BYTE = re.compile(r"[\udc80-\udcff]")  # how "surrogateescape" keeps what is not UTF-8
 
 
 def spelt(value: Any) -> str:
-    """Text as it is; a number with all its digits; true, false and null as JSON has them."""
+    """Return a value as text: a string as it is, and anything else as in JSON, with all digits."""
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def _parse(inside: str, names: Collection[str]) -> tuple[str, str]:
-    """The name, and the format after its colon."""
-    name, colon, form = inside.rpartition(":")
-    return (inside, "") if inside in names or not colon else (name.strip(), form)
+def _name_and_format(inside: str, names: Collection[str]) -> tuple[str, str]:
+    """Split the inside of a placeholder at its last colon, unless all of it is a known name."""
+    name, colon, format_spec = inside.rpartition(":")
+    if inside in names or not colon:
+        return inside, ""
+    return name.strip(), format_spec
 
 
 def filled(text: str, values: Mapping[str, Any]) -> str:
-    """In one pass, so that a value is never taken for a placeholder. Other braces stay."""
+    """Fill in the placeholders that name one of ``values``, and leave other braces as they are.
+
+    It takes one pass, so that a value is never mistaken for a placeholder.
+    """
 
     def fill(match: re.Match[str]) -> str:
-        name, form = _parse(match[1], values)
+        name, format_spec = _name_and_format(match[1], values)
         if name not in values:
             return match[0]
-        return format(values[name], form) if form else spelt(values[name])
+        return format(values[name], format_spec) if format_spec else spelt(values[name])
 
     return _PLACEHOLDER.sub(fill, text)
 
 
-def used_names(text: str, examples: Mapping[str, list[Any]]) -> set[str]:
-    """Refuses what looks like a placeholder and is none, and formats that cannot work."""
+def checked_names(text: str, examples: Mapping[str, list[Any]]) -> set[str]:
+    """Return the names that the placeholders in ``text`` use.
+
+    ``examples`` has some values for each known name. An unknown name is an error, and so is a
+    format that fails on one of the examples.
+    """
     used = set()
     for match in _PLACEHOLDER.finditer(text):
-        name, form = _parse(match[1], examples)
-        if name not in examples and not re.fullmatch(r"[^\W\d][\w\udc80-\udcff.-]*", name):
-            continue
+        name, format_spec = _name_and_format(match[1], examples)
+        if name not in examples and not _NAME_LIKE.fullmatch(name):
+            continue  # braces of the file's own syntax, such as {{1, 2}}
         line = text.count("\n", 0, match.start()) + 1
         with checks.about(f"line {line}" if "\n" in text else match[0]):
-            if re.search(r"[\udc80-\udcff]", name):
+            if _UNDECODED_BYTE.search(name):
                 raise ValueError("a name that is not UTF-8 is ambiguous; save the file as UTF-8")
             used.add(checks.one_of("placeholder", name, examples))
-            for example in examples[name] if form else ():
-                format(example, form)
+            if format_spec:
+                for example in examples[name]:
+                    format(example, format_spec)
     return used
 
 
 class Template(NamedTuple):
-    """It is written back in its own encoding, with its own mark and line ends."""
+    """A file with placeholders, which keeps its encoding, byte-order mark and line ends."""
 
     text: str
     encoding: str
 
     @classmethod
-    def of(cls, data: bytes) -> "Template":
+    def from_bytes(cls, data: bytes) -> "Template":
         encoding = encoding_of(data)
-        return cls(data.decode(encoding, _errors(encoding)), encoding)
+        return cls(data.decode(encoding, _error_handler(encoding)), encoding)
 
     def check(self, examples: Mapping[str, list[Any]]) -> None:
-        values = [value for name in used_names(self.text, examples) for value in examples[name]]
-        foreign = re.search(r"[\udc80-\udcff]", self.text)
-        if foreign and (value := next((v for v in values if not spelt(v).isascii()), None)):
-            line = self.text.count("\n", 0, foreign.start()) + 1
-            raise ValueError(
-                f"line {line} is in an unknown code page, so {value!r} cannot be written in it; "
-                "save the file as UTF-8"
-            )
+        """Refuse bad placeholders, and values that the file's encoding may be unable to hold."""
+        names = checked_names(self.text, examples)
+        undecoded = _UNDECODED_BYTE.search(self.text)
+        if not undecoded:
+            return
+        for name in names:
+            for value in examples[name]:
+                if not spelt(value).isascii():
+                    line = self.text.count("\n", 0, undecoded.start()) + 1
+                    raise ValueError(
+                        f"line {line} is in an unknown code page, so {value!r} cannot be written "
+                        "in it; save the file as UTF-8"
+                    )
 
     def filled(self, values: Mapping[str, Any]) -> bytes:
-        return filled(self.text, values).encode(self.encoding, _errors(self.encoding))
+        return filled(self.text, values).encode(self.encoding, _error_handler(self.encoding))
 
 
-def _errors(encoding: str) -> str:
+def _error_handler(encoding: str) -> str:
+    """Return the codec error handler under which bytes survive decoding and encoding."""
     return "surrogateescape" if encoding == "utf-8" else "surrogatepass"

@@ -1,7 +1,7 @@
-"""The parent of an objective's process, which sees to it that nothing outlives its supervisor.
+"""The parent of an objective's process, which kills all its descendants when the supervisor goes.
 
-It is a process because native code can hold the interpreter's lock for ever. It imports little
-before it forks, and so stays small.
+It is a process and not a thread, because native code can hold the interpreter's lock for ever. It
+imports little before it forks, and so stays small.
 """
 
 import contextlib
@@ -16,24 +16,29 @@ import sys
 PR_SET_CHILD_SUBREAPER = 36
 
 
-def keep(worker: int, lifeline: socket.socket) -> int | None:
-    """Wait until the supervisor speaks or hangs up, or the worker ends: then its exit code."""
-    woken, wake = os.pipe()
-    os.set_blocking(wake, False)
-    signal.set_wakeup_fd(wake, warn_on_full_buffer=False)
+def wait_for_end(worker: int, lifeline: socket.socket) -> int | None:
+    """Wait until the worker exits, and return its exit code.
+
+    Return None instead if SIGTERM comes first, or the supervisor writes to or closes ``lifeline``.
+    """
+    signal_reader, signal_writer = os.pipe()
+    os.set_blocking(signal_writer, False)
+    signal.set_wakeup_fd(signal_writer, warn_on_full_buffer=False)
     for number in (signal.SIGCHLD, signal.SIGTERM):
-        signal.signal(number, lambda number, frame: None)
+        signal.signal(number, lambda number, frame: None)  # only handled signals reach the pipe
     while True:
-        while (ended := os.waitpid(-1, os.WNOHANG))[0]:
-            if ended[0] == worker:
-                return os.waitstatus_to_exitcode(ended[1])
-        ready = select.select([lifeline.fileno(), woken], [], [])[0]
-        if lifeline.fileno() in ready or signal.SIGTERM in os.read(woken, 4096):
+        pid, status = os.waitpid(-1, os.WNOHANG)
+        if pid == worker:
+            return os.waitstatus_to_exitcode(status)
+        if pid:  # an adopted orphan has ended, and others may have too
+            continue
+        ready, _, _ = select.select([lifeline.fileno(), signal_reader], [], [])
+        if lifeline.fileno() in ready or signal.SIGTERM in os.read(signal_reader, 4096):
             return None
 
 
-def end_descendants(worker: int) -> None:
-    """Even those that made a session of their own: as orphans they come to this process."""
+def kill_descendants(worker: int) -> None:
+    """Kill every descendant, even those in sessions of their own, which this process adopts."""
     import psutil
 
     descendants = psutil.Process().children(recursive=True)
@@ -49,11 +54,19 @@ def end_descendants(worker: int) -> None:
 
 
 def main(channel: int, lifeline: socket.socket, folder: str) -> None:
+    """Fork the worker, wait for its end, and clean up after it.
+
+    Args:
+        channel: The file descriptor on which the worker serves evaluations.
+        lifeline: The connection to the supervisor, which is sent the worker's exit code.
+        folder: The worker's scratch folder, which is removed at the end.
+    """
     if os.fork():  # Ray kills the direct children of a worker that ends, before they can tidy up
         return
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
-    if (worker := os.fork()) == 0:
+    worker = os.fork()
+    if worker == 0:
         lifeline.close()
         os.setpgid(0, 0)
         from ray_de.evaluation.sandbox.child import serve
@@ -61,8 +74,8 @@ def main(channel: int, lifeline: socket.socket, folder: str) -> None:
         serve(channel)
         return
     os.close(channel)
-    code = keep(worker, lifeline)
-    end_descendants(worker)
+    code = wait_for_end(worker, lifeline)
+    kill_descendants(worker)
     with contextlib.suppress(OSError):
         lifeline.sendall(f"{code}\n".encode())
         while lifeline.recv(1):  # a living supervisor first takes what it wants from the folder

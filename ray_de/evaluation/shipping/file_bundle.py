@@ -1,12 +1,15 @@
-"""The user's own files that some code needs, for nodes that do not have them.
+"""Finding and packing the user's own files that some code needs, for nodes that lack them.
 
 Nothing is taken unless the code names it: a module by importing it, and a file or folder by its
 path in a string.
 """
 
+import ast
 import contextlib
+import dis
 import hashlib
 import importlib.util
+import io
 import os
 import shutil
 import site
@@ -16,36 +19,49 @@ import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from types import CodeType
 from typing import NamedTuple
+
+import cloudpickle
 
 from ray_de.core import limits
 from ray_de.core.warning import warn
-from ray_de.evaluation.shipping.references import words_in_source, words_of
 
-_NOT_DATA = ("run.json", "campaign.json", "pyvenv.cfg")  # what marks a folder as such
-_NEVER = ("__pycache__", "mlflow.db", "mlflow-artifacts")
-_LONGEST_PATH = 1000
+# A folder with one of these files is a run, a campaign or a virtual environment, and is not sent.
+_EXCLUDING_MARKERS = ("run.json", "campaign.json", "pyvenv.cfg")
+_EXCLUDED_NAMES = ("__pycache__", "mlflow.db", "mlflow-artifacts")
+_MAX_PATH_LENGTH = 1000
 
 
 class FileBundle(NamedTuple):
-    files: dict[str, tuple[bytes, int]]  # content and mode, by absolute path
+    """The files that travel with the user's code.
+
+    Attributes:
+        files: The content and the permissions of each file, by its absolute path.
+        too_large: The files and folders that the code names, but that are too large to send.
+        packed_at: When the files were read, in seconds since the epoch.
+    """
+
+    files: dict[str, tuple[bytes, int]]
     too_large: list[str]
-    packed: float = 0.0  # when
+    packed_at: float = 0.0
 
     @classmethod
-    def needed_by(cls, things: object) -> "FileBundle":
-        packer, now = _Packer(), time.time()
-        packer.follow(words_of(things), Path.cwd())
-        return cls(packer.files, packer.too_large, now)
+    def needed_by(cls, user_objects: object) -> "FileBundle":
+        """Pack the files that the functions and data in ``user_objects`` name."""
+        now = time.time()
+        collector = _FileCollector()
+        collector.follow(_strings_in_pickle(user_objects), beside=Path.cwd())
+        return cls(collector.files, collector.too_large, now)
 
     def unpack(self) -> Path | None:
-        """The folder that stands for the sender's root here; None if its files are in place."""
-        if all(self._is_here(Path(name), data) for name, (data, _) in self.files.items()):
+        """Write the files on this node, and return the folder that stands for the sender's "/".
+
+        If the node has all of them at their own paths, write nothing and return None.
+        """
+        if all(self._is_in_place(Path(name), data) for name, (data, _) in self.files.items()):
             return None
-        digest = hashlib.sha256(os.fsencode(repr(self.too_large)))
-        for name, (data, mode) in sorted(self.files.items()):
-            digest.update(os.fsencode(f"{name} {mode} {len(data)} ") + data)
-        root = _private_folder() / digest.hexdigest()[:24]
+        root = _private_folder() / self._digest()
         if not root.exists():
             draft = Path(tempfile.mkdtemp(dir=root.parent))
             self._write(draft)
@@ -54,26 +70,38 @@ class FileBundle(NamedTuple):
             shutil.rmtree(draft, ignore_errors=True)
         return root
 
-    def _is_here(self, path: Path, data: bytes) -> bool:
-        """Data that has changed since it was packed is on a shared disk, and in use."""
+    def _digest(self) -> str:
+        digest = hashlib.sha256(os.fsencode(repr(self.too_large)))
+        for name, (data, mode) in sorted(self.files.items()):
+            digest.update(os.fsencode(f"{name} {mode} {len(data)} ") + data)
+        return digest.hexdigest()[:24]
+
+    def _is_in_place(self, path: Path, data: bytes) -> bool:
+        """Tell whether this node has the file at its own path."""
         try:
-            is_live = path.suffix != ".py" and path.stat().st_mtime > self.packed
-            return is_live or (path.stat().st_size == len(data) and path.read_bytes() == data)
+            status = path.stat()
+            if path.suffix != ".py" and status.st_mtime > self.packed_at:
+                return True  # data that has changed since is on a shared disk, and in use
+            return status.st_size == len(data) and path.read_bytes() == data
         except OSError:
             return False
 
     def _write(self, root: Path) -> None:
-        for name in [*self.files, *self.too_large]:
-            (path := root / name.lstrip("/")).parent.mkdir(parents=True, exist_ok=True)
-            if name in self.files:
-                path.write_bytes(self.files[name][0])
-                path.chmod(self.files[name][1])
-        for name in self.too_large:
-            _link(root / name.lstrip("/"), Path(name))
+        for name, (data, mode) in self.files.items():
+            path = root / name.lstrip("/")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(data)
+            path.chmod(mode)
+        # All folders are made before any link, so that none is made through a link.
+        copies = {name: root / name.lstrip("/") for name in self.too_large}
+        for copy in copies.values():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+        for name, copy in copies.items():
+            _link(copy, Path(name))
 
 
 def _link(copy: Path, original: Path) -> None:
-    """To what the node may have itself, around any of its files that were sent."""
+    """Link ``copy`` to the node's own ``original``, but keep any files that were sent inside it."""
     if not os.path.lexists(copy):
         copy.symlink_to(original)
     elif copy.is_dir() and not copy.is_symlink() and original.is_dir():
@@ -82,7 +110,7 @@ def _link(copy: Path, original: Path) -> None:
 
 
 def _private_folder() -> Path:
-    """What is in it gets imported, so no other user may have made it."""
+    """Return a folder to unpack into that no other user can write to, as its files get imported."""
     folder = Path(tempfile.gettempdir(), f"ray-de-files-{os.getuid()}")
     folder.mkdir(mode=0o700, exist_ok=True)
     status = folder.lstat()
@@ -91,36 +119,46 @@ def _private_folder() -> Path:
     return folder
 
 
-class _Packer:
+class _FileCollector:
+    """Gathers the files that some strings name, and then those that the gathered code names."""
+
     def __init__(self) -> None:
         self.files: dict[str, tuple[bytes, int]] = {}
         self.too_large: list[str] = []
-        self._bytes, self._seen = 0, set[object]()
+        self._bytes = 0
+        self._seen: set[str | Path] = set()
         installed = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "scripts")]
         installed += [*site.getsitepackages(), site.getusersitepackages()]
         self._installed = [*map(Path, installed), Path(__file__).parents[2]]
         folders = dict.fromkeys(Path(entry).absolute() for entry in ["", *sys.path])
-        self._folders = [folder for folder in folders if self._is_own(folder)]
+        self._folders = [folder for folder in folders if self._is_users_own(folder)]
 
-    def follow(self, words: Iterable[str], beside: Path) -> None:
-        words = [word for word in words if 0 < len(word) < _LONGEST_PATH and word.isprintable()]
-        named = (Path(word) for word in words if word.startswith("/"))
-        bases = [beside, Path.cwd(), *(path for path in named if path in self._folders)]
-        for word in words:
-            if word not in self._seen:
-                self._seen.add(word)
-                for path in self._module_files(word.partition(".")[0]):
+    def follow(self, strings: Iterable[str], beside: Path) -> None:
+        """Take what each string names, as a module or as a path.
+
+        A path may be relative to ``beside``, to the working folder, or to a folder of the import
+        path that is among the strings.
+        """
+        names = [
+            name for name in strings if 0 < len(name) < _MAX_PATH_LENGTH and name.isprintable()
+        ]
+        absolute = (Path(name) for name in names if name.startswith("/"))
+        bases = [beside, Path.cwd(), *(path for path in absolute if path in self._folders)]
+        for name in names:
+            if name not in self._seen:
+                self._seen.add(name)
+                for path in self._module_files(name.partition(".")[0]):
                     self._take(path)
             for base in dict.fromkeys(bases):
                 with contextlib.suppress(OSError):
-                    self._take_named(base, word)
+                    self._take_named(base, name)
 
-    def _is_own(self, path: Path) -> bool:
+    def _is_users_own(self, path: Path) -> bool:
         is_installed = "site-packages" in path.parts or "dist-packages" in path.parts
         return not (is_installed or any(map(path.is_relative_to, self._installed)))
 
     def _module_files(self, name: str) -> list[Path]:
-        """A module's file, or a package's folders."""
+        """Return the file of the user's module of this name, or the folders of such a package."""
         if not name.isidentifier() or name == "__main__":
             return []
         try:
@@ -130,55 +168,102 @@ class _Packer:
         if spec is None or not (spec.has_location or name in sys.modules):
             return []  # any folder would pass for a package that is not imported yet
         places = map(Path, spec.submodule_search_locations or [str(spec.origin)])
-        return [place for place in places if self._is_own(place)]
+        return [place for place in places if self._is_users_own(place)]
 
-    def _take_named(self, base: Path, word: str) -> None:
-        """Of a path that does not exist, such as the start of "cases/{n}.csv", its folder."""
-        path = Path(os.path.normpath(base / word))
-        if not path.exists() and "/" in word:
+    def _take_named(self, base: Path, name: str) -> None:
+        """Take the file or folder at ``base / name``, if it lies inside the user's project.
+
+        For a path that does not exist, such as the start of "cases/{n}.csv", take its folder.
+        """
+        path = Path(os.path.normpath(base / name))
+        if not path.exists() and "/" in name:
             path = path.parent
-        roots = [*self._folders, base.parent] if word.startswith("../") else self._folders
-        is_a_root = any(root.is_relative_to(path) for root in (base, *roots))
-        nearest = next((folder for folder in path.parents if folder in roots), None)
-        if nearest and not is_a_root and path.exists() and self._is_own(path):
-            between = path.parents[: path.parents.index(nearest)]
-            if not any(map(_is_private, between)):
+        roots = [*self._folders, base.parent] if name.startswith("../") else self._folders
+        holds_a_root = any(root.is_relative_to(path) for root in (base, *roots))
+        nearest_root = next((folder for folder in path.parents if folder in roots), None)
+        if nearest_root and not holds_a_root and path.exists() and self._is_users_own(path):
+            between = path.parents[: path.parents.index(nearest_root)]
+            if not any(map(_is_excluded, between)):
                 self._take(path)
 
     def _take(self, top: Path) -> None:
+        """Take a file or a whole folder unless it is too large, and follow the code in it."""
         if top in self._seen:
-            return None
+            return
         self._seen.add(top)
-        paths, size = [], self._bytes
+        paths = []
+        size = self._bytes
         for path in _files_in(top):
             paths.append(path)
             size += path.stat().st_size
             if size > limits.SHIPPED_BYTES or len(paths) > limits.SHIPPED_FILES:
                 self.too_large.append(str(top))
-                return warn(
+                warn(
                     f"{top} is named by the objective's code, and too large to send to the "
                     "cluster. If it is needed there, each node must have it at that path."
                 )
+                return
         self._bytes = size
         for path in paths:
             self.files[str(path)] = path.read_bytes(), path.stat().st_mode & 0o777
         for path in paths:
             if path.suffix == ".py":
-                self.follow(words_in_source(self.files[str(path)][0]), path.parent)
-        return None
+                source, _ = self.files[str(path)]
+                self.follow(_strings_in_source(source), beside=path.parent)
 
 
-def _is_private(path: Path) -> bool:
-    if path.name.startswith(".") or path.name in _NEVER or not os.access(path, os.R_OK):
+def _is_excluded(path: Path) -> bool:
+    """Tell whether a path is never sent: it is hidden, unreadable, or made by a tool."""
+    if path.name.startswith(".") or path.name in _EXCLUDED_NAMES or not os.access(path, os.R_OK):
         return True
-    return any((path / name).exists() for name in _NOT_DATA)
+    return any((path / name).exists() for name in _EXCLUDING_MARKERS)
 
 
 def _files_in(path: Path) -> Iterator[Path]:
-    if _is_private(path):
+    """Yield the files at or below ``path`` that may be sent. Links to folders are not followed."""
+    if _is_excluded(path):
         return
     if path.is_file():
         yield path
-    for entry in sorted(path.iterdir()) if path.is_dir() else ():
-        if not (entry.is_symlink() and entry.is_dir()):
-            yield from _files_in(entry)
+    elif path.is_dir():
+        for entry in sorted(path.iterdir()):
+            if not (entry.is_symlink() and entry.is_dir()):
+                yield from _files_in(entry)
+
+
+def _strings_in_pickle(content: object) -> list[str]:
+    """Return the strings and paths in a pickle of ``content``, with the names of its modules."""
+    collector = _StringCollector()
+    collector.dump(content)
+    return list(collector.strings)
+
+
+def _strings_in_source(source: bytes) -> Iterator[str]:
+    """Yield the string constants and the absolute imports in Python source."""
+    with contextlib.suppress(SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                yield node.module
+            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+                yield node.value
+
+
+class _StringCollector(cloudpickle.Pickler):  # type: ignore[misc]
+    """A pickler that only notes the strings and paths that it meets."""
+
+    def __init__(self) -> None:
+        super().__init__(io.BytesIO())
+        self.strings: dict[str, None] = {}  # an ordered set
+
+    def persistent_id(self, obj: object) -> object:
+        """Note a string. What this returns is pickled in place of ``obj``, and so is read too."""
+        if isinstance(obj, CodeType):  # its constants and imports, but not its variables' names
+            instructions = dis.get_instructions(obj)
+            imports = [each.argval for each in instructions if each.opname == "IMPORT_NAME"]
+            return obj.co_consts, imports
+        if isinstance(obj, str | Path):
+            self.strings[str(obj)] = None
+            return 0
+        return None

@@ -20,6 +20,17 @@ class CannotShip(TypeError):
 
 @dataclass(frozen=True)
 class Payload:
+    """A pickled object, with the surroundings that it needs in another process.
+
+    Attributes:
+        pickled: The object.
+        import_path: The sender's ``sys.path``, as absolute paths.
+        folder: The sender's working folder.
+        environment: The environment variables to set in the receiver.
+        file_bundle: The user's files, for a receiver on another machine.
+        release: The version of Ray-DE that the receiver must have, if that is to be checked.
+    """
+
     pickled: bytes
     import_path: list[str]
     folder: str
@@ -29,9 +40,10 @@ class Payload:
 
     @classmethod
     def of(cls, content: object) -> "Payload":
-        packer = _Pickler(file := io.BytesIO())
+        """Pack ``content`` for another process on this machine."""
+        file = io.BytesIO()
         try:
-            packer.dump(content)
+            _PathPickler(file).dump(content)
         except Exception as error:
             raise CannotShip(
                 f"the objective or its args cannot be pickled for Ray ({error}). Open files, locks "
@@ -41,7 +53,7 @@ class Payload:
         return cls(file.getvalue(), import_path, str(Path.cwd()))
 
     def for_other_machines(self, user_objects: object) -> "Payload":
-        """With the files that the user's own functions and data in it need."""
+        """Return a copy with the files that the functions and data in ``user_objects`` need."""
         return replace(self, file_bundle=FileBundle.needed_by(user_objects), release=_release())
 
     def open(self) -> Any:
@@ -52,9 +64,10 @@ class Payload:
                 "install the same version everywhere"
             )
         os.environ.update(self.environment)
-        unpickler = _Unpickler(self.pickled, self.file_bundle.unpack())
-        sys.path[:] = dict.fromkeys([*map(unpickler.moved, self.import_path), *sys.path])
-        if Path(folder := unpickler.moved(self.folder)).is_dir():
+        unpickler = _PathUnpickler(self.pickled, self.file_bundle.unpack())
+        sys.path[:] = dict.fromkeys([*map(unpickler.local_path, self.import_path), *sys.path])
+        folder = unpickler.local_path(self.folder)
+        if Path(folder).is_dir():
             os.chdir(folder)
         try:
             return unpickler.load()
@@ -72,28 +85,32 @@ def _release() -> str:
     return version("ray-de")
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Sets absolute paths aside, to be moved with their files."""
+class _PathPickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """A pickler that marks absolute paths, so that they can be pointed at the unpacked files."""
 
-    def persistent_id(self, thing: object) -> tuple[bool, bytes] | None:
-        if type(thing) is not str and not isinstance(thing, Path):
+    def persistent_id(self, obj: object) -> tuple[bool, bytes] | None:
+        if type(obj) is not str and not isinstance(obj, Path):
             return None
-        text = str(thing)
+        text = str(obj)
         is_path = text.startswith("/") and text.isprintable()
-        return (isinstance(thing, Path), text.encode()) if is_path else None
+        return (isinstance(obj, Path), text.encode()) if is_path else None
 
 
-class _Unpickler(pickle.Unpickler):
+class _PathUnpickler(pickle.Unpickler):
+    """An unpickler that points marked paths at the files unpacked under ``root``, if any."""
+
     def __init__(self, pickled: bytes, root: Path | None) -> None:
         super().__init__(io.BytesIO(pickled))
         self._root = root
 
-    def moved(self, path: str) -> str:
-        """Where it is among the unpacked files, if it is. A string such as "/" is no path."""
-        if self._root and path.count("/") > 1 and os.path.exists(there := f"{self._root}{path}"):  # noqa: PTH110
-            return there
-        return path
+    def local_path(self, path: str) -> str:
+        """Return the path of the unpacked copy if there is one, and otherwise ``path``."""
+        if self._root is None or path.count("/") <= 1:  # a string such as "/" is no path
+            return path
+        copy = f"{self._root}{path}"
+        return copy if os.path.exists(copy) else path  # noqa: PTH110
 
     def persistent_load(self, saved: tuple[bool, bytes]) -> str | Path:
         is_path_object, text = saved
-        return (Path if is_path_object else str)(self.moved(text.decode()))
+        path = self.local_path(text.decode())
+        return Path(path) if is_path_object else path
