@@ -1,4 +1,4 @@
-"""Reading files as people save them, and writing them so that no reader sees half of one."""
+"""Reading text files in any common encoding, and writing files atomically."""
 
 import codecs
 import contextlib
@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 from ray_de.core import limits
 
 DRAFT_SUFFIX = ".ray-de-draft"
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
@@ -23,6 +23,7 @@ _MARKS = (
 
 
 def read_bytes(path: Path) -> bytes:
+    """Read a text file's bytes, and refuse a file above the limit for text."""
     with path.open("rb") as file:
         too_large = path.stat().st_size > limits.TEXT_BYTES
         data = b"" if too_large else file.read(limits.TEXT_BYTES + 1)  # a pipe has no size
@@ -32,18 +33,26 @@ def read_bytes(path: Path) -> bytes:
 
 
 def encoding_of(data: bytes) -> str:
-    """By its byte-order mark or its zero bytes. "utf-8" also stands for any code page."""
-    for mark, name in _MARKS:
+    """Guess an encoding from the byte-order mark or the zero bytes.
+
+    The answer "utf-8" also stands for any legacy code page.
+    """
+    for mark, name in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return name
-    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
-    if len(data) % 2 == 0 and max(even, odd) > len(data[:2000]) / 4:
-        return "utf-16-le" if odd > even else "utf-16-be"
+    head = data[:2000]
+    even_zeros = head[0::2].count(0)
+    odd_zeros = head[1::2].count(0)
+    if len(data) % 2 == 0 and max(even_zeros, odd_zeros) > len(head) / 4:
+        return "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
     return "utf-8"
 
 
 def decoded(data: bytes, code_page: str = "cp1252") -> str:
-    """Text with no mark and plain line ends. What is not Unicode is read in ``code_page``."""
+    """Decode text, drop its byte-order mark, and turn its line ends into newlines.
+
+    Data that is not Unicode is read in ``code_page``.
+    """
     encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
@@ -57,24 +66,26 @@ def read_text(path: Path) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """A legacy code page is fine in comments. In a name or a value, it would be a guess."""
+    """Read a TOML file. A legacy code page is allowed in comments only, as it has to be guessed."""
     data = read_bytes(path)
-    western, cyrillic = decoded(data), decoded(data, "cp1251")
+    # What reads the same in two unlike code pages does not depend on the guess.
+    western = decoded(data, "cp1252")
+    cyrillic = decoded(data, "cp1251")
     if western == cyrillic:
         return tomllib.loads(western)
     for number, lines in enumerate(zip(western.split("\n"), cyrillic.split("\n")), start=1):
-        if len({_before_comment(line) for line in lines}) > 1:
+        if len({_without_comment(line) for line in lines}) > 1:
             raise ValueError(f"line {number} is in an unknown code page; save the file as UTF-8")
     return tomllib.loads(western)
 
 
-def _before_comment(line: str) -> str:
+def _without_comment(line: str) -> str:
     return re.sub(r"""("(?:\\.|[^"\\])*"|'[^']*')|#.*""", r"\1", line)
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of ``path`` once it is whole."""
+    """Open a draft for writing, which replaces ``path`` atomically if the block succeeds."""
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}{DRAFT_SUFFIX}")
     try:
         with draft.open("wb") as file:
@@ -87,5 +98,6 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def to_json(content: Any) -> str:
-    """JSON that any reader takes: a number that is not finite becomes null."""
-    return json.dumps(json.loads(json.dumps(content), parse_constant=lambda _: None), indent=1)
+    """Return standard JSON, in which a number that is not finite becomes null."""
+    finite = json.loads(json.dumps(content), parse_constant=lambda _: None)
+    return json.dumps(finite, indent=1)

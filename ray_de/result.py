@@ -1,4 +1,4 @@
-"""What a run gives back."""
+"""The result of a run."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
@@ -15,21 +15,24 @@ TABLES = ("history", "evaluations", "migrations", "snapshots")
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The best point ever evaluated, and how the run went. The tables load on first use.
+    """The best point that a run evaluated, and how the run went. The tables load on first use.
 
     Attributes:
-        x: The best point, or the least violating if none was feasible: an
-            array, or a dict for a named space. None if nothing gave a value.
-        fun: Its value, or NaN if nothing gave one.
-        nfev: Evaluations over all islands, failed ones included.
-        nit: Generations after the start population, on the island that had the most.
-        success: Whether the run ended normally with a feasible point, at its target if it had one.
+        x: The best point, or the one with the least violation if none was feasible. It is an
+            array, or a dict for a named space. It is None if no evaluation gave a value.
+        fun: The value at ``x``, or NaN if no evaluation gave one.
+        nfev: The number of evaluations over all islands, failed ones included.
+        nit: The number of generations after the start population, on the island that had the most.
+        success: Whether the run ended normally with a feasible point, and reached its target if
+            it had one.
         message: The outcome in words.
-        stop: Why the run ended; None while it goes on.
-        seed: The seed, given or drawn. It repeats the run.
-        n_failed: Evaluations that gave no value.
-        violation: The sum of the best point's constraints above 0; infinite without a point.
-        run_dir: Where the run is stored, if anywhere.
+        stop: Why the run ended: "budget", "target", "time", "callback", "exhausted", "interrupted"
+            or "error". It is None while the run goes on.
+        seed: The seed, whether it was given or drawn. Passing it again repeats the run.
+        n_failed: The number of evaluations that gave no value.
+        violation: The sum of the best point's constraint values above 0. It is infinite if there
+            is no best point.
+        run_dir: The directory where the run is stored, or None if it is not stored.
     """
 
     x: Any
@@ -52,39 +55,44 @@ class Result:
 
     @cached_property
     def history(self) -> "pa.Table":
-        """A row per island and generation, with the controllers' state."""
+        """A table with a row per island and generation, which includes the controllers' state."""
         return self._load_table("history")
 
     @cached_property
     def evaluations(self) -> "pa.Table":
-        """A row per evaluation, if they were recorded."""
+        """A table with a row per evaluation, if the evaluations were recorded."""
         return self._load_table("evaluations")
 
     @cached_property
     def migrations(self) -> "pa.Table":
-        """A row per migrant."""
+        """A table with a row per migrant."""
         return self._load_table("migrations")
 
     @cached_property
     def snapshots(self) -> "pa.Table":
-        """A row per member, in the generations that ``Diagnostics`` asked for."""
+        """A table with a row per member, in each generation that ``Diagnostics`` asked for."""
         return self._load_table("snapshots")
 
     def summary(self) -> dict[str, Any]:
-        """The point and the figures, as plain Python values."""
-        names = (
-            "fun",
-            "nfev",
-            "nit",
-            "success",
-            "message",
-            "stop",
-            "seed",
-            "n_failed",
-            "violation",
-        )
-        x = self.x.tolist() if hasattr(self.x, "tolist") else self.x
-        return {"x": x, "feasible": self.feasible} | {name: getattr(self, name) for name in names}
+        """Return the best point and the run's figures as plain Python values.
+
+        Returns:
+            A dict of ``feasible`` and of every field except ``run_dir``. An array ``x`` becomes
+            a list.
+        """
+        return {
+            "x": self.x.tolist() if hasattr(self.x, "tolist") else self.x,
+            "feasible": self.feasible,
+            "fun": self.fun,
+            "nfev": self.nfev,
+            "nit": self.nit,
+            "success": self.success,
+            "message": self.message,
+            "stop": self.stop,
+            "seed": self.seed,
+            "n_failed": self.n_failed,
+            "violation": self.violation,
+        }
 
     def __getstate__(self) -> dict[str, Any]:
         # The loader reaches into the run that made it, so a copy takes the tables themselves.
@@ -94,7 +102,12 @@ class Result:
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C or SIGTERM stopped the run. ``result`` holds the best so far."""
+    """The exception that is raised when Ctrl-C or SIGTERM stops a run.
+
+    Attributes:
+        result: The result so far.
+        signal: The number of the signal that stopped the run.
+    """
 
     def __init__(self, result: Result, signal: int) -> None:
         super().__init__(result, signal)

@@ -1,4 +1,4 @@
-"""A space turns the real box that the search sees into the points that the user's code sees."""
+"""The search space, which maps the real box that a search sees to the objective's points."""
 
 import dataclasses
 import itertools
@@ -16,13 +16,25 @@ from ray_de.core.box import Box
 from ray_de.variables import Choice, Integer, Real, Variable, levels
 
 Point = Any
-"""An array, or for a named space a dict."""
+"""A point as the objective takes it: an array, or for a named space a dict."""
 
-_KINDS = {kind.__name__.lower(): kind for kind in (Real, Integer, Choice)}
+_VARIABLE_KINDS = {kind.__name__.lower(): kind for kind in (Real, Integer, Choice)}
 
 
 class Space:
-    """Variables, named or not. An unconfined space starts in their ranges but may leave them."""
+    """The variables of a problem, and the conversion between coordinates and points.
+
+    A search works on real coordinates, in arrays ``x`` of shape (n, dim).
+
+    Attributes:
+        variables: The variables, in the order of their coordinates.
+        names: Their names, or None if points are arrays.
+        confined: Whether the search must stay in the variables' ranges, or only starts in them.
+        dim: The number of variables.
+        start_box: The variables' ranges, in coordinates.
+        search_box: The box that the search may not leave. It is infinite if not confined.
+        is_plain: Whether every variable is real and linear, so that coordinates are values.
+    """
 
     def __init__(
         self,
@@ -34,14 +46,15 @@ class Space:
         self.names = None if names is None else tuple(names)
         self.confined = confined
         self.dim = len(self.variables)
-        self.start_box = Box(*np.array([v.interval for v in self.variables]).T.copy())
-        endless = np.full(self.dim, np.inf)
-        self.search_box = self.start_box if confined else Box(-endless, endless)
+        low, high = np.array([variable.interval for variable in self.variables]).T.copy()
+        self.start_box = Box(low, high)
+        infinite = np.full(self.dim, np.inf)
+        self.search_box = self.start_box if confined else Box(-infinite, infinite)
         self.is_plain = all(isinstance(v, Real) and not v.log for v in self.variables)
 
     @classmethod
     def parse(cls, space: Any) -> "Space":
-        """From a list of (low, high), SciPy's Bounds, or a dict of ranges and variables."""
+        """Build a space from a list of (low, high), SciPy's Bounds, or a dict of variables."""
         if isinstance(space, Space):
             return space
         if hasattr(space, "lb") and hasattr(space, "ub"):
@@ -52,9 +65,10 @@ class Space:
                 f"not {checks.describe(space)}"
             )
         named = isinstance(space, Mapping)
-        entries = dict(
-            space if named else enumerate(itertools.islice(space, limits.DIMENSIONS + 1))
-        )
+        if named:
+            entries = dict(space)
+        else:  # an iterator may be endless
+            entries = dict(enumerate(itertools.islice(space, limits.DIMENSIONS + 1)))
         if len(entries) > limits.DIMENSIONS:
             raise ValueError(f"space has more than the {limits.DIMENSIONS:,} variables that it may")
         if not entries:
@@ -62,46 +76,49 @@ class Space:
         variables = []
         for key, entry in entries.items():
             with checks.about(f"space[{key!r}]"):
-                variables.append(_variable(entry, named))
+                variables.append(_parse_variable(entry, named))
         names = [checks.text("a variable's name", key) for key in entries] if named else None
         return cls(variables, names)
 
     @cached_property
     def size(self) -> int | None:
-        """How many points there are, if every variable is discrete."""
+        """The number of distinct points, or None if a variable is continuous."""
         discrete = [each for each in map(levels, self.variables) if each]
         if len(discrete) < self.dim:
             return None
         return math.prod(each.high - each.low + 1 for each in discrete)
 
     def keys(self, x: Floats) -> list[bytes]:
-        """Equal for the rows that the objective would see as one point."""
+        """Return a key for each row of ``x``, equal for rows that decode to the same point."""
         if self.size is not None:
             columns = zip(map(levels, self.variables), x.T)
             x = np.column_stack([each.decode(column) for each, column in columns if each])
         return [row.tobytes() for row in x]
 
     def columns(self, x: Floats) -> Columns:
-        """The values of each named variable."""
+        """Return the values in ``x`` of each named variable, by name."""
         return dict(zip(self.names or (), self._decode(x)))
 
     def array(self, x: Floats) -> Floats:
-        """The rows of ``x`` in an unnamed space, as a new array."""
+        """Return the rows of ``x`` as the points of an unnamed space, in a new array."""
         return x.copy() if self.is_plain else np.column_stack(self._decode(x)).astype(float)
 
     def points(self, x: Floats) -> Sequence[Point] | Floats:
-        """The rows of ``x`` as the objective takes them, sharing no memory with ``x``."""
+        """Return the rows of ``x`` as the objective takes them, sharing no memory with ``x``."""
         if self.names is None:
             return self.array(x)
         rows = zip(*(column.tolist() for column in self._decode(x)))
         return [dict(zip(self.names, row)) for row in rows]
 
     def encode(self, points: Any) -> Floats:
-        """One point or several as rows of the search's box."""
-        points = list(points) if isinstance(points, Iterator) else points
+        """Return the coordinates of one point or of several, of shape (n, dim)."""
+        if isinstance(points, Iterator):
+            points = list(points)
         first = next(iter(points), None) if isinstance(points, Iterable) else None
-        several = isinstance(first, Mapping | list | tuple | np.ndarray)
-        return np.array([self.encode_one(point) for point in (points if several else [points])])
+        is_one_point = not isinstance(first, Mapping | list | tuple | np.ndarray)
+        if is_one_point:
+            points = [points]
+        return np.array([self.encode_one(point) for point in points])
 
     def to_json(self) -> dict[str, Any]:
         variables = [
@@ -112,16 +129,18 @@ class Space:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Space":
-        variables = [
-            _KINDS[entry["kind"]](**{key: entry[key] for key in entry if key != "kind"})
-            for entry in stored["variables"]
-        ]
+        variables = []
+        for entry in stored["variables"]:
+            fields = dict(entry)
+            kind = _VARIABLE_KINDS[fields.pop("kind")]
+            variables.append(kind(**fields))
         return cls(variables, stored["names"], stored["confined"])
 
     def _decode(self, x: Floats) -> list[NDArray[Any]]:
         return [variable.decode(column) for variable, column in zip(self.variables, x.T)]
 
     def encode_one(self, point: Point) -> list[float]:
+        """Check one point, and return its coordinates."""
         if self.names is None:
             if np.shape(point) != (self.dim,):
                 raise ValueError(
@@ -132,16 +151,16 @@ class Space:
         coordinates = []
         for key, variable in zip(self.names or range(self.dim), self.variables):
             with checks.about(f"variable {key!r}"):
-                encode = variable.encode if self.confined else _any_number
+                encode = variable.encode if self.confined else _encode_unbounded
                 coordinates.append(encode(point[key]))
         return coordinates
 
 
-def _any_number(value: Any) -> float:
+def _encode_unbounded(value: Any) -> float:
     return checks.number("the value", value)
 
 
-def _variable(entry: Any, named: bool) -> Variable:
+def _parse_variable(entry: Any, named: bool) -> Variable:
     if isinstance(entry, Choice) and not named:
         raise TypeError("a Choice needs a name; give the space as a dict")
     if isinstance(entry, Variable):

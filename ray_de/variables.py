@@ -1,4 +1,4 @@
-"""The kinds of variable. Each maps its values to and from an interval that the search sees."""
+"""The kinds of variable. Each maps its values to and from a coordinate that the search sees."""
 
 import math
 import re
@@ -15,8 +15,8 @@ from ray_de.core.arrays import Floats, Ints
 
 Scalar = str | int | float | bool | None
 
-LARGEST_REAL = 1e300  # leaves room for the sums of differences that mutation forms
-LARGEST_INTEGER = 2**53 - 1  # beyond this, doubles skip integers
+MAX_REAL = 1e300  # leaves room for the sums of differences that mutation forms
+MAX_INTEGER = 2**53 - 1  # beyond this, doubles skip integers
 
 
 def _check_range(low: float, high: float, log: bool) -> None:
@@ -28,7 +28,13 @@ def _check_range(low: float, high: float, log: bool) -> None:
 
 @dataclass(frozen=True)
 class Real:
-    """A real number from ``low`` to ``high``, both included; ``log`` searches its logarithm."""
+    """A variable that is a real number in a range.
+
+    Attributes:
+        low: The lowest value, which is included.
+        high: The highest value, which is included.
+        log: Whether the search works on the logarithm of the value. Then ``low`` must be above 0.
+    """
 
     low: float
     high: float
@@ -36,29 +42,39 @@ class Real:
 
     def __post_init__(self) -> None:
         for end in ("low", "high"):
-            value = checks.number(end, getattr(self, end), -LARGEST_REAL, LARGEST_REAL)
+            value = checks.number(end, getattr(self, end), -MAX_REAL, MAX_REAL)
             object.__setattr__(self, end, value)
         _check_range(self.low, self.high, self.log)
 
     @property
     def interval(self) -> tuple[float, float]:
+        """The lowest and the highest coordinate."""
         return self.encode(self.low), self.encode(self.high)
 
     def encode(self, value: Any) -> float:
+        """Check a value, and return its coordinate."""
         number = checks.number("the value", value, self.low, self.high)
         return math.log(number) if self.log else number
 
     def decode(self, coordinates: Floats) -> Floats:
+        """Return the value at each coordinate."""
         if not self.log:
             return coordinates.copy()
-        # To 14 digits, so that a value that the user wrote comes back from its logarithm as it was.
+        # Round to 14 digits, so that a value that the user wrote comes back exactly as it was.
         values = [float(f"{math.exp(coordinate):.14g}") for coordinate in coordinates.tolist()]
         return np.array(values).clip(self.low, self.high)
 
 
 @dataclass(frozen=True)
 class Integer:
-    """A whole number from ``low`` to ``high``, both included; ``log`` favours the small ones."""
+    """A variable that is a whole number in a range.
+
+    Attributes:
+        low: The lowest value, which is included.
+        high: The highest value, which is included.
+        log: Whether the search works on the logarithm of the value, which favours small values.
+            Then ``low`` must be above 0.
+    """
 
     low: int
     high: int
@@ -66,7 +82,7 @@ class Integer:
 
     def __post_init__(self) -> None:
         for end in ("low", "high"):
-            value = checks.integer(end, getattr(self, end), -LARGEST_INTEGER, LARGEST_INTEGER)
+            value = checks.integer(end, getattr(self, end), -MAX_INTEGER, MAX_INTEGER)
             object.__setattr__(self, end, value)
         _check_range(self.low, self.high, self.log)
 
@@ -76,20 +92,28 @@ class Integer:
 
     @property
     def interval(self) -> tuple[float, float]:
+        """The lowest and the highest coordinate, which lie half a step beyond the range."""
         return self._unrounded.interval
 
     def encode(self, value: Any) -> float:
+        """Check a value, and return its coordinate."""
         return self._unrounded.encode(checks.integer("the value", value, self.low, self.high))
 
     def decode(self, coordinates: Floats) -> Ints:
-        # Not NumPy's exp, which can round differently from one memory layout to another.
-        rounded = np.rint([*map(math.exp, coordinates)] if self.log else coordinates)
-        return rounded.clip(self.low, self.high).astype(np.int64)
+        """Return the whole number nearest to the value at each coordinate."""
+        # NumPy's exp is avoided, as it can round differently from one memory layout to another.
+        values = [math.exp(each) for each in coordinates] if self.log else coordinates
+        return np.rint(values).clip(self.low, self.high).astype(np.int64)
 
 
 @dataclass(frozen=True, init=False)
 class Choice:
-    """One of a list of texts, numbers, booleans or None."""
+    """A variable that takes one of a list of values.
+
+    Attributes:
+        choices: The values, which must differ from each other. Each is a string, a finite number,
+            a boolean or None.
+    """
 
     choices: Sequence[Scalar]
 
@@ -119,16 +143,19 @@ class Choice:
 
     @property
     def interval(self) -> tuple[float, float]:
+        """The lowest and the highest coordinate. A coordinate rounds to an index of ``choices``."""
         return self._index.interval
 
     def encode(self, value: Any) -> float:
+        """Check a value, and return its coordinate."""
         equal = [i for i, choice in enumerate(self.choices) if choice == value]
         if not equal:
             raise ValueError(f"the value must be one of {list(self.choices)}, not {value!r}")
-        # True == 1 == 1.0, and all three may be on offer.
+        # True == 1 == 1.0, and all three may be choices, so one of the same type is preferred.
         return min(equal, key=lambda i: type(self.choices[i]) is not type(value))
 
     def decode(self, coordinates: Floats) -> NDArray[np.object_]:
+        """Return the choice at each coordinate."""
         return np.array(self.choices, dtype=object)[self._index.decode(coordinates)]
 
 
@@ -136,7 +163,7 @@ Variable = Real | Integer | Choice
 
 
 def levels(variable: Variable) -> Integer | None:
-    """The whole numbers that tell a discrete variable's values apart; None for a continuous one."""
+    """Return an ``Integer`` that numbers a discrete variable's values, or None if continuous."""
     if isinstance(variable, Real):
         return Integer(0, 0) if variable.low == variable.high else None
     return variable._index if isinstance(variable, Choice) else variable

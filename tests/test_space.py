@@ -6,6 +6,7 @@ from scipy.optimize import Bounds
 import ray_de
 from ray_de import Choice, Integer, Real
 from ray_de.space import Space
+from tests.support import assert_frequencies
 
 MIXED = {
     "gain": (-5, 5),
@@ -16,13 +17,15 @@ MIXED = {
 
 
 def test_variables_are_spread_evenly_and_arrive_as_plain_python():
-    points = ray_de.Optimizer(MIXED, ray_de.algorithm("de", population=4000), seed=1).ask().x
+    optimizer = ray_de.Optimizer(MIXED, ray_de.algorithm("de", population=4000), seed=1)
+    points = optimizer.ask().x
     columns = {name: [point[name] for point in points] for name in MIXED}
     assert {type(v) for v in columns["ohms"]} == {float}
     assert {type(v) for v in columns["turns"]} == {int}
     assert {repr(v) for v in columns["alloy"]} == {"'a'", "7", "None", "True"}
     assert stats.kstest(np.log10(columns["ohms"]), stats.uniform(2, 3).cdf).pvalue > 0.001
-    assert stats.chisquare(np.bincount(columns["turns"])[1:]).pvalue > 0.001
+    assert_frequencies(columns["turns"], [0, 1, 1, 1, 1])
+    assert_frequencies([MIXED["alloy"].choices.index(v) for v in columns["alloy"]], [1, 1, 1, 1])
 
 
 def test_the_edges_of_the_box_decode_to_the_ends_of_the_ranges():
@@ -33,7 +36,7 @@ def test_the_edges_of_the_box_decode_to_the_ends_of_the_ranges():
 
 
 @pytest.mark.parametrize("bounds", [Bounds([0, 1], [2, 3]), np.array([[0, 2], [1, 3]])])
-def test_other_ways_to_write_bounds(bounds):
+def test_scipy_bounds_and_arrays_are_accepted(bounds):
     assert Space.parse(bounds).variables == (Real(0, 2), Real(1, 3))
 
 

@@ -1,4 +1,4 @@
-"""Names for the array types in use."""
+"""The types of array in use."""
 
 from functools import lru_cache
 from typing import Any
@@ -14,7 +14,7 @@ Columns = dict[str, NDArray[Any]]
 """Named arrays with one entry per trial or per member."""
 
 Ids = Ints | range
-"""The ids of a whole generation are a range, which costs nothing until it is looked at."""
+"""Evaluation ids. Those of a whole generation are a range, which needs no array."""
 
 
 @lru_cache(maxsize=256)

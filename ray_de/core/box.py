@@ -1,4 +1,4 @@
-"""The region that a search sees."""
+"""The box of real coordinates that a search works in."""
 
 from typing import NamedTuple
 
@@ -9,20 +9,21 @@ from ray_de.core.arrays import Floats
 
 
 class Box(NamedTuple):
-    """Lower and upper limits per coordinate, both included."""
+    """The lower and upper bounds of each coordinate, both included and both of shape (dim,)."""
 
     low: Floats
     high: Floats
 
     def latin_sample(self, count: int, rng: Generator) -> Floats:
-        """One point in each of ``count`` equal slices of every coordinate."""
-        slices = rng.permuted(np.tile(np.arange(count), (len(self.low), 1)), axis=1).T
-        return self._at((slices + rng.random(slices.shape)) / count)
+        """Draw a Latin hypercube: one point in each of ``count`` equal slices of every axis."""
+        in_order = np.tile(np.arange(count), (len(self.low), 1))
+        slices = rng.permuted(in_order, axis=1).T
+        return self._from_unit_cube((slices + rng.random(slices.shape)) / count)
 
     def sample(self, count: int, rng: Generator) -> Floats:
-        """Uniform points. The first rows do not depend on ``count``."""
-        return self._at(rng.random((count, len(self.low))))
+        """Draw uniform points, of shape (count, dim). The first rows do not depend on ``count``."""
+        return self._from_unit_cube(rng.random((count, len(self.low))))
 
-    def _at(self, shares: Floats) -> Floats:
-        points = (self.low + shares * (self.high - self.low)).clip(self.low, self.high)
+    def _from_unit_cube(self, unit_points: Floats) -> Floats:
+        points = (self.low + unit_points * (self.high - self.low)).clip(self.low, self.high)
         return np.ascontiguousarray(points)

@@ -1,4 +1,8 @@
-"""Checks of users' settings. Each error names the setting and says what would do."""
+"""Checks of users' settings. Each error names the setting and says what would be accepted.
+
+Most checks take the setting's name and its value, and return the value in its plain Python type.
+They raise TypeError for the wrong kind of value, and ValueError for a wrong value.
+"""
 
 import contextlib
 import dataclasses
@@ -20,7 +24,7 @@ Kind = TypeVar("Kind")
 
 @contextlib.contextmanager
 def about(subject: str) -> Iterator[None]:
-    """Say what the checks inside are about."""
+    """Prefix ``subject`` to the message of any TypeError or ValueError raised inside."""
     try:
         yield
     except (TypeError, ValueError) as error:
@@ -29,38 +33,40 @@ def about(subject: str) -> Iterator[None]:
 
 
 def describe(value: object) -> str:
-    """A short rendering of any value, for messages."""
+    """Return a short rendering of any value, for messages."""
     if isinstance(value, np.ndarray):
         return f"an array of shape {value.shape} and type {value.dtype}"
     return "None" if value is None else f"{reprlib.repr(value)} ({type(value).__name__})"
 
 
 def is_real(value: object) -> bool:
+    """Tell whether the value is a real number. Booleans do not count."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def number(setting: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    """A finite number from ``low`` to ``high``, both included."""
+    """Check for a finite number from ``low`` to ``high``, both included."""
     if not is_real(value):
         raise TypeError(f"{setting} must be a number, not {describe(value)}")
     value = value.item() if isinstance(value, np.generic) else value
     if not abs(value) <= sys.float_info.max:
         raise ValueError(f"{setting} must be finite, not {value}")
     if value < low:
-        raise ValueError(f"{setting} must be at least {_plain(low)}, not {value}")
+        raise ValueError(f"{setting} must be at least {_format_limit(low)}, not {value}")
     if value > high:
-        raise ValueError(f"{setting} must be at most {_plain(high)}, not {value}")
+        raise ValueError(f"{setting} must be at most {_format_limit(high)}, not {value}")
     return float(value)
 
 
 def positive(setting: str, value: Any, high: float = math.inf) -> float:
+    """Check for a finite number above 0 and at most ``high``."""
     if number(setting, value, high=high) <= 0:
         raise ValueError(f"{setting} must be above 0, not {value}")
     return float(value)
 
 
 def integer(setting: str, value: Any, low: float = -math.inf, high: float = math.inf) -> int:
-    """A whole number in a range. People write ``1e5``, so whole floats count."""
+    """Check for a whole number in a range. People write ``1e5``, so whole floats count."""
     if not number(setting, value, low, high).is_integer():
         raise ValueError(f"{setting} must be a whole number, not {value}")
     return int(value)
@@ -79,6 +85,7 @@ def instance(setting: str, value: Any, kind: type[Kind]) -> Kind:
 
 
 def text(setting: str, value: Any) -> str:
+    """Check for a string that is not empty."""
     if not isinstance(value, str):
         raise TypeError(f"{setting} must be text, not {describe(value)}")
     if not value:
@@ -87,25 +94,33 @@ def text(setting: str, value: Any) -> str:
 
 
 def path(setting: str, value: Any, folder: Path = Path()) -> Path:
-    """An absolute path, which holds even if the objective changes the working folder."""
+    """Check for a path, which may be relative to ``folder`` or start with "~".
+
+    It is returned absolute, so that it holds even if the objective changes the working folder.
+    """
     given = os.fspath(value) if isinstance(value, os.PathLike) else value
     return (folder / os.path.expanduser(text(setting, given))).absolute()
 
 
 def one_of(setting: str, value: Any, known: Collection[str]) -> str:
+    """Check for one of the ``known`` names."""
     if text(setting, value) not in known:
         raise ValueError(unknown(setting, value, known))
     return str(value)
 
 
 def keys(table: Mapping[str, Any], known: Collection[str]) -> Mapping[str, Any]:
+    """Check that ``table`` has only ``known`` keys."""
     for key in table:
         one_of("key", key, known)
     return table
 
 
 def built(kind: type[Kind], table: Mapping[str, Any], where: str) -> Kind:
-    """A dataclass from a table of its fields."""
+    """Build the dataclass ``kind`` from a table of its fields, refusing unknown and missing keys.
+
+    ``where`` names the table in those errors.
+    """
     fields = dataclasses.fields(kind)  # type: ignore[arg-type]
     with about(where):
         keys(table, [field.name for field in fields])
@@ -116,13 +131,14 @@ def built(kind: type[Kind], table: Mapping[str, Any], where: str) -> Kind:
 
 
 def json_data(setting: str, value: Kind) -> Kind:
+    """Check that the value can be written as JSON."""
     with about(setting):
         json.dumps(value)
     return value
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """The message for a name that is not known, with the nearest one that is."""
+    """Return the message for a name that is not known, with the nearest one that is."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}
     nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.5)
     message = f"unknown {kind} {name!r}."
@@ -133,5 +149,5 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     return message
 
 
-def _plain(limit: float) -> str:
+def _format_limit(limit: float) -> str:
     return f"{limit:,}" if isinstance(limit, int) else repr(limit).removesuffix(".0")

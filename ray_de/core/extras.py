@@ -1,14 +1,15 @@
-"""Packages that only some users need."""
+"""Importing optional dependencies."""
 
 import importlib
 from types import ModuleType
 
 
 class MissingExtra(ImportError):
-    """Its message has the command that installs what is missing."""
+    """An optional package is not installed. The message has the command that installs it."""
 
 
 def need(package: str, purpose: str) -> ModuleType:
+    """Import an optional package, or raise ``MissingExtra`` to say that ``purpose`` needs it."""
     try:
         return importlib.import_module(package)
     except ModuleNotFoundError as error:

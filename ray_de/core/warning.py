@@ -1,13 +1,14 @@
-"""Telling the user of something that does not stop the run."""
+"""Warnings about things that do not stop a run."""
 
 import contextlib
 import warnings
 
 
 class RayDEWarning(UserWarning):
-    """The run goes on, but perhaps not as the user meant."""
+    """A warning that the run goes on, but perhaps not as the user meant."""
 
 
 def warn(message: str) -> None:
+    """Issue a ``RayDEWarning``, which never raises."""
     with contextlib.suppress(RayDEWarning):  # under `-W error` too, the run goes on
         warnings.warn(message, RayDEWarning, stacklevel=2)
