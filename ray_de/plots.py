@@ -1,4 +1,4 @@
-"""Figures. They are drawn without pyplot, so any thread may draw and no window opens."""
+"""Matplotlib figures of a run. They avoid pyplot, so any thread may draw and no window opens."""
 
 from collections.abc import Mapping, Sequence
 
@@ -15,7 +15,14 @@ MAX_IN_LEGEND = 10
 def convergence(
     history: Mapping[str, Floats], labels: Sequence[str], title: str, optimum: float | None
 ) -> Figure:
-    """Each island's best feasible value, or with ``optimum`` its error, against evaluations."""
+    """Plot each island's best feasible value against evaluations.
+
+    Args:
+        history: The numeric columns of the run's history.
+        labels: A name for each island.
+        title: The figure's title, shown as it is.
+        optimum: If given, errors are plotted in place of values.
+    """
     figure = Figure(figsize=(7, 4), dpi=130, layout="constrained")
     axes = figure.subplots()
     best = history["best"] if optimum is None else np.maximum(history["best"] - optimum, 0)
@@ -23,13 +30,11 @@ def convergence(
     for island, label in enumerate(labels):
         rows = (history["island"] == island) & np.isfinite(best)
         marker = "o" if rows.sum() == 1 else None
-        axes.plot(
-            history["nfev"][rows], best[rows], drawstyle="steps-post", marker=marker, label=label
-        )
-    scale_for(axes, best)
-    axes.set(
-        xlabel="evaluations", ylabel="best value" if optimum is None else "best value − optimum"
-    )
+        nfev = history["nfev"][rows]
+        axes.plot(nfev, best[rows], drawstyle="steps-post", marker=marker, label=label)
+    _set_y_scale(axes, best)
+    axes.set_xlabel("evaluations")
+    axes.set_ylabel("best value" if optimum is None else "best value − optimum")
     axes.set_title(title, parse_math=False)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.grid(alpha=0.3)
@@ -38,8 +43,8 @@ def convergence(
     return figure
 
 
-def scale_for(axes: Axes, values: Floats) -> None:
-    """A log scale where values span decades, with room for an exact zero below them."""
+def _set_y_scale(axes: Axes, values: Floats) -> None:
+    """Use a log scale if the values span decades, with room for an exact zero below them."""
     values = values[np.isfinite(values)]
     positive = values[values > 0]
     if len(positive) == 0 or values.min() < 0 or positive.max() < 20 * positive.min():

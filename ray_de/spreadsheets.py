@@ -1,4 +1,4 @@
-"""Tables as people save them from spreadsheets."""
+"""Reading CSV files as spreadsheets save them, with any delimiter and decimal sign."""
 
 import csv
 import io
@@ -14,58 +14,68 @@ from ray_de.files import decoded, read_bytes, read_text
 DELIMITERS = (",", ";", "\t", "|")
 MAX_TITLE_LINES = 20
 _FORMULA = re.compile(r"'*[-+=@\t\r]")
+_NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([ed][-+]?\d+)?", re.IGNORECASE)
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+\d])")
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
 
 def folded(text: str) -> str:
-    """What is left of a name when letter case and spacing are ignored."""
+    """Normalise a name, so that letter case, spacing, underscores and hyphens do not matter."""
     return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", text)).strip().casefold()
 
 
-def guarded(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula."""
+def escape_formula(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 
-def unguarded(cell: str) -> str:
+def unescape_formula(cell: str) -> str:
+    """Undo ``escape_formula``."""
     return cell.removeprefix("'") if _FORMULA.match(cell) else cell
 
 
-class Table(NamedTuple):
+class CsvTable(NamedTuple):
+    """A header, and rows that are as long as it."""
+
     header: list[str]
     rows: list[Row]
     delimiter: str
 
     def cells(self, columns: Iterable[int]) -> list[str]:
+        """Return all cells of these columns."""
         return [row[column] for column in columns for _, row in self.rows]
 
 
-def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> Table | None:
-    """The rows below the first that ``is_header`` accepts, under any delimiter. None if none is."""
+def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> CsvTable | None:
+    """Read the rows below the first one that ``is_header`` accepts, under any delimiter.
+
+    Repeats of the header are dropped. Return None if there is no header.
+    """
     text = read_text(path)
     for delimiter in sorted(DELIMITERS, key=text.count, reverse=True):
-        rows = rows_of(text, delimiter)
+        rows = split_rows(text, delimiter)
         for _, header in itertools.islice(rows, MAX_TITLE_LINES):
             if is_header(header):
                 body = [_padded(line, row, header) for line, row in rows if row != header]
-                return Table(header, body, delimiter)
+                return CsvTable(header, body, delimiter)
     return None
 
 
-def is_in_a_code_page(path: Path) -> bool:
-    """Whether reading its letters beyond ASCII takes a guess."""
+def has_ambiguous_encoding(path: Path) -> bool:
+    """Whether a file has letters beyond ASCII in a code page, which has to be guessed."""
     data = read_bytes(path)
     return decoded(data) != decoded(data, "cp1251")
 
 
-def rows_of(text: str, delimiter: str) -> Iterator[Row]:
-    """Those that are not empty, with their cells trimmed."""
+def split_rows(text: str, delimiter: str) -> Iterator[Row]:
+    """Yield the rows that are not empty, with their cells trimmed."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
     try:
         for row in reader:
-            if any(cells := [cell.strip() for cell in row]):
+            cells = [cell.strip() for cell in row]
+            if any(cells):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise ValueError(f"line {reader.line_num}: {error}") from None
@@ -80,52 +90,64 @@ def _padded(line: int, row: list[str], header: list[str]) -> Row:
     return line, (row + [""] * len(header))[: len(header)]
 
 
-class Numbers:
-    """Reads numbers with the decimal sign that the file's own unambiguous cells show."""
+class NumberParser:
+    """Parses numbers with the decimal sign that the file's own unambiguous cells show.
 
-    _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
+    Args:
+        cells: The file's numeric cells.
+        delimiter: The file's delimiter, which decides where no cell does.
+    """
 
     def __init__(self, cells: Iterable[str], delimiter: str) -> None:
         signs: set[str] = set()
         for cell in map(_tidy, cells):
-            marks = re.findall(r"[.,]", cell)
-            is_number = re.fullmatch(r"[-+]?[\d.,]*\d[\d.,]*([ed][-+]?\d+)?", cell, re.IGNORECASE)
-            if is_number and marks and not self._could_be_grouped(cell, marks[-1]):
-                signs.add(marks[-1])
-        self._signs = signs or ({"."} if delimiter == "," else set())
+            separators = re.findall(r"[.,]", cell)
+            if (
+                _NUMBER.fullmatch(cell)
+                and separators
+                and not _could_be_grouped(cell, separators[-1])
+            ):
+                signs.add(separators[-1])
+        if not signs and delimiter == ",":
+            signs = {"."}
+        self._decimal_signs = signs
         self._delimiter = delimiter
 
     def __call__(self, cell: str) -> float:
         text = _tidy(cell)
-        if marks := re.findall(r"[.,]", text):
-            decimal = self._decimal_sign(text, marks)
+        if separators := re.findall(r"[.,]", text):
+            decimal = self._decimal_sign(text, separators)
             grouping = "," if decimal == "." else "."
             whole = text.partition(decimal)[0]
-            if grouping in text and not self._could_be_grouped(whole, grouping):
+            if grouping in text and not _could_be_grouped(whole, grouping):
                 raise ValueError(f"{cell!r} is not a number")
             text = text.replace(grouping, "").replace(decimal, ".")
         try:
-            return float(re.sub(r"(?<=[\d.])[dD](?=[-+\d])", "e", text))
+            return float(_FORTRAN_EXPONENT.sub("e", text))
         except ValueError:
             raise ValueError(f"{cell!r} is not a number") from None
 
-    def _decimal_sign(self, text: str, marks: list[str]) -> str:
-        if not self._could_be_grouped(text, marks[-1]):
-            return marks[-1]
-        if len(marks) > 1:
-            return "," if marks[0] == "." else "."
-        if len(self._signs) == 1:
-            return next(iter(self._signs))
-        if marks == ["."] and not self._signs and self._delimiter == "\t":
+    def _decimal_sign(self, text: str, separators: list[str]) -> str:
+        """Return the decimal sign of a number, whose points and commas are ``separators``."""
+        if not _could_be_grouped(text, separators[-1]):
+            return separators[-1]
+        if len(separators) > 1:
+            return "," if separators[0] == "." else "."
+        if len(self._decimal_signs) == 1:
+            return next(iter(self._decimal_signs))
+        if separators == ["."] and not self._decimal_signs and self._delimiter == "\t":
             return "."
         raise ValueError(
             f"{text!r} could have a decimal sign or a thousands separator; "
             "write it without the separator, or with another number of decimals"
         )
 
-    def _could_be_grouped(self, text: str, mark: str) -> bool:
-        return bool(re.fullmatch(self._GROUPED.format(re.escape(mark)), text))
+
+def _could_be_grouped(text: str, separator: str) -> bool:
+    """Whether the text reads as an integer with this separator between its thousands."""
+    return bool(re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:{re.escape(separator)}\d{{3}})+", text))
 
 
 def _tidy(cell: str) -> str:
+    """Drop spaces and apostrophes between thousands, and use the ASCII minus."""
     return re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", cell).replace("−", "-")

@@ -1,9 +1,10 @@
 """Headless Chromium, for tests of pages.
 
-with opened("http://127.0.0.1:5000/") as page:
-    page.get_by_text("my campaign").click()  # Playwright waits for it to appear
-    page.wait_for_selector("svg")
-    page.screenshot(path="page.png")
+Example:
+    with opened("http://127.0.0.1:5000/") as page:
+        page.get_by_text("my campaign").click()  # Playwright waits for it to appear
+        page.wait_for_selector("svg")
+        page.screenshot(path="page.png")
 """
 
 import contextlib
@@ -13,8 +14,8 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import sync_playwright
 
-CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
-OFF_THE_NETWORK = [
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+OFFLINE_FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-quic",
@@ -23,20 +24,20 @@ OFF_THE_NETWORK = [
     "--no-first-run",
     "--no-proxy-server",
 ]
-PATIENCE_MS = 90_000
+TIMEOUT_MS = 90_000
 
 
 @contextlib.contextmanager
 def opened(address, width=1280, height=900, **options):
-    """A Playwright page that shows a file or a loopback URL. No other host can be reached."""
+    """Open a file or a loopback URL as a Playwright page. No other host can be reached."""
     if CHROMIUM is None:
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
-            executable_path=CHROMIUM, args=["--disable-gpu", *OFF_THE_NETWORK]
+            executable_path=CHROMIUM, args=["--disable-gpu", *OFFLINE_FLAGS]
         )
         with contextlib.closing(browser):
             page = browser.new_page(viewport={"width": width, "height": height}, **options)
-            page.set_default_timeout(PATIENCE_MS)
+            page.set_default_timeout(TIMEOUT_MS)
             page.goto(address.absolute().as_uri() if isinstance(address, Path) else address)
             yield page

@@ -1,4 +1,4 @@
-"""Making several sources agree on their problems, and refusing those that clash."""
+"""Matching the problems of several sources, and refusing sources that clash."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -7,18 +7,22 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ray_de.analysis.sources import CaseKey, Conditions, Source
+from ray_de.analysis.sources import CaseKey, CellKey, Conditions, Source
 from ray_de.spreadsheets import folded
 
 
 def without(source: Source, labels: Collection[str]) -> Source:
-    """The source, less the algorithms and problems with these labels."""
-    problems = {c.problem for c in source.cases if any(_alike(c.problem, name) for name in labels)}
+    """Return the source without the algorithms and problems that have these labels."""
+    problems = {
+        case.problem
+        for case in source.cases
+        if any(_same_problem(case.problem, label) for label in labels)
+    }
     dropped = _is_in("algorithm", labels) | _is_in("problem", problems)
     return replace(
         source,
         algorithms=[name for name in source.algorithms if name not in labels],
-        cases={case: terms for case, terms in source.cases.items() if case.problem not in problems},
+        cases={case: source.cases[case] for case in source.cases if case.problem not in problems},
         runs=source.runs.filter(~dropped),
         printed={
             (name, case): cell
@@ -28,63 +32,70 @@ def without(source: Source, labels: Collection[str]) -> Source:
     )
 
 
-def aligned(sources: Sequence[Source]) -> tuple[list[Source], dict[CaseKey, Conditions]]:
-    """The sources under common names for their cases, and those cases.
+def align(sources: Sequence[Source]) -> tuple[list[Source], dict[CaseKey, Conditions]]:
+    """Give the sources common names for their cases. Return the renamed sources and all cases.
 
-    Campaigns lead, since they know the most: a paper's "F9" becomes their "cec2005/f9" at D = 30.
+    The most specific source names a case: a paper's "F9" becomes a campaign's "cec2005/f9" at
+    D = 30.
     """
     cases: dict[CaseKey, Conditions] = {}
-    owners: dict[tuple[str, CaseKey], Source] = {}
-    renamed = {}
-    for place, source in sorted(enumerate(sources), key=lambda entry: _vagueness(entry[1])):
-        renamed[place] = source = _renamed(source, list(cases))
-        for case, terms in source.cases.items():
-            budget = cases.setdefault(case, terms).budget
-            if budget and terms.budget and budget != terms.budget:
+    owners: dict[CellKey, Source] = {}
+    aligned = list(sources)
+    for index in sorted(range(len(sources)), key=lambda i: _naming_order(sources[i])):
+        source = _rename_cases(sources[index], known=list(cases))
+        aligned[index] = source
+        for case, conditions in source.cases.items():
+            budget = cases.setdefault(case, conditions).budget
+            if budget and conditions.budget and budget != conditions.budget:
                 raise ValueError(
-                    f"{case} has a budget of {terms.budget:,} in {source.path} and of {budget:,} "
-                    "in another campaign; leave that problem out, or report them apart"
+                    f"{case} has a budget of {conditions.budget:,} in {source.path} and of "
+                    f"{budget:,} in another campaign; leave that problem out, or report them apart"
                 )
-        for key in sorted(source.filled(), key=str):
-            if (other := owners.setdefault(key, source)) is not source:
+        for name, case in sorted(source.cell_keys(), key=str):
+            owner = owners.setdefault((name, case), source)
+            if owner is not source:
                 raise ValueError(
-                    f"{other.path} and {source.path} both have {key[0]} on {key[1]}; rename the "
+                    f"{owner.path} and {source.path} both have {name} on {case}; rename the "
                     "algorithm in one of them, or add a column named dim if the dimensions differ"
                 )
-    return [renamed[place] for place in range(len(sources))], cases
+    return aligned, cases
 
 
 def _is_in(column: str, names: Collection[str]) -> pc.Expression:
     return pc.field(column).isin(pa.array(list(names), pa.string()))
 
 
-def _vagueness(source: Source) -> tuple[bool, bool]:
-    return source.planned_runs is None, any(case.dim is None for case in source.cases)
+def _naming_order(source: Source) -> tuple[bool, bool]:
+    """Sort campaigns first, then files that give every dimension, then the rest."""
+    return not source.is_campaign, any(case.dim is None for case in source.cases)
 
 
-def _renamed(source: Source, known: list[CaseKey]) -> Source:
-    if source.planned_runs is not None or not known:
+def _rename_cases(source: Source, known: list[CaseKey]) -> Source:
+    """Return a file's source with each case replaced by the known case that it matches."""
+    if source.is_campaign or not known:
         return source
-    names = {case: _match(case, known, source) for case in source.cases}
-    if len(set(names.values())) < len(names):
+    matches = {case: _match(case, known, source) for case in source.cases}
+    if len(set(matches.values())) < len(matches):
         raise ValueError(f"two problems of {source.path} stand for one; spell them out in full")
-    old = map(CaseKey, source.runs["problem"].to_pylist(), source.runs["dim"].to_pylist())
-    runs, new = source.runs, [names[case] for case in old]
+    runs = source.runs
+    old_cases = map(CaseKey, runs["problem"].to_pylist(), runs["dim"].to_pylist())
+    new_cases = [matches[case] for case in old_cases]
     for name in CaseKey._fields:
-        column = pa.array([getattr(case, name) for case in new], runs[name].type)
+        column = pa.array([getattr(case, name) for case in new_cases], runs[name].type)
         runs = runs.set_column(runs.column_names.index(name), name, column)
     return replace(
         source,
-        cases={names[case]: terms for case, terms in source.cases.items()},
+        cases={matches[case]: conditions for case, conditions in source.cases.items()},
         runs=runs,
-        printed={(name, names[case]): cell for (name, case), cell in source.printed.items()},
+        printed={(name, matches[case]): cell for (name, case), cell in source.printed.items()},
     )
 
 
 def _match(case: CaseKey, known: list[CaseKey], source: Source) -> CaseKey:
+    """Return the one known case that ``case`` stands for, or ``case`` itself if there is none."""
     fitting = [other for other in known if case.dim in (None, other.dim) or other.dim is None]
     exact = [other for other in fitting if other.problem == case.problem]
-    matches = exact or [other for other in fitting if _alike(case.problem, other.problem)]
+    matches = exact or [other for other in fitting if _same_problem(case.problem, other.problem)]
     if len(matches) > 1:
         raise ValueError(
             f"{case} in {source.path} could be {' or '.join(map(str, matches))}; "
@@ -93,7 +104,7 @@ def _match(case: CaseKey, known: list[CaseKey], source: Source) -> CaseKey:
     return matches[0] if matches else case
 
 
-def _alike(one: str, other: str) -> bool:
-    """Letter case, spacing and leading zeros aside, and one of them may lack its suite."""
+def _same_problem(one: str, other: str) -> bool:
+    """Compare names, ignoring letter case, spacing and leading zeros. One may lack its suite."""
     one, other = (re.sub(r"\s|(?<!\d)0+(?=\d)", "", folded(name)) for name in (one, other))
     return one == other or one.endswith(f"/{other}") or other.endswith(f"/{one}")

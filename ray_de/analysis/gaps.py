@@ -1,54 +1,67 @@
-"""Runs that failed, and runs that are not there."""
+"""Runs that failed, and runs that are missing."""
 
+import itertools
 from collections import defaultdict
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from ray_de.analysis.sources import CaseKey
-
-if TYPE_CHECKING:
-    from ray_de.analysis.results import Results
+from ray_de.analysis.cells import Cell
+from ray_de.analysis.sources import CaseKey, CellKey, Source
 
 
-class Failure(NamedTuple):
+class FailedRuns(NamedTuple):
+    """The failed runs of one algorithm on one case."""
+
     algorithm: str
     problem: str
     dim: int | None
-    runs: list[int]
-    cause: str | None  # the first one's
+    runs: list[int]  # the run numbers
+    cause: str | None  # of the first
 
 
-class Missing(NamedTuple):
+class MissingRuns(NamedTuple):
+    """The runs that one algorithm lacks on one case."""
+
     algorithm: str
     problem: str
     dim: int | None
-    runs: int | None  # how many, where a campaign planned them
+    runs: int | None  # how many, if a campaign planned them
 
 
-def failures(results: "Results") -> list[Failure]:
+def failed_runs(table: pa.Table) -> list[FailedRuns]:
+    """Group the failed rows of a table of runs by algorithm and case."""
     groups = defaultdict(list)
-    failed = results.table.filter(pc.field("status") == "failed")
+    failed = table.filter(pc.field("status") == "failed")
     for row in failed.select(["algorithm", "problem", "dim", "run", "cause"]).to_pylist():
         groups[row["algorithm"], row["problem"], row["dim"]].append(row)
     return [
-        Failure(*key, [row["run"] for row in rows], rows[0]["cause"])
+        FailedRuns(*key, runs=[row["run"] for row in rows], cause=rows[0]["cause"])
         for key, rows in groups.items()
     ]
 
 
-def missing(results: "Results") -> list[Missing]:
-    planned: dict[tuple[str, CaseKey], int | None] = dict.fromkeys(
-        (name, case) for case in results.cases for name in results.algorithms
-    )
-    for source in results.sources:
+def missing_runs(
+    algorithms: Sequence[str],
+    cases: Iterable[CaseKey],
+    cells: Mapping[CellKey, Cell],
+    sources: Iterable[Source],
+) -> list[MissingRuns]:
+    """List the cells that are absent, or that have fewer runs than their campaign planned."""
+    planned: dict[CellKey, int | None] = {}
+    for case, name in itertools.product(cases, algorithms):
+        planned[name, case] = None
+    for source in sources:
         if source.planned_runs:
-            keys = ((name, case) for case in source.cases for name in source.algorithms)
-            planned |= dict.fromkeys(keys, source.planned_runs)
-    gaps = []
+            for case, name in itertools.product(source.cases, source.algorithms):
+                planned[name, case] = source.planned_runs
+    missing = []
     for (name, case), runs in planned.items():
-        if (cell := results.cells.get((name, case))) is None:
-            gaps.append(Missing(name, *case, runs))
+        cell = cells.get((name, case))
+        if cell is None:
+            missing.append(MissingRuns(name, *case, runs=runs))
         elif runs and 0 < len(cell.runs) < runs:
-            gaps.append(Missing(name, *case, runs - len(cell.runs)))
-    return gaps
+            missing.append(MissingRuns(name, *case, runs=runs - len(cell.runs)))
+    return missing

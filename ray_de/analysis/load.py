@@ -1,4 +1,4 @@
-"""From paths to results."""
+"""Loading campaign directories and CSV files as one set of results."""
 
 import errno
 import os
@@ -9,18 +9,23 @@ from typing import Any, cast, get_args
 import pyarrow as pa
 
 from ray_de.analysis import combine
-from ray_de.analysis.cells import Cell, cell_of_print, cell_of_runs, least_errors, runs_by_cell
-from ray_de.analysis.long_form import read_long_form
-from ray_de.analysis.printed import read_printed
-from ray_de.analysis.results import Results, floor_of
+from ray_de.analysis.cells import (
+    Cell,
+    least_errors,
+    runs_by_cell,
+    summarise_printed,
+    summarise_runs,
+)
+from ray_de.analysis.importers.printed import read_printed_table
+from ray_de.analysis.importers.runs import read_runs
+from ray_de.analysis.results import Results
 from ray_de.analysis.significance import TESTS
-from ray_de.analysis.sources import CaseKey, Conditions, Measure, Source
-from ray_de.analysis.stored import read_campaign
+from ray_de.analysis.sources import CaseKey, CellKey, Conditions, Measure, Source, read_campaign
 from ray_de.core import checks
-from ray_de.spreadsheets import is_in_a_code_page
+from ray_de.spreadsheets import has_ambiguous_encoding
 from ray_de.store import campaigns
 
-NOT_TEXT = (".xlsx", ".xls", ".ods", ".parquet", ".pdf", ".docx")
+BINARY_SUFFIXES = (".xlsx", ".xls", ".ods", ".parquet", ".pdf", ".docx")
 
 
 def load_results(
@@ -35,7 +40,8 @@ def load_results(
     """Read campaign directories and CSV files as one set of results, with its statistics.
 
     Args:
-        sources: A CSV file has a row per run, or problems down and algorithms across.
+        sources: Campaign directories and CSV files. A CSV file has a row per run, or problems
+            down and algorithms across.
         reference: The algorithm that the others are compared with. By default the campaign's,
             or else the one with the best mean rank.
         test: "signed-rank" or "rank-sum", for two algorithms' runs on one problem. By default
@@ -46,43 +52,48 @@ def load_results(
         measure: Compare by "error" or by "evaluations" to the target. By default errors,
             unless a file holds only evaluation counts.
         without: Labels of algorithms or problems to leave out.
+
+    Returns:
+        The results of all sources together.
     """
     if not sources:
         raise ValueError("give a campaign directory or a CSV file")
     if checks.positive("alpha", alpha) >= 1:
         raise ValueError(f"alpha must be below 1, not {alpha}")
-    read, cases = _combined([_read(checks.path("source", path)) for path in sources], without)
-    leading = sorted(read, key=lambda source: source.planned_runs is None)
-    accuracy = checks.number("accuracy", _first(accuracy, leading, "accuracy") or 0.0, low=0)
-    chosen = _measure(measure, read)
-    cases = _with_unknown_optima(cases, read, accuracy)
-    cells = _cells(read, cases, accuracy, chosen)
-    labels = dict.fromkeys(name for source in read for name in source.algorithms)
+    loaded = [_read_source(checks.path("source", path)) for path in sources]
+    loaded, cases = combine.align(_leave_out(loaded, without))
+
+    accuracy = checks.number("accuracy", _setting("accuracy", accuracy, loaded) or 0.0, low=0)
+    chosen_measure = _choose_measure(measure, loaded)
+    cases = _mark_unknown_optima(cases, loaded, accuracy)
+    cells = _summarise(loaded, cases, accuracy, chosen_measure)
+
     present = {name for name, _ in cells}
+    labels = dict.fromkeys(name for source in loaded for name in source.algorithms)
     algorithms = [name for name in labels if name in present]
     if not algorithms:
         raise ValueError(f"there are no results in {' or '.join(map(str, sources))} to report")
-    if reference is not None:
+    if reference is None:
+        reference = next((s.reference for s in loaded if s.reference in present), None)
+    else:
         checks.one_of("reference", reference, algorithms)
+    order = [(name, case) for case in cases for name in algorithms]
     return Results(
-        name=" + ".join(source.name or source.path.stem for source in read),
+        name=" + ".join(source.name or source.path.stem for source in loaded),
         algorithms=algorithms,
-        table=pa.concat_tables(source.runs for source in read),
-        measure=chosen,
+        table=pa.concat_tables(source.runs for source in loaded),
+        measure=chosen_measure,
         accuracy=accuracy,
-        test=checks.one_of("test", _first(test, leading, "test") or TESTS[0], TESTS),
+        test=checks.one_of("test", _setting("test", test, loaded) or TESTS[0], TESTS),
         alpha=float(alpha),
         cases=cases,
-        cells={
-            (a, case): cells[a, case] for case in cases for a in algorithms if (a, case) in cells
-        },
-        sources=read,
-        chosen_reference=reference
-        or next((s.reference for s in read if s.reference in present), None),
+        cells={key: cells[key] for key in order if key in cells},
+        sources=loaded,
+        chosen_reference=reference,
     )
 
 
-def _read(path: Path) -> Source:
+def _read_source(path: Path) -> Source:
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
     if campaigns.holds_campaign(path):
@@ -91,46 +102,50 @@ def _read(path: Path) -> Source:
         raise ValueError(f"{path} is not a campaign directory: it has no campaign.json")
     if path.suffix.lower() == ".toml":
         raise ValueError(f"{path} describes a campaign; give the directory that holds its results")
-    if path.suffix.lower() in NOT_TEXT:
+    if path.suffix.lower() in BINARY_SUFFIXES:
         raise ValueError(f"{path} is not a text file; save its table as CSV")
     with checks.about(str(path)):
-        source = read_long_form(path) or read_printed(path)
+        source = read_runs(path) or read_printed_table(path)
     names = [*source.algorithms, *(case.problem for case in source.cases)]
-    if not all(map(str.isascii, names)) and is_in_a_code_page(path):
+    if not all(map(str.isascii, names)) and has_ambiguous_encoding(path):
         source.notes.append(f"{path.name} is not Unicode; if a name looks wrong, save it as UTF-8.")
     return source
 
 
-def _combined(
-    sources: list[Source], without: str | Iterable[str]
-) -> tuple[list[Source], dict[CaseKey, Conditions]]:
+def _leave_out(sources: list[Source], without: str | Iterable[str]) -> list[Source]:
+    """Drop the algorithms and problems with these labels, each of which some source must have."""
     labels = [without] if isinstance(without, str) else list(without)
     known = [name for source in sources for name in source.algorithms]
     known += [case.problem for source in sources for case in source.cases]
     for label in labels:
         checks.one_of("algorithm or problem", label, dict.fromkeys(known))
-    return combine.aligned([combine.without(source, labels) for source in sources])
+    return [combine.without(source, labels) for source in sources]
 
 
-def _first(given: Any, sources: Sequence[Source], setting: str) -> Any:
-    values = (given, *(getattr(source, setting) for source in sources))
+def _setting(name: str, given: Any, sources: Sequence[Source]) -> Any:
+    """Return the given value, or else the first campaign's, or else the first file's."""
+    campaigns_first = sorted(sources, key=lambda source: not source.is_campaign)
+    values = [given, *(getattr(source, name) for source in campaigns_first)]
     return next((value for value in values if value is not None), None)
 
 
-def _measure(given: str | None, sources: Sequence[Source]) -> Measure:
+def _choose_measure(given: str | None, sources: Sequence[Source]) -> Measure:
+    """Return the measure to compare by, and check that every source of runs has it."""
     held = {source.measure: source.path for source in sources if source.measure}
     if given is None and len(held) > 1:
         raise ValueError(
             f"{held['error']} seems to hold errors and {held['evaluations']} evaluation counts; "
             "report them apart, or say with measure what both hold"
         )
-    chosen = checks.one_of("measure", given or next(iter(held), "error"), get_args(Measure))
+    default = next(iter(held), "error")
+    chosen = checks.one_of("measure", given or default, get_args(Measure))
     for source in sources:
         if len(source.runs) == 0:
             continue
         if chosen == "error" and source.measure == "evaluations":
             raise ValueError(f"{source.path} has no errors to compare")
-        if chosen == "evaluations" and not any(terms.timed for terms in source.cases.values()):
+        is_timed = any(conditions.timed for conditions in source.cases.values())
+        if chosen == "evaluations" and not is_timed:
             raise ValueError(
                 f"{source.path} has no evaluations to a target; to compare errors, "
                 'set measure to "error"'
@@ -138,30 +153,31 @@ def _measure(given: str | None, sources: Sequence[Source]) -> Measure:
     return cast(Measure, chosen)
 
 
-def _with_unknown_optima(
+def _mark_unknown_optima(
     cases: dict[CaseKey, Conditions], sources: Sequence[Source], accuracy: float
 ) -> dict[CaseKey, Conditions]:
-    """A file's "errors" that are well below 0 are values."""
-    negative = set()
+    """Drop the optimum of a case whose "errors" in a file are well below 0, and so are values."""
+    marked = dict(cases)
     for source in sources:
-        if source.planned_runs is None:
-            errors = list(least_errors(source.runs).items())
-            errors += [(case, cell.mean) for (_, case), cell in source.printed.items()]
-            negative |= {case for case, error in errors if error < -accuracy}
-    return {
-        case: terms._replace(optimum=None) if case in negative and not terms.budget else terms
-        for case, terms in cases.items()
-    }
+        if source.is_campaign:
+            continue
+        errors = list(least_errors(source.runs).items())
+        errors += [(case, cell.mean) for (_, case), cell in source.printed.items()]
+        for case, error in errors:
+            # A case with a budget is a campaign's, which knows its optimum.
+            if error < -accuracy and not cases[case].budget:
+                marked[case] = cases[case]._replace(optimum=None)
+    return marked
 
 
-def _cells(
+def _summarise(
     sources: Sequence[Source], cases: dict[CaseKey, Conditions], accuracy: float, measure: Measure
-) -> dict[tuple[str, CaseKey], Cell]:
+) -> dict[CellKey, Cell]:
     cells = {}
     for source in sources:
         for name, case, columns in runs_by_cell(source.runs):
-            floor = floor_of(cases[case], accuracy)
-            cells[name, case] = cell_of_runs(columns, source.cases[case], floor, measure)
+            floor = cases[case].floor(accuracy)
+            cells[name, case] = summarise_runs(columns, source.cases[case], floor, measure)
         for (name, case), printed in source.printed.items():
-            cells[name, case] = cell_of_print(printed, floor_of(cases[case], accuracy), measure)
+            cells[name, case] = summarise_printed(printed, cases[case].floor(accuracy), measure)
     return cells

@@ -1,1 +1,4 @@
-"""Pages, tables and figures about stored results."""
+"""Reports on stored results: one HTML page, and its tables as CSV, Markdown and LaTeX.
+
+``campaign_page`` and ``run_page`` build a ``Page`` of tables and figures, and ``report`` writes it.
+"""

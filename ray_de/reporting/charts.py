@@ -1,6 +1,6 @@
 """The geometry of one chart, which ``templates/chart.html`` writes as SVG.
 
-A report has hundreds of them. Matplotlib would take a tenth of a second for each, and would need
+A report has hundreds of charts. Matplotlib would take a tenth of a second for each, and would need
 a font for every name's script, where the browser has one.
 """
 
@@ -11,127 +11,166 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ray_de.core.arrays import Floats
-from ray_de.reporting.scales import Rows, Scale
+from ray_de.reporting.scales import CategoryScale, Scale
 from ray_de.reporting.wording import shortened
 
-SMALL, WIDE = (290, 200), (590, 320)
-LETTER, ROW = 6.3, 18  # pixels: the width of a label's letter, and the height of a named row
+# Sizes are in pixels.
+SMALL = (290, 200)
+WIDE = (590, 320)
+LETTER_WIDTH = 6.3
+ROW_HEIGHT = 18
+MIN_TICK_GAP = 36
+MAX_LABEL_SHARE = 0.42  # of a chart's width, for the labels of the y axis
 
 
-class Shape(NamedTuple):
-    kind: str  # its class in the style sheet
+class SvgPath(NamedTuple):
+    """An SVG ``path`` element."""
+
+    css_class: str
     path: str
-    series: int | None = None
-    tip: str = ""
+    series: int | None = None  # picks its colour and dashes
+    tooltip: str = ""
 
 
-class Label(NamedTuple):
+class SvgText(NamedTuple):
+    """An SVG ``text`` element."""
+
     x: float
     y: float
     text: str
-    kind: str
-    tip: str = ""
+    css_class: str
+    tooltip: str = ""
 
 
-class Chart:
+class SvgChart:
+    """A pair of axes and the shapes drawn on them.
+
+    The drawing methods take data values. With a ``CategoryScale`` as ``y``, the height follows
+    from the number of rows.
+    """
+
     def __init__(
         self,
-        title: str,
         x: Scale,
         y: Scale,
+        *,
+        title: str = "",
+        note: str = "",
         x_label: str = "",
         y_label: str = "",
         size: tuple[int, int] = SMALL,
     ) -> None:
-        self.title, self.y_label, self._x, self._y = title, y_label, x, y
-        self.note = ""
+        self._x_scale = x
+        self._y_scale = y
+        self.title = title
+        self.note = note
+        self.y_label = y_label
         self.width, self.height = size
-        names = y.ticks(self.height // 36)
-        room = int(0.42 * self.width / LETTER)
-        short = {value: _fitting(name, room) for value, name in names.items()}
-        self.left = round(10 + 16 * bool(y_label) + LETTER * max([4, *map(_width, short.values())]))
-        self.right, self.top, margin = self.width - 16, 8, 36 if x_label else 22
-        if isinstance(y, Rows):
-            self.height = self.top + ROW * len(names) + margin
-        self.bottom = self.height - margin
-        self.shapes: list[Shape] = []
-        self.labels = [Label((self.left + self.right) / 2, self.height - 4, x_label, "axis")]
-        for value, text in short.items():
-            at = float(self.y(value))
-            self.shapes.append(Shape("grid", f"M{self.left} {at}H{self.right}"))
-            tip = "" if text == names[value] else names[value]
-            self.labels.append(Label(self.left - 6, at + 4, text, "y", tip))
+
+        y_ticks = y.ticks(self.height // MIN_TICK_GAP)
+        max_letters = int(MAX_LABEL_SHARE * self.width / LETTER_WIDTH)
+        y_texts = {value: _fit_text(text, max_letters) for value, text in y_ticks.items()}
+        letters = max([4, *map(_text_width, y_texts.values())])
+        self.left = round((26 if y_label else 10) + LETTER_WIDTH * letters)
+        self.right = self.width - 16
+        self.top = 8
+        bottom_margin = 36 if x_label else 22
+        if isinstance(y, CategoryScale):
+            self.height = self.top + ROW_HEIGHT * len(y_ticks) + bottom_margin
+        self.bottom = self.height - bottom_margin
+
+        self.shapes: list[SvgPath] = []
+        self.labels = [SvgText((self.left + self.right) / 2, self.height - 4, x_label, "axis")]
+        for value, text in y_texts.items():
+            pixel = float(self.y(value))
+            tooltip = "" if text == y_ticks[value] else y_ticks[value]
+            self.shapes.append(SvgPath("grid", f"M{self.left} {pixel}H{self.right}"))
+            self.labels.append(SvgText(self.left - 6, pixel + 4, text, "y", tooltip))
         for value, text in self._x_ticks().items():
-            self.upright("grid", value)
-            self.labels.append(Label(float(self.x(value)), self.bottom + 15, text, "x"))
+            self.vertical_line("grid", value)
+            self.labels.append(SvgText(float(self.x(value)), self.bottom + 15, text, "x"))
 
     def x(self, values: ArrayLike) -> Floats:
-        return np.round(self.left + (self.right - self.left) * self._x(values), 1)
+        """Map values to pixels from the left."""
+        return np.round(self.left + (self.right - self.left) * self._x_scale(values), 1)
 
     def y(self, values: ArrayLike) -> Floats:
-        return np.round(self.bottom + (self.top - self.bottom) * self._y(values), 1)
+        """Map values to pixels from the top."""
+        return np.round(self.bottom + (self.top - self.bottom) * self._y_scale(values), 1)
 
-    def line(self, xs: Floats, ys: Floats, series: int, tip: str = "") -> None:
-        """Through its finite points."""
+    def line(self, xs: Floats, ys: Floats, series: int, tooltip: str = "") -> None:
+        """Draw a line through the finite points, or a dot if there is only one."""
         shown = np.isfinite(ys)
         if shown.any():
-            points = _points(self.x(xs[shown]), self.y(ys[shown]))
-            self.shapes.append(
-                Shape("line" if shown.sum() > 1 else "dot", f"M{points}h0", series, tip)
-            )
+            points = _path_points(self.x(xs[shown]), self.y(ys[shown]))
+            css_class = "line" if shown.sum() > 1 else "dot"
+            self.shapes.append(SvgPath(css_class, f"M{points}h0", series, tooltip))
 
-    def steps(self, xs: Floats, ys: Floats, series: int, tip: str = "") -> None:
-        """Each value holds until the next."""
-        self.line(xs.repeat(2)[1:], ys.repeat(2)[:-1], series, tip)
+    def steps(self, xs: Floats, ys: Floats, series: int, tooltip: str = "") -> None:
+        """Draw a step line, on which each value holds until the next."""
+        self.line(xs.repeat(2)[1:], ys.repeat(2)[:-1], series, tooltip)
 
     def band(self, xs: Floats, low: Floats, high: Floats, series: int) -> None:
+        """Fill the area between two curves."""
         shown = np.isfinite(low) & ~np.isnan(high)
         if (low[shown] < high[shown]).any():
-            x, y = np.r_[xs[shown], xs[shown][::-1]], np.r_[low[shown], high[shown][::-1]]
-            self.shapes.append(Shape("band", f"M{_points(self.x(x), self.y(y))}Z", series))
+            x = self.x(np.r_[xs[shown], xs[shown][::-1]])
+            y = self.y(np.r_[low[shown], high[shown][::-1]])
+            self.shapes.append(SvgPath("band", f"M{_path_points(x, y)}Z", series))
 
-    def upright(self, kind: str, value: float, tip: str = "") -> None:
-        self.shapes.append(Shape(kind, f"M{self.x(value)} {self.top}V{self.bottom}", tip=tip))
+    def vertical_line(self, css_class: str, value: float, tooltip: str = "") -> None:
+        path = f"M{self.x(value)} {self.top}V{self.bottom}"
+        self.shapes.append(SvgPath(css_class, path, tooltip=tooltip))
 
     def zone(self, low: float, high: float) -> None:
+        """Shade the full height between two x values."""
         path = f"M{self.x(low)} {self.top}H{self.x(high)}V{self.bottom}H{self.x(low)}Z"
-        self.shapes.append(Shape("zone", path))
+        self.shapes.append(SvgPath("zone", path))
 
-    def dots(self, kind: str, xs: ArrayLike, row: int, series: int | None, tip: str = "") -> None:
+    def dots(
+        self, css_class: str, xs: ArrayLike, row: int, series: int | None, tooltip: str = ""
+    ) -> None:
+        """Draw dots in one row, at most one to a pixel."""
         y = self.y(row)
-        if path := "".join(f"M{x:g} {y}h0" for x in np.unique(self.x(xs).round())):
-            self.shapes.append(Shape(kind, path, series, tip))
+        path = "".join(f"M{x:g} {y}h0" for x in np.unique(self.x(xs).round()))
+        if path:
+            self.shapes.append(SvgPath(css_class, path, series, tooltip))
 
-    def box(self, five: Floats, row: int, series: int, tip: str) -> None:
-        """From a whisker's end, through the quartiles, to the other's."""
-        (start, first, median, third, end), y = self.x(five), self.y(row)
-        path = f"M{start} {y}H{first}M{third} {y}H{end}M{first} {y - 5:g}H{third}v10H{first}Z"
-        self.shapes.append(Shape("box", path, series, tip))
-        self.shapes.append(Shape("median", f"M{median} {y - 6:g}v12", series, tip))
+    def box(self, five_numbers: Floats, row: int, series: int, tooltip: str) -> None:
+        """Draw a box plot from the low whisker's end, the three quartiles and the high end."""
+        start, first, median, third, end = self.x(five_numbers)
+        y = self.y(row)
+        whiskers = f"M{start} {y}H{first}M{third} {y}H{end}"
+        box = f"M{first} {y - 5:g}H{third}v10H{first}Z"
+        self.shapes.append(SvgPath("box", whiskers + box, series, tooltip))
+        self.shapes.append(SvgPath("median", f"M{median} {y - 6:g}v12", series, tooltip))
 
     def _x_ticks(self) -> dict[float, str]:
-        """As many as leave room between their labels."""
-        for most in range(min((self.right - self.left) // 36, 10), 0, -1):
-            ticks = self._x.ticks(most)
+        """Return as many ticks as leave room between their labels."""
+        for max_count in range(min((self.right - self.left) // MIN_TICK_GAP, 10), 0, -1):
+            ticks = self._x_scale.ticks(max_count)
             gaps = np.diff(self.x(list(ticks)))
-            if (gaps >= LETTER * max(map(len, ticks.values()), default=0) + 4).all():
+            if (gaps >= LETTER_WIDTH * max(map(len, ticks.values()), default=0) + 4).all():
                 return ticks
         return {}
 
 
-def _points(x: Floats, y: Floats) -> str:
-    """Without those inside a level stretch."""
+def _path_points(x: Floats, y: Floats) -> str:
+    """Write the points of a path, without those inside a level stretch."""
+    is_level = (y[1:-1] == y[:-2]) & (y[1:-1] == y[2:])
+    turns_back = np.diff(x[:-1]) * np.diff(x[1:]) < 0
     needed = np.ones(len(x), bool)
-    needed[1:-1] = (y[1:-1] != y[:-2]) | (y[1:-1] != y[2:]) | (np.diff(x[:-1]) * np.diff(x[1:]) < 0)
+    needed[1:-1] = ~is_level | turns_back
     return " ".join(f"{a:g} {b:g}" for a, b in zip(x[needed].tolist(), y[needed].tolist()))
 
 
-def _width(text: str) -> float:
-    """In letters."""
+def _text_width(text: str) -> float:
+    """Estimate a text's width in letters. East Asian letters and capitals count for more."""
     wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
     return len(text) + 0.8 * wide + 0.2 * sum(map(str.isupper, text))
 
 
-def _fitting(text: str, room: int) -> str:
-    forms = (shortened(text, most) for most in range(room, 3, -1))
-    return next(form for form in forms if _width(form) <= room)
+def _fit_text(text: str, max_letters: int) -> str:
+    """Shorten a text until it is no wider than ``max_letters``."""
+    forms = (shortened(text, length) for length in range(max_letters, 3, -1))
+    return next(form for form in forms if _text_width(form) <= max_letters)

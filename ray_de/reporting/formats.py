@@ -1,4 +1,4 @@
-"""A table as CSV, Markdown and LaTeX. In each, a name stays the text that it is."""
+"""Writing a table as CSV, Markdown and LaTeX, with names escaped so that they show as they are."""
 
 import csv
 import io
@@ -6,14 +6,18 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from ray_de.reporting.page import Entry, Table
+from ray_de.reporting.page import ReportTable, TableCell
 from ray_de.reporting.wording import printable
-from ray_de.spreadsheets import guarded
+from ray_de.spreadsheets import escape_formula
 
-LINE_WIDTH, COLUMN_WIDTH = 95, 30  # the characters that LaTeX may take
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa mu nu xi pi rho sigma tau phi"
-_GREEK += " chi psi omega Gamma Delta Theta Xi Pi Sigma Phi Psi Omega"
-_LATEX = str.maketrans(
+# In LaTeX, wider tables are split and wider columns are wrapped. Both are in characters.
+MAX_LINE_WIDTH = 95
+MAX_COLUMN_WIDTH = 30
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa mu nu xi pi rho sigma tau phi "
+    "chi psi omega Gamma Delta Theta Xi Pi Sigma Phi Psi Omega"
+)
+_LATEX_ESCAPES = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     | {sign: f"{{{sign}}}" for sign in "[]*`"}  # at a row's start, \\ would take them
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -29,29 +33,33 @@ _LATEX = str.maketrans(
 )
 
 
-def csv_of(rows: Iterable[Iterable[object]]) -> str:
+def rows_as_csv(rows: Iterable[Iterable[object]]) -> str:
+    """Write rows as CSV that a spreadsheet opens correctly, and in which it runs no formula."""
     file = io.StringIO()
-    csv.writer(file).writerows(
-        [guarded(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
-    )
+    writer = csv.writer(file)
+    for row in rows:
+        writer.writerow(escape_formula(cell) if isinstance(cell, str) else cell for cell in row)
     text = file.getvalue()
-    return text if text.isascii() else f"\ufeff{text}"  # or Excel takes it for a code page
+    # Without a byte order mark, Excel takes UTF-8 for a code page.
+    return text if text.isascii() else f"\ufeff{text}"
 
 
-def as_csv(table: Table) -> str:
-    rows = ([str(e) if e.number is None else e.number for e in row] for row in table.rows)
-    return csv_of([table.header, *rows])
+def as_csv(table: ReportTable) -> str:
+    rows = ([str(c) if c.number is None else c.number for c in row] for row in table.rows)
+    return rows_as_csv([table.header, *rows])
 
 
-def as_markdown(table: Table) -> str:
-    rule = [":--" if column < table.keys else "--:" for column in range(len(table.header))]
-    rows = ([_typeset(entry, _markdown, "**{}**") for entry in row] for row in table.rows)
-    lines = (f"| {' | '.join(row)} |" for row in (map(_markdown, table.header), rule, *rows))
-    return "\n".join([f"**{_markdown(table.title)}.** {_markdown(table.caption)}", "", *lines, ""])
+def as_markdown(table: ReportTable) -> str:
+    rule = [":--" if column < table.key_columns else "--:" for column in range(len(table.header))]
+    rows = ([_typeset(cell, _escape_markdown, "**{}**") for cell in row] for row in table.rows)
+    header = [_escape_markdown(heading) for heading in table.header]
+    lines = (f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+    caption = f"**{_escape_markdown(table.title)}.** {_escape_markdown(table.caption)}"
+    return "\n".join([caption, "", *lines, ""])
 
 
-def as_latex(table: Table) -> str:
-    """A wide table comes in parts, and a long one runs over pages."""
+def as_latex(table: ReportTable) -> str:
+    """Write a table as LaTeX. A wide one comes in parts, and a long one runs over pages."""
     parts = [_latex_part(table, columns) for columns in _column_groups(table)]
     return "\n".join([r"% Needs \usepackage{booktabs,longtable}.", *parts])
 
@@ -59,47 +67,64 @@ def as_latex(table: Table) -> str:
 WRITERS = {".csv": as_csv, ".md": as_markdown, ".tex": as_latex}
 
 
-def _markdown(text: str) -> str:
+def _escape_markdown(text: str) -> str:
     return re.sub(r"[\\`*_\[\]<>|$&~@]|:(?=//)|(?<=www)\.", r"\\\g<0>", printable(text))
 
 
-def _latex(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", printable(text).translate(_LATEX))
+def _escape_latex(text: str) -> str:
+    return re.sub("-(?=-)", "-{}", printable(text).translate(_LATEX_ESCAPES))
 
 
-def _typeset(entry: Entry, escaped: Callable[[str], str], bold: str) -> str:
-    text = bold.format(escaped(entry.text)) if entry.style == "best" else escaped(entry.text)
-    return " ".join(filter(None, (text, escaped(entry.aside), escaped(entry.mark))))
+def _typeset(cell: TableCell, escape: Callable[[str], str], bold: str) -> str:
+    """Write a cell as markup. ``bold`` is the template for the text of a best result."""
+    text = escape(cell.text)
+    if cell.style == "best":
+        text = bold.format(text)
+    return " ".join(filter(None, (text, escape(cell.suffix), escape(cell.mark))))
 
 
-def _column_groups(table: Table) -> Iterator[list[int]]:
-    widths = [min(width, COLUMN_WIDTH) for width in table.widths]
-    group = keys = list(range(table.keys))
-    for column in range(table.keys, len(widths)):
-        if group != keys and sum(widths[i] for i in [*group, column]) > LINE_WIDTH:
+def _column_groups(table: ReportTable) -> Iterator[list[int]]:
+    """Split the columns into groups that each fit on a line and start with the key columns."""
+    widths = [min(width, MAX_COLUMN_WIDTH) for width in table.widths]
+    keys = list(range(table.key_columns))
+    group = keys
+    for column in range(table.key_columns, len(widths)):
+        if group != keys and sum(widths[i] for i in [*group, column]) > MAX_LINE_WIDTH:
             yield group
             group = keys
         group = [*group, column]
     yield group
 
 
-def _latex_part(table: Table, columns: Sequence[int]) -> str:
+def _latex_column_type(table: ReportTable, column: int) -> str:
+    if table.widths[column] > MAX_COLUMN_WIDTH:
+        return "p{13em}"
+    return "l" if column < table.key_columns else "r"
+
+
+def _latex_part(table: ReportTable, columns: Sequence[int]) -> str:
+    """Write some of a table's columns as one LaTeX table."""
+
     def line(cells: Iterable[str]) -> str:
         return " & ".join(cells) + r" \\"
 
-    layout = "".join(
-        "p{13em}" if width > COLUMN_WIDTH else "l" if column < table.keys else "r"
-        for column, width in enumerate(table.widths)
-        if column in columns
-    )
-    words = table.caption if table.keys in columns else "Continued."
-    caption = rf"\caption{{{_latex(f'{table.title}. {words}')}}}"
-    head = [r"\toprule", line(_latex(table.header[column]) for column in columns), r"\midrule"]
-    body, was_total = [], False
+    layout = "".join(_latex_column_type(table, column) for column in columns)
+    is_first_part = table.key_columns in columns
+    words = table.caption if is_first_part else "Continued."
+    caption = rf"\caption{{{_escape_latex(f'{table.title}. {words}')}}}"
+    head = [
+        r"\toprule",
+        line(_escape_latex(table.header[column]) for column in columns),
+        r"\midrule",
+    ]
+    body = []
+    was_total = False
     for row in table.rows:
-        if was_total != (was_total := row[0].style == "total"):
+        is_total = row[0].style == "total"
+        if is_total != was_total:
             body.append(r"\midrule")
-        body.append(line(_typeset(row[i], _latex, r"\textbf{{{}}}") for i in columns))
+        was_total = is_total
+        body.append(line(_typeset(row[i], _escape_latex, r"\textbf{{{}}}") for i in columns))
     if table.is_long:
         start = [rf"{{\scriptsize\begin{{longtable}}{{{layout}}}", rf"{caption} \\", *head]
         start += [r"\endfirsthead", *head, r"\endhead"]

@@ -1,57 +1,70 @@
-"""What a report is made of, and its HTML."""
+"""The tables, figures and verdict that make up a report's page, and its HTML."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import jinja2
 
-from ray_de.reporting.charts import Chart
+from ray_de.reporting.charts import SvgChart
 from ray_de.reporting.wording import printable
 
-PAGE_WIDTH, PAGE_ROWS = 160, 40  # the width is in characters
+PAGE_WIDTH = 160  # characters
+PAGE_ROWS = 40
+
+CellStyle = Literal["", "best", "lost", "total", "words"]
+"""A table cell's CSS class: plain, the best result, no result, a row of totals, or prose."""
+
+NumberFormat = Callable[[float], str] | str
+"""A function that writes a number, or a format specification."""
 
 
-class Entry(NamedTuple):
-    """A table's cell. A CSV file gets the number in full, where there is one."""
+class TableCell(NamedTuple):
+    """A cell of a report's table."""
 
     text: str
-    number: float | None = None
-    aside: str = ""  # such as "± 0.1"
-    mark: str = ""
-    style: str = ""  # best, lost, total or words
+    number: float | None = None  # if set, a CSV file gets this in full in place of the text
+    suffix: str = ""  # in small print, such as "± 0.1"
+    mark: str = ""  # of a significance test
+    style: CellStyle = ""
 
     def __str__(self) -> str:
-        return " ".join(filter(None, (self.text, self.aside, self.mark)))
+        return " ".join(filter(None, (self.text, self.suffix, self.mark)))
 
     @classmethod
-    def of(cls, number: float | None, form: Callable[[float], str] | str) -> "Entry":
+    def of(cls, number: float | None, number_format: NumberFormat) -> "TableCell":
+        """Make a cell that shows a number, or an empty one for None."""
         if number is None:
             return cls("")
-        return cls(form(number) if callable(form) else format(number, form), number)
+        if callable(number_format):
+            return cls(number_format(number), number)
+        return cls(format(number, number_format), number)
 
 
-@dataclass
-class Table:
-    stem: str  # of its files
+@dataclass(kw_only=True)
+class ReportTable:
+    """A table on the page, which is also written to files."""
+
+    stem: str  # of its file names, and its id in the HTML
     title: str
-    caption: str
+    caption: str = ""
     header: Sequence[str]
-    rows: Sequence[Sequence[Entry]]
-    keys: int = 1  # the columns that name a row
-    folded: bool = False
+    rows: Sequence[Sequence[TableCell]]
+    key_columns: int = 1  # how many columns at the left name a row
+    collapsed: bool = False
 
     @cached_property
     def widths(self) -> list[int]:
-        """Of its columns, in characters."""
+        """The widths of its columns in characters, with padding."""
         columns = zip(self.header, *self.rows)
         return [3 + max(len(str(cell)) for cell in column) for column in columns]
 
     @property
     def is_narrow(self) -> bool:
-        return not self.folded and 2 * sum(self.widths) <= PAGE_WIDTH
+        """Whether another block fits beside it."""
+        return not self.collapsed and 2 * sum(self.widths) <= PAGE_WIDTH
 
     @property
     def is_long(self) -> bool:
@@ -63,23 +76,27 @@ class Table:
 
 
 @dataclass
-class Figure:
+class ReportFigure:
+    """One or more charts under one title and legend."""
+
     title: str
     caption: str
-    charts: Sequence[Chart]
+    charts: Sequence[SvgChart]
     legend: dict[str, int] = field(default_factory=dict)  # each name's series
-    folded: bool = False
+    collapsed: bool = False
 
     @property
     def is_narrow(self) -> bool:
-        return not self.folded and len(self.charts) == 1
+        """Whether another block fits beside it."""
+        return not self.collapsed and len(self.charts) == 1
 
 
-Sections = dict[str, Sequence[Table | Figure]]
+Sections = dict[str, Sequence[ReportTable | ReportFigure]]
+"""The blocks under each heading of a page. A section without any is not shown."""
 
 
 class Verdict(NamedTuple):
-    """In plain words."""
+    """What the results say, in plain sentences."""
 
     findings: list[str]  # the first is the headline
     alerts: list[str]  # what failed or is missing
@@ -88,31 +105,42 @@ class Verdict(NamedTuple):
 
 @dataclass
 class Page:
+    """A report's page."""
+
     title: str
     subtitle: str
     verdict: Verdict
     sections: Sections
 
     @property
-    def blocks(self) -> list[Table | Figure]:
+    def blocks(self) -> list[ReportTable | ReportFigure]:
         return [block for blocks in self.sections.values() for block in blocks]
 
     def html(self) -> str:
+        """Render the page as one document that needs no other file and no script."""
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader("ray_de.reporting"),
             autoescape=True,
             undefined=jinja2.StrictUndefined,
+            # Markup from a macro is a subclass of str, and must keep its line breaks.
             finalize=lambda value: printable(value) if type(value) is str else value,
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        environment.tests["table"] = lambda block: isinstance(block, Table)
-        figures = [block for block in self.blocks if isinstance(block, Figure)]
-        series = {shape.series for f in figures for chart in f.charts for shape in chart.shapes}
-        series.update(*(figure.legend.values() for figure in figures))
+        environment.tests["table"] = lambda block: isinstance(block, ReportTable)
         return environment.get_template("page.html").render(
             page=self,
             sections={title: blocks for title, blocks in self.sections.items() if blocks},
-            series=sorted(number for number in series if number is not None),
+            series=self._series(),
             version=version("ray-de"),
         )
+
+    def _series(self) -> list[int]:
+        """Return the series that the style sheet needs colours for."""
+        series: set[int] = set()
+        for block in self.blocks:
+            if isinstance(block, ReportFigure):
+                series.update(block.legend.values())
+                for chart in block.charts:
+                    series.update(s.series for s in chart.shapes if s.series is not None)
+        return sorted(series)

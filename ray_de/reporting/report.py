@@ -1,4 +1,4 @@
-"""Writing a report: its page, and its tables as files."""
+"""``report``: writing a report's page, and its tables as files."""
 
 import os
 from collections.abc import Iterable
@@ -13,14 +13,23 @@ from ray_de.core import checks
 from ray_de.files import replacing
 from ray_de.reporting import formats
 from ray_de.reporting.campaign_page import campaign_page
-from ray_de.reporting.page import Page, Table, Verdict
+from ray_de.reporting.page import Page, ReportTable, Verdict
 from ray_de.reporting.run_page import run_page
 from ray_de.reporting.wording import printable
 from ray_de.store import layout
 from ray_de.store.campaigns import REPORT, REPORT_TABLES
 
 # Tables that one report of a folder may have and the next may not.
-OCCASIONAL = ("failed", "missing", "failures", "ranking", "friedman", "rivals", "pairs", "success")
+OPTIONAL_TABLES = (
+    "failed",
+    "missing",
+    "failures",
+    "ranking",
+    "friedman",
+    "rivals",
+    "pairs",
+    "success",
+)
 
 
 @dataclass(frozen=True)
@@ -40,7 +49,9 @@ class Report:
 
     def __str__(self) -> str:
         findings, alerts, notes = self._verdict
-        lines = [*findings, *(f"Warning: {a}" for a in alerts), *(f"Note: {n}" for n in notes)]
+        lines = list(findings)
+        lines += [f"Warning: {alert}" for alert in alerts]
+        lines += [f"Note: {note}" for note in notes]
         return "\n".join(map(printable, lines))
 
 
@@ -61,15 +72,20 @@ def report(
         out: A folder, or the page's own name if it ends in ``.html``. By default the report
             goes into the first source, or beside it if that is a file.
         reference, test, alpha, accuracy, measure, without: As in ``load_results``.
+
+    Returns:
+        The paths that were written, and the statistics.
     """
     paths = [checks.path("source", source) for source in sources]
     out = None if out is None else checks.path("out", out)
-    if run_dir := next(filter(layout.holds_run, paths), None):
+    run_dir = next(filter(layout.holds_run, paths), None)
+    if run_dir is not None:
         if len(paths) > 1 or reference or test or measure or without or accuracy is not None:
             raise ValueError(
                 f"{run_dir} is a single run, which is reported with nothing to compare"
             )
-        return _publish(*run_page(run_dir), {}, paths, out)
+        page, statistics = run_page(run_dir)
+        return _publish(page, statistics, extra_files={}, sources=paths, out=out)
     results = load_results(
         *paths,
         reference=reference,
@@ -83,18 +99,25 @@ def report(
 
 
 def report_on(results: Results, paths: list[Path], out: Path | None = None) -> Report:
-    """Results that are loaded already, from ``paths``."""
-    return _publish(campaign_page(results), results.statistics, _runs_file(results), paths, out)
+    """Write the report on results that have already been loaded from ``paths``."""
+    page = campaign_page(results)
+    return _publish(page, results.statistics, _runs_file(results), sources=paths, out=out)
 
 
 def _publish(
-    page: Page, summary: dict[str, Any], files: dict[str, str], paths: list[Path], out: Path | None
+    page: Page,
+    statistics: dict[str, Any],
+    extra_files: dict[str, str],
+    sources: list[Path],
+    out: Path | None,
 ) -> Report:
-    path, tables = _places(paths[0], out)
-    texts = {tables / name: text for name, text in (files | _table_files(page)).items()}
-    _write(texts | {path: page.html()}, paths)
-    _remove_stale(tables, kept=[*texts, *paths])
-    summary = summary | {
+    """Write the page and its tables. ``extra_files`` are texts by name, to go with the tables."""
+    path, tables = _output_paths(sources[0], out)
+    files = extra_files | _table_files(page)
+    texts = {tables / name: text for name, text in files.items()}
+    _write(texts | {path: page.html()}, sources)
+    _remove_stale(tables, kept=[*texts, *sources])
+    summary = statistics | {
         "verdict": page.verdict._asdict(),
         "report": str(path),
         "tables": str(tables),
@@ -102,28 +125,31 @@ def _publish(
     return Report(path, tables, summary, page.verdict)
 
 
-def _places(first: Path, out: Path | None) -> tuple[Path, Path]:
+def _output_paths(first: Path, out: Path | None) -> tuple[Path, Path]:
+    """Return the path of the page and the folder of its tables. ``first`` is the first source."""
     if out is None:
         out = first if first.is_dir() else first.with_name(f"{first.stem}-{REPORT}")
     if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
         if out.is_file():
             raise ValueError(f"out must be a folder or end in .html, and {out} is another file")
         out /= REPORT
+    if out.name == REPORT:
+        return out, out.with_name(REPORT_TABLES)
     stem = out.stem.removesuffix("-report")
-    return out, out.with_name(REPORT_TABLES if out.name == REPORT else f"{stem}-{REPORT_TABLES}")
+    return out, out.with_name(f"{stem}-{REPORT_TABLES}")
 
 
 def _table_files(page: Page) -> dict[str, str]:
     return {
         f"{table.stem}{suffix}": write(table)
         for table in page.blocks
-        if isinstance(table, Table)
+        if isinstance(table, ReportTable)
         for suffix, write in formats.WRITERS.items()
     }
 
 
 def _runs_file(results: Results) -> dict[str, str]:
-    """Every run, in a form that reads back."""
+    """Return ``runs.csv``, with a row per run in a form that ``load_results`` reads back."""
     table = results.table
     if len(table) == 0:
         return {}
@@ -135,10 +161,11 @@ def _runs_file(results: Results) -> dict[str, str]:
         for name, cells in columns.items()
         if name in ("error", "optimum") or cells.count(None) < len(cells)
     }
-    return {"runs.csv": formats.csv_of([filled, *zip(*filled.values())])}
+    return {"runs.csv": formats.rows_as_csv([filled, *zip(*filled.values())])}
 
 
 def _write(texts: dict[Path, str], sources: list[Path]) -> None:
+    """Write all the files, or none if one of them is a source."""
     for path in texts:
         if path.exists() and any(map(path.samefile, sources)):
             raise ValueError(
@@ -151,8 +178,11 @@ def _write(texts: dict[Path, str], sources: list[Path]) -> None:
 
 
 def _remove_stale(tables: Path, kept: list[Path]) -> None:
-    """An earlier report's table that this one lacks. It is ours if it is there in every format."""
-    for stem in OCCASIONAL:
+    """Delete the tables of an earlier report that this one lacks.
+
+    A table is taken for ours only if it is there in every format.
+    """
+    for stem in OPTIONAL_TABLES:
         files = [tables / f"{stem}{suffix}" for suffix in formats.WRITERS]
         if all(file.is_file() and not any(map(file.samefile, kept)) for file in files):
             for file in files:

@@ -1,26 +1,52 @@
-"""Numbers and lists as the report writes them."""
+"""How a report words numbers, lists, cases and traces."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from ray_de.analysis.results import Results
 from ray_de.analysis.significance import Mark
+from ray_de.analysis.sources import CaseKey
 
 MARKS: dict[Mark, str] = {"+": "+", "=": "=", "-": "−"}
 MAX_LISTED = 6
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+# The least duration for each unit, the unit's length, and its symbol.
+_TIME_UNITS = (
+    (7200, 3600, "h"),
+    (120, 60, "min"),
+    (1, 1, "s"),
+    (1e-3, 1e-3, "ms"),
+    (0, 1e-6, "µs"),
+)
+# The title and the meaning of the columns of a run's history, in the order in which they are shown.
+_TRACES = {
+    "mu_cr": ("µCR", "The adapted centre from which CR is drawn."),
+    "mu_f": ("µF", "The adapted centre from which F is drawn."),
+    "f": ("F", "The scale factor of the whole population."),
+    "cr_m": ("CRm", "The centre of CR in GADE and SaDE."),
+    "mean_t": ("t", "AGDE’s greediness t, averaged over the population."),
+    "mean_f": ("Mean F", "The scale factor, averaged over the population."),
+    "mean_cr": ("Mean CR", "The crossover rate, averaged over the population."),
+    "hopkins": ("H-measure", "Hopkins’ statistic: 0.5 if the population is even, 1 if clustered."),
+    "diversity": ("Diversity", "The population’s spread, in widths of the variables’ ranges."),
+    "population": ("Population", "The number of members."),
+    "archive_size": ("Archive", "The number of archived parents."),
+}
 
 
 def printable(text: str) -> str:
-    """With its control characters spelt out, so that it can steer no terminal."""
-    controls = r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]"
-    return re.sub(controls, lambda found: ascii(found[0])[1:-1], text)
+    """Spell out control characters, so that the text cannot steer a terminal."""
+    return _CONTROL_CHARACTER.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def counted(count: int, noun: str) -> str:
+    """Write "1 run" or "2 runs"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(names: Sequence[str]) -> str:
+    """Write "A, B and C". A long list ends in "and 4 more"."""
     if len(names) > MAX_LISTED:
         names = [*names[: MAX_LISTED - 1], f"{len(names) - MAX_LISTED + 1} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
@@ -30,17 +56,30 @@ def dimension(dim: int | None) -> str:
     return "D unknown" if dim is None else f"D = {dim}"
 
 
-def shortened(text: str, most: int) -> str:
-    """In the middle, since the labels of a sweep differ at the end."""
-    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+def value_note(results: Results, case: CaseKey) -> str:
+    """Say what stands in for the error on a case with no known optimum. Empty on other cases."""
+    conditions = results.cases[case]
+    if conditions.optimum is not None or results.measure != "error":
+        return ""
+    return "(−value)" if conditions.maximize else "(value)"
+
+
+def shortened(text: str, max_length: int) -> str:
+    """Cut out the middle of a long text, since the labels of a sweep differ at the end."""
+    if len(text) <= max_length:
+        return text
+    half = max_length // 2
+    return f"{text[: half - 1]}…{text[-half:]}"
 
 
 def error(value: float, digits: int = 3) -> str:
-    return "0" if value == 0 else f"{value:.{digits - 1}e}" if math.isfinite(value) else "NA"
+    if value == 0:
+        return "0"
+    return f"{value:.{digits - 1}e}" if math.isfinite(value) else "NA"
 
 
 def value(number: float) -> str:
-    """An objective's own, whose first digits may be the same for all algorithms."""
+    """Write an objective value, with many digits because all algorithms may share the first."""
     return f"{number:.8g}" if math.isfinite(number) else "NA"
 
 
@@ -49,8 +88,10 @@ def count(value: float) -> str:
 
 
 def share(value: float) -> str:
-    """Only all is 100%, and only none is 0%."""
-    return f"{min(max(value, 0.01), 0.99) if 0 < value < 1 else value:.0%}"
+    """Write a percentage. Only 1 is written as 100%, and only 0 as 0%."""
+    if 0 < value < 1:
+        value = min(max(value, 0.01), 0.99)
+    return f"{value:.0%}"
 
 
 def p_value(p: float) -> str:
@@ -58,6 +99,18 @@ def p_value(p: float) -> str:
 
 
 def duration(seconds: float) -> str:
-    units = ((7200, 3600, "h"), (120, 60, "min"), (1, 1, "s"), (1e-3, 1e-3, "ms"), (0, 1e-6, "µs"))
-    size, unit = next((size, unit) for least, size, unit in units if abs(seconds) >= least)
-    return f"{float(f'{seconds / size:.3g}'):g} {unit}"
+    """Write a time to three digits, in a unit that suits it."""
+    size, unit = next((size, unit) for least, size, unit in _TIME_UNITS if abs(seconds) >= least)
+    rounded = float(f"{seconds / size:.3g}")
+    return f"{rounded:g} {unit}"
+
+
+def describe_trace(trace: str) -> tuple[str, str]:
+    """Return the title and the meaning of a column of a run's history."""
+    return _TRACES.get(trace, (trace, "Part of the controller’s state."))
+
+
+def sort_traces(traces: Iterable[str]) -> list[str]:
+    """Put the traces that we can describe first, and the others in alphabetical order."""
+    names = set(traces)
+    return [name for name in _TRACES if name in names] + sorted(names - _TRACES.keys())

@@ -16,7 +16,7 @@ from ray_de.evaluation.constraints import Constraint, constraint_values
 from ray_de.islands.config import StartPoints
 from ray_de.result import Result
 from ray_de.space import Space
-from ray_de.spreadsheets import Numbers, folded, read_table
+from ray_de.spreadsheets import NumberParser, folded, read_table
 from ray_de.store.columns import is_json_coded
 from ray_de.store.reader import read_result
 from ray_de.store.tables import column_of
@@ -111,7 +111,7 @@ def _from_csv(path: Path, space: Space) -> StartPoints:
     others = ["" if column in columns else cell for column, cell in enumerate(table.header)]
     value = _column(others, "value")
     violated = _column(others, "violation")
-    numbers = Numbers(
+    numbers = NumberParser(
         table.cells(c for c in (*columns, value, violated) if c is not None), table.delimiter
     )
 
@@ -148,7 +148,7 @@ def _column(header: list[str], name: str) -> int | None:
     return found[0] if found else None
 
 
-def _cell(cell: str, variable: Variable, numbers: Numbers) -> Any:
+def _cell(cell: str, variable: Variable, numbers: NumberParser) -> Any:
     if not isinstance(variable, Choice):
         return numbers(cell)
     for form in (str, folded):

@@ -21,19 +21,23 @@ F8,109000,58090,42020,57960,75080,94740
 
 
 def saved(text, name="table.csv", encoding="utf-8"):
-    (path := Path(name)).write_text(text, encoding=encoding)
+    """Write a file in the test's folder, and return its path."""
+    path = Path(name)
+    path.write_text(text, encoding=encoding)
     return path
 
 
-def read(text, **options):
+def load_text(text, **options):
+    """Load the text of a CSV file as results."""
     return ray_de.load_results(saved(text), **options)
 
 
 def saved_runs(errors, name="runs.csv"):
-    """``errors`` has each algorithm's runs by problem."""
+    """Write a CSV file of runs from ``{problem: {algorithm: [each run's error]}}``."""
     with Path(name).open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerow(["algorithm", "problem", "run", "error"])
-        csv.writer(file).writerows(
+        writer = csv.writer(file)
+        writer.writerow(["algorithm", "problem", "run", "error"])
+        writer.writerows(
             [algorithm, problem, run, error]
             for problem, samples in errors.items()
             for algorithm, sample in samples.items()
@@ -42,12 +46,13 @@ def saved_runs(errors, name="runs.csv"):
     return Path(name)
 
 
-def of_runs(errors, **options):
+def load_runs(errors, **options):
+    """Load ``errors``, as ``saved_runs`` takes them, as results."""
     return ray_de.load_results(saved_runs(errors), **options)
 
 
 def campaign(algorithms, problems, path="campaign", **settings):
-    """A real one, of tiny runs."""
+    """Run a real campaign of tiny runs, and return its results."""
     settings = {"dims": [2], "runs": 3, "budget": 300, "seed": 1} | settings
     grid = ray_de.Campaign(algorithms, problems, **settings)
     return grid.run(path, backend="local", report=False, progress=False)

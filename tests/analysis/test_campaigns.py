@@ -12,10 +12,10 @@ from tests.support import sphere
 RIVALS = {"DE": {"name": "de", "population": 10}, "JADE": {"name": "jade", "population": 10}}
 
 
-def level(height, **terms):
-    """A problem on which every run ends with this value."""
-    terms = {"label": "suite/f1", "optimum": 0} | terms
-    return ray_de.Case(lambda x: height, (-1, 1), **terms)
+def constant(value, **options):
+    """Make a problem on which every run ends with this value."""
+    options = {"label": "suite/f1", "optimum": 0} | options
+    return ray_de.Case(lambda x: value, (-1, 1), **options)
 
 
 def test_a_campaign_brings_its_settings():
@@ -32,8 +32,8 @@ def test_runs_that_stop_at_the_target_tie_on_error():
     assert results.ranks == {"DE": 1.5, "JADE": 1.5}
 
 
-def test_a_maximum_that_is_not_known():
-    cell = campaign(RIVALS, [level(7.0, optimum=None, maximize=True)]).cell("DE", "suite/f1")
+def test_values_are_negated_when_a_maximum_is_unknown():
+    cell = campaign(RIVALS, [constant(7.0, optimum=None, maximize=True)]).cell("DE", "suite/f1")
     assert (cell.mean, cell.success_rate) == (-7, None)
 
 
@@ -48,32 +48,34 @@ def test_missing_runs_are_counted():
 
 def test_curves_end_at_the_quartiles_of_the_results():
     results = campaign({"DE": RIVALS["DE"]}, [ray_de.Case(sphere, (-9, 9), optimum=0)], runs=6)
-    (course,) = curves.courses(results).values()
-    assert course.quartiles[:, -1] == pytest.approx(
+    (curve,) = curves.convergence_curves(results).values()
+    assert curve.quartiles[:, -1] == pytest.approx(
         np.quantile(results.table["error"], [0.25, 0.5, 0.75])
     )
 
 
 def test_an_error_of_2_reaches_9_of_the_51_targets():
-    results = campaign(RIVALS, [level(2.0), level(0.0, label="solved")])
-    effort, shares = curves.target_ecdfs(curves.courses(results), ["DE", "JADE"], results.complete)
-    assert (effort[-1], shares["DE"][-1]) == (300 / 2, pytest.approx((9 / 51 + 1) / 2))
+    results = campaign(RIVALS, [constant(2.0), constant(0.0, label="solved")])
+    by_cell = curves.convergence_curves(results)
+    effort, shares = curves.target_ecdfs(by_cell, ["DE", "JADE"], results.complete)
+    assert effort[-1] == 300 / 2
+    assert shares["DE"][-1] == pytest.approx((9 / 51 + 1) / 2)
 
 
 def test_a_trace_is_the_median_over_the_runs_of_the_algorithms_that_have_it():
     results = campaign(RIVALS, ["classic/sphere"])
-    rows = [
-        row
-        for row in read_curves(results.sources[0].path).to_pylist()
-        if row["algorithm"] == "JADE"
-    ]
+    stored = read_curves(results.sources[0].path).to_pylist()
+    rows = [row for row in stored if row["algorithm"] == "JADE"]
     expected = np.median([dict(row["traces"])["mu_cr"] for row in rows], axis=0)
-    (((name, _), quartiles),) = curves.traces(results, ["classic/sphere"])["mu_cr"].items()
-    assert (name, quartiles[1]) == ("JADE", pytest.approx(expected, nan_ok=True))
+    by_cell = curves.traces(results, ["classic/sphere"])["mu_cr"]
+    assert [name for name, _ in by_cell] == ["JADE"]
+    _, median, _ = by_cell["JADE", ("classic/sphere", 2)]
+    assert np.isfinite(expected).any()
+    assert median == pytest.approx(expected, nan_ok=True)
 
 
 def test_a_printed_column_joins_a_campaign_at_its_own_precision():
-    campaign(RIVALS, [level(534.16)])
+    campaign(RIVALS, [constant(534.16)])
     results = ray_de.load_results(saved("F,Tied,Ahead\nF01,5.34E+02,5.33E+02\n"), "campaign")
     assert list(results.cases) == [("suite/f1", 2)]
     assert results.ranks == {"Ahead": 1, "Tied": 3, "DE": 3, "JADE": 3}
@@ -81,18 +83,18 @@ def test_a_printed_column_joins_a_campaign_at_its_own_precision():
 
 
 def test_printed_counts_are_compared_with_evaluations():
-    campaign(RIVALS, [level(0.0)])  # solved by the start population
+    campaign(RIVALS, [constant(0.0)])  # solved by the start population
     results = ray_de.load_results("campaign", saved("F,Paper\nf1,40\n"))
     assert (results.measure, results.acceleration_rate("DE", "Paper")) == ("evaluations", 75)
 
 
-def test_sources_that_clash():
-    campaign(RIVALS, [level(1.0)], dims=[2, 3])
+def test_sources_that_clash_are_refused():
+    campaign(RIVALS, [constant(1.0)], dims=[2, 3])
     with pytest.raises(ValueError, match=r"F1 in .* could be suite/f1 \(D = 2\) or suite/f1"):
         ray_de.load_results("campaign", saved("F,Paper\nF1,0.5\n"))
     with pytest.raises(ValueError, match=r"both have DE on suite/f1 \(D = 3\)"):
         ray_de.load_results("campaign", saved("F,dim,DE\nF1,3,0.5\n"))
-    campaign(["jde"], [level(1.0)], path="longer", budget=400)
+    campaign(["jde"], [constant(1.0)], path="longer", budget=400)
     with pytest.raises(ValueError, match="budget of 400"):
         ray_de.load_results("campaign", "longer")
     with pytest.raises(ValueError, match=r"seems to hold errors and .* evaluation counts"):
@@ -100,7 +102,7 @@ def test_sources_that_clash():
 
 
 def test_a_problem_is_left_out_of_every_source_under_either_name():
-    campaign(RIVALS, [level(1.0), level(1.0, label="suite/f2")])
+    campaign(RIVALS, [constant(1.0), constant(1.0, label="suite/f2")])
     paper = saved("F,Paper\nF1,0.5\nF2,0.5\n")
     for label in ("F1", "suite/f1"):
         results = ray_de.load_results("campaign", paper, without=label)

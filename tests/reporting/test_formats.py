@@ -1,3 +1,5 @@
+"""Tables as CSV, Markdown and LaTeX."""
+
 import csv
 import io
 import re
@@ -6,20 +8,23 @@ import pytest
 from markdown_it import MarkdownIt
 
 from ray_de.reporting.formats import as_csv, as_latex, as_markdown
-from ray_de.reporting.page import Entry, Table
-from ray_de.spreadsheets import unguarded
+from ray_de.reporting.page import ReportTable, TableCell
+from ray_de.spreadsheets import unescape_formula
 
 NAMES = ["<script>", "$x_1$", "a&amp;b_c%", "=SUM(A1)", "'@x", "a|b", "*[x](y)*", "a\\", "差分"]
 
 
 def table_of(names, columns=1):
-    rows = [[Entry(name), *[Entry("−1.50", -1.5, style="best")] * columns] for name in names]
-    return Table("stem", "Title", "Words.", ["Name", *["Value"] * columns], rows)
+    rows = [
+        [TableCell(name), *[TableCell("−1.50", -1.5, style="best")] * columns] for name in names
+    ]
+    header = ["Name", *["Value"] * columns]
+    return ReportTable(stem="stem", title="Title", caption="Words.", header=header, rows=rows)
 
 
 def test_csv_runs_no_formula_and_keeps_numbers():
     rows = list(csv.reader(io.StringIO(as_csv(table_of(NAMES)))))[1:]
-    assert [unguarded(name) for name, _ in rows] == NAMES
+    assert [unescape_formula(name) for name, _ in rows] == NAMES
     assert rows[3] == ["'=SUM(A1)", "-1.5"]
 
 
@@ -48,7 +53,8 @@ def test_latex_escapes(name, typeset):
 def test_a_wide_latex_table_comes_in_parts_that_each_name_the_rows():
     text = as_latex(table_of(["F1"], columns=25))
     layouts = re.findall(r"begin\{tabular\}\{l(r+)\}", text)
-    assert (len("".join(layouts)), text.count("\nF1 &")) == (25, len(layouts))
+    assert len("".join(layouts)) == 25
+    assert text.count("\nF1 &") == len(layouts)
     assert len(layouts) == 3
 
 

@@ -1,3 +1,5 @@
+"""Whole reports: their pages in a browser, and the files that they write."""
+
 import json
 from pathlib import Path
 
@@ -15,15 +17,18 @@ def broken(x):
     raise RuntimeError("<b>no licence</b>")
 
 
-@pytest.fixture
-def hostile():
+def campaign_with_odd_names(*more_problems):
+    """Run a campaign whose names and failures look like markup or formulas."""
     variants = zip(NAMES, ["jade", "gade", "agde", "de"])
     algorithms = {label: {"name": name, "population": 10} for label, name in variants}
     problems = ["classic/sphere", ray_de.Case(sphere, (1, 2), label="-</svg>")]
-    return campaign(algorithms, [*problems, ray_de.Case(broken, (0, 1))], dims=[2, 3])
+    return campaign(
+        algorithms, [*problems, ray_de.Case(broken, (0, 1)), *more_problems], dims=[2, 3]
+    )
 
 
-def test_chromium_shows_the_page_with_names_as_text(hostile):
+def test_chromium_shows_the_page_with_names_as_text():
+    campaign_with_odd_names()
     path = ray_de.report("campaign").path
     with opened(path, java_script_enabled=False) as page:
         assert [request.url for request in page.requests()] == [path.as_uri()]
@@ -47,16 +52,18 @@ def test_chromium_shows_the_page_with_names_as_text(hostile):
         assert opacities[0] == 1 > max(opacities[1:])
 
 
-def test_the_exported_tables_read_back(hostile):
+def test_the_exported_tables_read_back():
+    # runs.csv has the column nfev_to_target only if some run reaches its target.
+    original = campaign_with_odd_names(ray_de.Case(lambda x: 0.0, (0, 1), label="flat", optimum=0))
     tables = ray_de.report("campaign").tables
     runs = ray_de.load_results(tables / "runs.csv")
-    assert runs.table.equals(hostile.table)
-    assert runs.summary.equals(hostile.summary)
+    assert runs.table.equals(original.table)
+    assert runs.summary.equals(original.summary)
     printed = ray_de.load_results(tables / "comparison.csv")
-    assert (printed.algorithms, len(printed.cases)) == (NAMES, 6)
+    assert (printed.algorithms, len(printed.cases)) == (NAMES, 8)
     for name in NAMES:
-        means = (results.cell(name, "classic/sphere", 3).mean for results in (printed, hostile))
-        assert next(means) == pytest.approx(next(means), rel=0.005)
+        expected = original.cell(name, "classic/sphere", 3).mean
+        assert printed.cell(name, "classic/sphere", 3).mean == pytest.approx(expected, rel=0.005)
 
 
 @pytest.mark.parametrize(
@@ -82,7 +89,7 @@ def test_no_source_is_overwritten():
     assert source.read_text() == MRL_DE
 
 
-def test_a_table_of_failures_goes_when_they_do():
+def test_a_stale_table_of_failures_is_deleted():
     tables = ray_de.report(saved_runs({"p": {"A": [1, ""]}})).tables
     (tables / "mine.csv").touch()
     assert (tables / "failed.tex").exists()
@@ -91,7 +98,8 @@ def test_a_table_of_failures_goes_when_they_do():
 
 
 def flaky(point):
-    if point["gain"] > 4:
+    """Fail on nearly half of the box, so that some start point does with any seed."""
+    if point["gain"] > 0.5:
         raise ValueError("<i>diverged</i>")
     return point["gain"] ** 2
 
@@ -124,7 +132,8 @@ def test_a_single_run():
 def test_worker_use_is_evaluation_time_over_the_workers_time():
     result = ray_de.minimize(sphere, [(0, 1)], budget=50, run_dir="run")
     assert ray_de.report("run").summary["workers"]["busy"] is None
-    manifest, status = Path("run/run.json"), Path("run/status.json")
+    manifest = Path("run/run.json")
+    status = Path("run/status.json")
     stored = json.loads(manifest.read_text()) | {"created": "2026-01-01T00:00:00+00:00"}
     stored["execution"]["workers"] = 4
     manifest.write_text(json.dumps(stored))

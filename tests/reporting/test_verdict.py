@@ -1,3 +1,5 @@
+"""The sentences of the verdict."""
+
 import pytest
 
 import ray_de

@@ -1,9 +1,11 @@
+"""Reading printed tables and CSV files of runs."""
+
 import math
 
 import pytest
 
 import ray_de
-from tests.analysis.samples import read, saved
+from tests.analysis.samples import load_text, saved
 
 TABLES = {
     "plain": "F,A,B\nF1,0.5,1.25\nF2,NA,3\n",
@@ -33,7 +35,7 @@ TABLES = {
 
 @pytest.mark.parametrize("form", TABLES)
 def test_a_printed_table_in_any_form(form):
-    cells = read(TABLES[form]).summary.select(["algorithm", "problem", "mean"]).to_pylist()
+    cells = load_text(TABLES[form]).summary.select(["algorithm", "problem", "mean"]).to_pylist()
     assert [tuple(cell.values()) for cell in cells] == [
         ("A", "F1", 0.5),
         ("B", "F1", 1.25),
@@ -43,25 +45,26 @@ def test_a_printed_table_in_any_form(form):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_encodings(encoding):
+def test_encodings_are_detected_and_a_guess_is_noted(encoding):
     results = ray_de.load_results(saved("F;Größe\r\nF1;1,5 ± 0,25\r\n", encoding=encoding))
-    assert results.cell("Größe", "F1")[2:4] == (1.5, 0.25)
+    cell = results.cell("Größe", "F1")
+    assert (cell.mean, cell.std) == (1.5, 0.25)
     assert bool(results.sources[0].notes) == (encoding == "cp1252")
 
 
 def test_a_name_may_span_columns():
-    results = read("F\tDE\tMRL-DE\t\n\t\tα=20\tα=30\nF1\t103,530\t40,150\t5,350.5\n")
+    results = load_text("F\tDE\tMRL-DE\t\n\t\tα=20\tα=30\nF1\t103,530\t40,150\t5,350.5\n")
     assert results.algorithms == ["DE", "MRL-DE α=20", "MRL-DE α=30"]
     assert results.cell("DE", "F1").nfev_to_target == 103_530
 
 
 def test_names_that_look_like_something_else():
-    results = read("problem,50,DE best\nSum squares,.1,.2\nf 2 3,.1,.2\nF3,,\n")
+    results = load_text("problem,50,DE best\nSum squares,.1,.2\nf 2 3,.1,.2\nF3,,\n")
     assert (results.algorithms, len(results.cases)) == (["50", "DE best"], 3)
 
 
-def test_rows_that_are_passed_over_are_named():
-    assert "line 4, “Σ”" in read("F,A\nF1,1\nF2,2\nΣ,3\n").sources[0].notes[0]
+def test_rows_that_are_skipped_are_named():
+    assert "line 4, “Σ”" in load_text("F,A\nF1,1\nF2,2\nΣ,3\n").sources[0].notes[0]
 
 
 @pytest.mark.parametrize(
@@ -75,12 +78,12 @@ def test_rows_that_are_passed_over_are_named():
         ("NFE", "40.5,90.5", "evaluations"),
     ],
 )
-def test_what_a_printed_table_holds(corner, cells, measure):
-    assert read(f"{corner},A,B\nF1,{cells}\n").measure == measure
+def test_the_measure_of_a_printed_table_is_stated_or_guessed(corner, cells, measure):
+    assert load_text(f"{corner},A,B\nF1,{cells}\n").measure == measure
 
 
-def test_runs_under_other_names():
-    results = read(
+def test_columns_of_runs_may_have_synonyms():
+    results = load_text(
         "My runs\nMethod;Function;D;Trial;Final error\nA;F1;30;1;0,5\nA;F1;30;2;1,5\nSum;;;;2\n"
     )
     assert results.table["run"].to_pylist() == [1, 2]
@@ -88,12 +91,12 @@ def test_runs_under_other_names():
 
 
 def test_runs_with_values_and_an_optimum():
-    results = read("algorithm,problem,value,optimum\nA,p,-449,-450\nA,q,1e-9,\n")
+    results = load_text("algorithm,problem,value,optimum\nA,p,-449,-450\nA,q,1e-9,\n")
     assert (results.cell("A", "p").mean, results.cell("A", "q").mean) == (1, 1e-9)
 
 
 def test_runs_with_only_evaluation_counts():
-    results = read("algorithm,problem,nfe\nA,p,100\nB,p,400\nB,p,NA\n")
+    results = load_text("algorithm,problem,nfe\nA,p,100\nB,p,400\nB,p,NA\n")
     assert (results.measure, results.acceleration_rate("A", "B")) == ("evaluations", 75)
     assert results.cell("B", "p").success_rate == 0.5
 
@@ -124,14 +127,14 @@ def test_runs_with_only_evaluation_counts():
 )
 def test_a_bad_file_is_refused_with_its_name_and_the_cause(text, message):
     with pytest.raises(ValueError, match=f"table.csv: .*{message}"):
-        read(text)
+        load_text(text)
 
 
-def test_columns_of_runs_that_are_passed_over_are_named():
-    (note,) = read("algorithm,problem,n,error\nA,F1,10,1\nA,F1,30,2\n").sources[0].notes
+def test_columns_of_runs_that_are_skipped_are_named():
+    (note,) = load_text("algorithm,problem,n,error\nA,F1,10,1\nA,F1,30,2\n").sources[0].notes
     assert note.endswith("passed over: the column “n”.")
 
 
 def test_merged_cells_of_dimensions_are_refused_with_their_cause():
     with pytest.raises(ValueError, match="give each row its own dim"):
-        read("F,dim,A\nF1,10,.1\nF2,,.2\nF1,30,.3\nF2,,.4\n")
+        load_text("F,dim,A\nF1,10,.1\nF2,,.2\nF1,30,.3\nF2,,.4\n")
