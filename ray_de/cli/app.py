@@ -1,4 +1,4 @@
-"""The commands, gathered."""
+"""The ``ray-de`` application: its commands and its entry point."""
 
 import io
 import logging
@@ -37,9 +37,14 @@ def _root(
     """Adaptive differential evolution on Ray."""
 
 
+def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
+    """Print a warning without its file and line, which mean nothing to the user of a command."""
+    print(f"Warning: {message}", file=sys.stderr)
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a result must show in any locale
         sys.stdout.reconfigure(errors="backslashreplace")
-    warnings.showwarning = lambda message, *where: print(f"Warning: {message}", file=sys.stderr)
+    warnings.showwarning = _show_warning
     logging.getLogger("ray_de").setLevel(logging.ERROR)  # the commands print the summary themselves
     app(prog_name="ray-de")

@@ -1,15 +1,14 @@
-"""``ray-de campaign``."""
+"""The command ``ray-de campaign``, and the status of a stored campaign."""
 
-import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 from typer import Option
 
 from ray_de.cli import config, output
 from ray_de.cli.config import Tables
-from ray_de.cli.output import Json
+from ray_de.cli.output import JsonFlag
 from ray_de.store import campaigns
 
 
@@ -23,65 +22,74 @@ def campaign(
     tracking: Annotated[str | None, Option(help="An MLflow URI.")] = None,
     no_tracking: Annotated[bool, Option("--no-tracking", help="Do not log to MLflow.")] = False,
     no_report: Annotated[bool, Option("--no-report", help="Do not write the report.")] = False,
-    as_json: Json = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Run every algorithm on every problem, and report. Again, it makes only the missing runs."""
     from ray_de.cli import campaign_file
 
     flags: Tables = {
         "campaign": {
-            "run_dir": run_dir and str(run_dir),
+            "run_dir": str(run_dir) if run_dir else None,
             "runs": runs,
             "backend": backend,
             "address": address,
             "report": False if no_report else None,
         },
         "workers": {"n": workers},
-        "tracking": {"uri": tracking, "enabled": False if no_tracking else tracking and True},
+        "tracking": config.tracking_flags(tracking, no_tracking),
     }
-    with output.bad_input():
+    folder = file.absolute().parent
+    with output.exit_on_bad_input():
         tables = config.read_tables(file, campaign_file.TABLES)
-        config.anchor_paths(tables, file.absolute().parent)
+        config.anchor_paths(tables, folder)
         config.anchor_paths(flags, Path.cwd())
         config.override(tables, flags)
         settings = tables.setdefault("campaign", {})
         settings.setdefault("name", file.stem)
         if "run_dir" not in settings:
             settings["run_dir"] = str(_default_dir(file))
-    execute(tables, file.absolute().parent, as_json)
+    execute(tables, folder, as_json)
 
 
-def execute(tables: Tables, folder: Path, as_json: bool) -> None:
+def execute(tables: Tables, folder: Path, as_json: bool) -> NoReturn:
+    """Run the campaign that the tables describe, print its status, and exit."""
     from ray_de.campaign.runner import CampaignInterrupted
     from ray_de.cli import campaign_file
     from ray_de.reporting.verdict import verdict
     from ray_de.reporting.wording import printable
 
-    answer = output.reserve_stdout() if as_json else None
+    json_stream = output.reserve_stdout() if as_json else None
     exit_code = 0
-    with output.bad_input(), output.users_errors():
-        grid, arguments = campaign_file.campaign_of(tables, folder), campaign_file.running(tables)
-        metadata = config.for_resuming(tables, folder, arguments["tracking"])
+    with output.exit_on_bad_input(), output.exit_on_run_errors():
+        study = campaign_file.campaign_of(tables, folder)
+        arguments = campaign_file.run_arguments(tables)
+        metadata = config.resume_metadata(tables, folder, arguments["tracking"])
         try:
-            results = grid.run(**arguments, metadata=metadata)
+            results = study.run(**arguments, metadata=metadata)
             if not as_json:
-                print(*map(printable, verdict(results).findings), "", sep="\n")
+                for finding in verdict(results).findings:
+                    print(printable(finding))
+                print()
         except CampaignInterrupted as interrupted:
             exit_code = 128 + interrupted.signal
     path = Path(arguments["run_dir"])
-    state = standing(path)
+    status = read_status(path)
     if as_json:
-        output.print_json(state, answer)
+        output.print_json(status, json_stream)
     else:
-        print_standing(state)
+        print_status(status)
         output.print_ui_command(arguments["tracking"], path)
     if exit_code:
-        print(f"To go on: {output.command('resume', output.short(path))}", file=sys.stderr)
-    raise typer.Exit(exit_code or (output.FAILED if state["failed"] else 0))
+        output.print_resume_command(path)
+    elif status["failed"]:
+        exit_code = output.FAILED
+    raise typer.Exit(exit_code)
 
 
-def standing(path: Path) -> dict[str, Any]:
-    manifest, results = campaigns.read_manifest(path), campaigns.read_results(path)
+def read_status(path: Path) -> dict[str, Any]:
+    """How far a stored campaign has come, as ``--json`` prints it."""
+    manifest = campaigns.read_manifest(path)
+    results = campaigns.read_results(path)
     failed = results.filter(results["error"].is_null())
     page = path / campaigns.REPORT
     return {
@@ -95,25 +103,26 @@ def standing(path: Path) -> dict[str, Any]:
     }
 
 
-def print_standing(state: dict[str, Any]) -> None:
-    print(f"{state['name']}: {state['finished']:,} of {state['total']:,} runs are finished.")
-    if state["failed"]:
-        print(f"{state['failed']:,} failed; a campaign that lists them tries again. The first:")
-    for row in state["first_failures"]:
+def print_status(status: dict[str, Any]) -> None:
+    print(f"{status['name']}: {status['finished']:,} of {status['total']:,} runs are finished.")
+    if status["failed"]:
+        print(f"{status['failed']:,} failed; a campaign that lists them tries again. The first:")
+    for row in status["first_failures"]:
         print("  {algorithm} on {problem} ({dim}), run {run}: {cause}".format(**row))
-    print(f"stored in   {output.short(Path(state['run_dir']))}")
-    if state["report"]:
-        print(f"report      {output.short(Path(state['report']))}")
+    print(f"stored in   {output.short_path(Path(status['run_dir']))}")
+    if status["report"]:
+        print(f"report      {output.short_path(Path(status['report']))}")
 
 
 def _default_dir(file: Path) -> Path:
-    """Files of one name in two folders must not pour into one campaign."""
+    """The directory in ``runs/`` named after the file, unless another file of that name uses it."""
     path = Path("runs", file.stem).absolute()
     if campaigns.holds_campaign(path):
-        folder = (campaigns.read_manifest(path)["metadata"] or {}).get("cli", {}).get("folder")
+        metadata = campaigns.read_manifest(path)["metadata"] or {}
+        folder = metadata.get("cli", {}).get("folder")
         if folder and Path(folder, file.name).exists() and not Path(folder).samefile(file.parent):
             raise ValueError(
-                f"{output.short(path)} holds the campaign of {Path(folder, file.name)}; "
+                f"{output.short_path(path)} holds the campaign of {Path(folder, file.name)}; "
                 "name a folder with --run-dir"
             )
     return path

@@ -12,18 +12,21 @@ from ray_de.cli.config import Tables
 from ray_de.core import checks
 
 TABLES = ("campaign", "algorithms", "problems", "workers", "tracking", "diagnostics")
-_SHARED_OPTIONS = ("noise", "confine", "bias")
-_OPTIONS = (*_SHARED_OPTIONS, "instance", "data")
-_TERMS = tuple(entry.name for entry in dataclasses.fields(CaseSettings))
-_ABOUT_VALUES = ("optimum", "maximize", "noisy")
-_RUNNING = ("run_dir", "backend", "address", "progress", "report")
+_SHARED_OPTIONS = ("noise", "confine", "bias")  # [campaign] may set these for all its problems
+_PROBLEM_OPTIONS = (*_SHARED_OPTIONS, "instance", "data")
+_CASE_SETTINGS = tuple(field.name for field in dataclasses.fields(CaseSettings))
+_VALUE_KEYS = ("optimum", "maximize", "noisy")
+_RUN_KEYS = ("run_dir", "backend", "address", "progress", "report")
 
 
 def campaign_of(tables: Tables, folder: Path) -> "ray_de.Campaign":
-    own = [entry.name for entry in dataclasses.fields(ray_de.Campaign) if entry.init]
-    own.remove("diagnostics")
+    """Build the campaign that the tables describe. Its functions are in ``folder``."""
+    fields = [field.name for field in dataclasses.fields(ray_de.Campaign) if field.init]
+    fields.remove("diagnostics")  # it has a table of its own
     with checks.about("[campaign]"):
-        given = dict(checks.keys(tables.get("campaign", {}), [*own, *_SHARED_OPTIONS, *_RUNNING]))
+        given = dict(
+            checks.keys(tables.get("campaign", {}), [*fields, *_SHARED_OPTIONS, *_RUN_KEYS])
+        )
         options = {key: given[key] for key in _SHARED_OPTIONS if key in given}
         names = {key: _names(key, given.get(key, [])) for key in ("algorithms", "problems")}
     algorithms = {name: name for name in names["algorithms"]} | tables.get("algorithms", {})
@@ -33,59 +36,63 @@ def campaign_of(tables: Tables, folder: Path) -> "ray_de.Campaign":
             'a campaign needs problems in [campaign], as problems = ["cec2005"], '
             'and algorithms, as a table [algorithms.JADE] with name = "jade"'
         )
-    return ray_de.Campaign(
-        **{key: given[key] for key in own if key in given}
-        | {"algorithms": algorithms, "problems": cases},
-        diagnostics=checks.built(
-            ray_de.Diagnostics, tables.get("diagnostics", {}), "[diagnostics]"
-        ),
-    )
+    arguments = {key: given[key] for key in fields if key in given}
+    arguments["algorithms"] = algorithms
+    arguments["problems"] = cases
+    diagnostics = checks.built(ray_de.Diagnostics, tables.get("diagnostics", {}), "[diagnostics]")
+    return ray_de.Campaign(**arguments, diagnostics=diagnostics)
 
 
-def running(tables: Tables) -> dict[str, Any]:
-    """The arguments of ``Campaign.run``."""
-    given = {key: value for key, value in tables.get("campaign", {}).items() if key in _RUNNING}
+def run_arguments(tables: Tables) -> dict[str, Any]:
+    """Collect the arguments of ``Campaign.run`` from the tables."""
+    given = {key: value for key, value in tables.get("campaign", {}).items() if key in _RUN_KEYS}
     tracking = dict(tables.get("tracking", {}))
     return given | {
         "workers": checks.built(ray_de.Workers, {"n": -1} | tables.get("workers", {}), "[workers]"),
         "track_each_run": tracking.pop("each_run", False),
-        "tracking": config.tracking(tracking),
+        "tracking": config.tracking_of(tracking),
     }
 
 
 def _names(key: str, given: Any) -> list[str]:
-    return [checks.text(key, name) for name in (given if isinstance(given, list) else [given])]
+    names = given if isinstance(given, list) else [given]
+    return [checks.text(key, name) for name in names]
 
 
 def _cases(
     names: list[str], tables: Mapping[str, Any], options: dict[str, Any], folder: Path
 ) -> list["ray_de.Case"]:
-    """A table for a suite applies to each of its problems. A later table adds to an earlier."""
-    entries: dict[str, dict[str, Any]] = {}
+    """Make a case of each problem that ``[campaign]`` lists or ``[problems]`` has a table for."""
+    cases = []
+    for label, table in _merged_tables(names, tables).items():
+        with checks.about(f'[problems."{label}"]'):
+            cases.append(_case(label, table, options, folder))
+    return cases
+
+
+def _merged_tables(names: list[str], tables: Mapping[str, Any]) -> Tables:
+    """One table per problem, by label.
+
+    A table for a suite applies to each of its problems, and a later table adds to an earlier one.
+    """
+    merged: Tables = {}
     # A listed name may be only the label of a table, which then says what it is.
     listed = [(name, tables.get(name, {})) for name in names]
     for label, table in [*listed, *tables.items()]:
         with checks.about(f'[problems."{label}"]'):
             if not isinstance(table, dict):
                 raise ValueError(f"it must be a table, not {checks.describe(table)}")
-            for member, name in _members(label, table).items():
-                earlier = entries.get(member, {}) if name else {}
-                if table.keys() & {"budget", "budget_per_dim"}:
-                    earlier = {k: v for k, v in earlier.items() if not k.startswith("budget")}
-                entries[member] = earlier | table | ({"problem": name} if name else {})
-    cases = []
-    for label, table in entries.items():
-        with checks.about(f'[problems."{label}"]'):
-            cases.append(_case(label, table, options, folder))
-    return cases
-
-
-def _members(label: str, table: Mapping[str, Any]) -> dict[str, str | None]:
-    """By label: the built-in problems that a table is about, or None for the user's own."""
-    if table.keys() & {"function", "command"}:
-        return {label: None}
-    name = checks.text("problem", table.get("problem", label))
-    return {case.name: str(case.problem) for case in ray_de.Case(name, label=label).members()}
+            if "function" in table or "command" in table:
+                merged[label] = dict(table)
+                continue
+            name = checks.text("problem", table.get("problem", label))
+            for case in ray_de.Case(name, label=label).members():
+                earlier = merged.get(case.name, {})
+                if "budget" in table or "budget_per_dim" in table:  # either replaces both
+                    earlier.pop("budget", None)
+                    earlier.pop("budget_per_dim", None)
+                merged[case.name] = earlier | table | {"problem": case.problem}
+    return merged
 
 
 def _case(
@@ -94,12 +101,14 @@ def _case(
     table = dict(table)
     if "dim" in table:
         table["dims"] = table.pop("dim")
-    terms = {key: table.pop(key) for key in (*_TERMS, *_ABOUT_VALUES) if key in table}
+    settings = {key: table.pop(key) for key in (*_CASE_SETTINGS, *_VALUE_KEYS) if key in table}
     if "problem" in table:
-        checks.keys(table, ["problem", *_OPTIONS, *_TERMS, "dim"])
+        checks.keys(table, ["problem", *_PROBLEM_OPTIONS, *_CASE_SETTINGS, "dim"])
         if isinstance(table.get("data"), str):
             table["data"] = checks.path("data", table["data"], folder)
-        return ray_de.Case(table.pop("problem"), label=label, options=options | table, **terms)
+        name = table.pop("problem")
+        return ray_de.Case(name, label=label, options=options | table, **settings)
     space = table.pop("space", None)
-    own = config.objective(table, space, folder)
-    return ray_de.Case(own.pop("fun"), label=label, **own, **terms)
+    objective = config.objective_arguments(table, space, folder)
+    fun = objective.pop("fun")
+    return ray_de.Case(fun, label=label, **objective, **settings)

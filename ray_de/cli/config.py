@@ -1,4 +1,7 @@
-"""Run files: TOML tables that mirror the arguments of ``minimize``."""
+"""Run files, whose TOML tables mirror the arguments of ``minimize``.
+
+Campaign files share their reading, their objectives and their ``[tracking]``.
+"""
 
 from __future__ import annotations
 
@@ -27,18 +30,26 @@ RUN_TABLES = (
     "tracking",
     "diagnostics",
 )
-_PROBLEM_KEYS = ("problem", "dim", "noise", "confine", "bias", "instance", "data")
-_FUNCTION_KEYS = ("function", "args", "vectorized", "constraints", "bounds", "dim")
-_COMMAND_KEYS = ("command", "templates", "files", "value", "value_function", "keep", "keep_bytes")
-_KEYS = {
-    "problem": (*_PROBLEM_KEYS, "constraints"),
-    "function": _FUNCTION_KEYS,
-    "command": (*_COMMAND_KEYS, "constraints", "bounds", "dim"),
+_PROBLEM_OPTIONS = ("dim", "noise", "confine", "bias", "instance", "data")
+_COMMAND_OPTIONS = ("templates", "files", "value", "value_function", "keep", "keep_bytes")
+_OBJECTIVE_KEYS = {  # for each kind of objective
+    "problem": ("problem", *_PROBLEM_OPTIONS, "constraints"),
+    "function": ("function", "args", "vectorized", "constraints", "bounds", "dim"),
+    "command": ("command", *_COMMAND_OPTIONS, "constraints", "bounds", "dim"),
 }
-_ELSEWHERE = {"fun", "args", "vectorized", "constraints", "callback", "metadata", *RUN_TABLES}
+_NOT_IN_RUN_TABLE = {
+    "fun",
+    "args",
+    "vectorized",
+    "constraints",
+    "callback",
+    "metadata",
+    *RUN_TABLES,
+}
 
 
 def read_tables(path: Path, known: Collection[str]) -> Tables:
+    """Read a TOML file that may hold only the ``known`` tables."""
     with checks.about(str(path)):
         tables = read_toml(path)
         for name, table in tables.items():
@@ -49,90 +60,111 @@ def read_tables(path: Path, known: Collection[str]) -> Tables:
 
 
 def anchor_paths(tables: Tables, folder: Path) -> None:
-    """Make the paths that a file holds relative to its folder."""
-    run, tracking = tables.get("run") or tables.get("campaign", {}), tables.get("tracking", {})
+    """Resolve the relative paths in the tables against ``folder``, in place."""
+    run = tables.get("run") or tables.get("campaign", {})
+    tracking = tables.get("tracking", {})
     for key in ("run_dir", "x0"):
         if isinstance(run.get(key), str):
             run[key] = str(checks.path(key, run[key], folder))
-    if isinstance(data := tables.get("objective", {}).get("data"), str):
+    data = tables.get("objective", {}).get("data")
+    if isinstance(data, str):
         tables["objective"]["data"] = str(checks.path("data", data, folder))
-    if isinstance(uri := tracking.get("uri"), str) and uri.startswith(SQLITE):
+    uri = tracking.get("uri")
+    if isinstance(uri, str) and uri.startswith(SQLITE):
         tracking["uri"] = f"{SQLITE}{folder / uri.removeprefix(SQLITE)}"
 
 
 def override(tables: Tables, flags: Tables) -> None:
+    """Write the flags that were given, those that are not None, into the tables."""
     for name, table in flags.items():
-        if given := {key: value for key, value in table.items() if value is not None}:
+        given = {key: value for key, value in table.items() if value is not None}
+        if given:
             tables[name] = tables.get(name, {}) | given
 
 
-def for_resuming(tables: Tables, folder: Path, store: ray_de.Tracking | None) -> dict[str, Any]:
-    """A cluster's address may not hold next time, and a store's password is not for a file."""
+def tracking_flags(uri: str | None, no_tracking: bool) -> dict[str, Any]:
+    """The ``[tracking]`` table that ``--tracking`` and ``--no-tracking`` stand for."""
+    if no_tracking:
+        return {"uri": uri, "enabled": False}
+    return {"uri": uri, "enabled": True if uri else None}
+
+
+def resume_metadata(tables: Tables, folder: Path, store: ray_de.Tracking | None) -> dict[str, Any]:
+    """The metadata from which ``ray-de resume`` repeats this command.
+
+    It leaves out the cluster's address, which may not hold next time, and the store's password.
+    """
     kept: Tables = json.loads(json.dumps(tables, default=str))
-    (kept.get("run") or kept["campaign"]).pop("address", None)
+    main_table = kept.get("run") or kept["campaign"]
+    main_table.pop("address", None)
     if store:
         kept["tracking"] = kept.get("tracking", {}) | {"uri": store.storable_uri()}
     return {"cli": {"tables": kept, "folder": str(folder)}}
 
 
-def arguments(tables: Tables, folder: Path) -> dict[str, Any]:
-    """The arguments of ``minimize``. A function's file is looked for in ``folder``."""
+def minimize_arguments(tables: Tables, folder: Path) -> dict[str, Any]:
+    """Turn a run file into the arguments of ``minimize``. Its functions are in ``folder``."""
     from ray_de.catalogue.tables import algorithm_of, islands_of
 
     run_keys = [
-        key for key in inspect.signature(ray_de.minimize).parameters if key not in _ELSEWHERE
+        key for key in inspect.signature(ray_de.minimize).parameters if key not in _NOT_IN_RUN_TABLE
     ]
     with checks.about("[run]"):
         given = dict(checks.keys(tables.get("run", {}), run_keys))
-    given |= objective(tables.get("objective", {}), tables.get("space"), folder)
+    given |= objective_arguments(tables.get("objective", {}), tables.get("space"), folder)
     options = tables.get("algorithm", {})
+    # Without a name, [algorithm] holds options for all of the islands' algorithms.
     shared = "algorithms" in tables.get("islands", {}) and "name" not in options
     if options and not shared:
         given["algorithm"] = algorithm_of(options, {})
     if "islands" in tables:
         given["islands"] = islands_of(tables["islands"], options if shared else {})
-    for name, kind in (("workers", ray_de.Workers), ("diagnostics", ray_de.Diagnostics)):
-        if name in tables:
-            given[name] = checks.built(
-                kind, ({"n": 1} if name == "workers" else {}) | tables[name], f"[{name}]"
-            )
-    given["tracking"] = tracking(tables.get("tracking", {}))
+    if "workers" in tables:
+        given["workers"] = checks.built(ray_de.Workers, {"n": 1} | tables["workers"], "[workers]")
+    if "diagnostics" in tables:
+        given["diagnostics"] = checks.built(
+            ray_de.Diagnostics, tables["diagnostics"], "[diagnostics]"
+        )
+    given["tracking"] = tracking_of(tables.get("tracking", {}))
     return given
 
 
-def tracking(table: Mapping[str, Any]) -> ray_de.Tracking | None:
+def tracking_of(table: Mapping[str, Any]) -> ray_de.Tracking | None:
+    """The settings in a ``[tracking]`` table, or None if it switches tracking off."""
     settings = {key: value for key, value in table.items() if key != "enabled"}
     chosen = checks.built(ray_de.Tracking, settings, "[tracking]")
     return chosen if checks.boolean("[tracking] enabled", table.get("enabled", True)) else None
 
 
-def objective(
+def objective_arguments(
     table: Mapping[str, Any], space: Mapping[str, Any] | None, folder: Path
 ) -> dict[str, Any]:
+    """Turn ``[objective]`` and ``[space]`` into ``fun`` and the arguments that go with it."""
     with checks.about("[objective]"):
-        checks.keys(table, {key: None for keys in _KEYS.values() for key in keys})
-        kinds = [kind for kind in _KEYS if kind in table]
+        checks.keys(table, {key: None for keys in _OBJECTIVE_KEYS.values() for key in keys})
+        kinds = [kind for kind in _OBJECTIVE_KEYS if kind in table]
         if len(kinds) != 1:
             raise ValueError('give one of problem, function (as "model.py:loss") and command')
-        checks.keys(table, _KEYS[kinds[0]])
+        checks.keys(table, _OBJECTIVE_KEYS[kinds[0]])
         names = table.get("constraints", [])
         listed = names if isinstance(names, list) else [names]
         given: dict[str, Any] = {"constraints": [NamedFunction(name, folder) for name in listed]}
     if "problem" in table:
         if space is not None:
             raise ValueError("[space]: a built-in problem has its own; leave this table out")
-        options = {key: table[key] for key in _PROBLEM_KEYS[1:] if key in table}
+        options = {key: table[key] for key in _PROBLEM_OPTIONS if key in table}
         return given | {"fun": ray_de.problem(table["problem"], **options)}
     given |= {key: table[key] for key in ("args", "vectorized") if key in table}
     given["space"] = _space(table, space)
-    given["fun"] = (
-        _command(table, folder) if "command" in table else NamedFunction(table["function"], folder)
-    )
+    if "command" in table:
+        given["fun"] = _command(table, folder)
+    else:
+        given["fun"] = NamedFunction(table["function"], folder)
     return given
 
 
 def _command(table: Mapping[str, Any], folder: Path) -> ray_de.Command:
-    options = {key: table[key] for key in _COMMAND_KEYS[1:] if key in table}
+    options = {key: table[key] for key in _COMMAND_OPTIONS if key in table}
     if "value_function" in options:
         if "value" in options:
             raise ValueError("[objective]: give either value or value_function")
@@ -141,6 +173,7 @@ def _command(table: Mapping[str, Any], folder: Path) -> ray_de.Command:
 
 
 def _space(objective: Mapping[str, Any], table: Mapping[str, Any] | None) -> Any:
+    """The space, from either a table of named variables or the objective's ``bounds``."""
     if (table is None) == ("bounds" not in objective):
         raise ValueError(
             "the objective needs either a space of named variables, "
@@ -154,7 +187,8 @@ def _space(objective: Mapping[str, Any], table: Mapping[str, Any] | None) -> Any
             )
         return {name: _variable(entry, f"[space] {name}") for name, entry in table.items()}
     if "dim" in objective:
-        return [objective["bounds"]] * checks.integer("dim", objective["dim"], 1, limits.DIMENSIONS)
+        dim = checks.integer("dim", objective["dim"], 1, limits.DIMENSIONS)
+        return [objective["bounds"]] * dim
     return objective["bounds"]
 
 
@@ -167,6 +201,5 @@ def _variable(entry: Any, where: str) -> Any:
         settings = dict(checks.keys(entry, ["low", "high", "log", "integer", "choices"]))
         if not {"low", "high"} <= settings.keys():
             raise ValueError("give low and high, or choices")
-        return (Integer if checks.boolean("integer", settings.pop("integer", False)) else Real)(
-            **settings
-        )
+        is_integer = checks.boolean("integer", settings.pop("integer", False))
+        return Integer(**settings) if is_integer else Real(**settings)

@@ -1,4 +1,4 @@
-"""What commands print, and how they end."""
+"""What the commands print, and their exit codes."""
 
 import contextlib
 import os
@@ -20,20 +20,24 @@ from ray_de.result import Result
 from ray_de.settings import SQLITE, Tracking
 from ray_de.store.layout import OUTPUTS, StorageError
 
-FAILED, BAD_INPUT = 1, 2
+# Exit codes
+FAILED = 1
+BAD_INPUT = 2
+
 MAX_COORDINATES = 10
 
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
 def fail(message: object, code: int) -> NoReturn:
+    """Print an error and exit with ``code``."""
     print(f"Error: {message}", file=sys.stderr)
     raise typer.Exit(code)
 
 
 @contextlib.contextmanager
-def bad_input() -> Iterator[None]:
-    """Errors in here are about what the user gave, and need no traceback."""
+def exit_on_bad_input() -> Iterator[None]:
+    """Turn errors in what the user gave into one line without a traceback, and exit."""
     try:
         yield
     except OSError as error:
@@ -43,8 +47,8 @@ def bad_input() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def users_errors() -> Iterator[None]:
-    """Errors of the user's own code, of the disk and of the cluster."""
+def exit_on_run_errors() -> Iterator[None]:
+    """Report errors of the user's own code, of the disk and of the cluster, and exit."""
     try:
         yield
     except CannotLoad as error:
@@ -62,17 +66,19 @@ def users_errors() -> Iterator[None]:
 
 
 def _print_users_traceback(error: BaseException) -> None:
-    """Without our own frames, which say nothing about the user's code."""
-    ours = str(Path(__file__).parents[1])
+    """Print a traceback without our own frames, which say nothing about the user's code."""
+    package_folder = str(Path(__file__).parents[1])
     report = traceback.TracebackException.from_exception(error)
-    report.stack[:] = [f for f in report.stack if not f.filename.startswith((ours, "<frozen"))]
+    report.stack[:] = [
+        f for f in report.stack if not f.filename.startswith((package_folder, "<frozen"))
+    ]
     print("".join(report.format()), end="", file=sys.stderr)
 
 
 def reserve_stdout() -> TextIO:
-    """Standard output for the caller alone: all else that prints there goes to standard error.
+    """Return a stream to standard output, and send all else that prints there to standard error.
 
-    It is done by descriptor and for good, to hold for native code and for flushes at exit.
+    It works on file descriptors and is never undone, so it covers native code and flushes at exit.
     """
     sys.stdout.flush()
     reserved = os.fdopen(os.dup(1), "w")
@@ -91,36 +97,44 @@ def result_as_json(result: Result) -> dict[str, Any]:
 def print_result(result: Result, optimum: float | None) -> None:
     print(result.message)
     if result.x is not None:
-        above = "" if optimum is None else f"  ({result.fun - optimum:.6g} from the optimum)"
-        print(f"best value  {result.fun:.10g}{above}")
-        print(f"best point  {_point(result.x)}")
+        error = "" if optimum is None else f"  ({result.fun - optimum:.6g} from the optimum)"
+        print(f"best value  {result.fun:.10g}{error}")
+        print(f"best point  {_format_point(result.x)}")
     print(f"seed        {result.seed}")
     if result.run_dir:
-        print(f"stored in   {short(result.run_dir)}")
-        if (result.run_dir / OUTPUTS / "best").exists():
-            print(f"its output  {short(result.run_dir / OUTPUTS / 'best')}")
+        print(f"stored in   {short_path(result.run_dir)}")
+        best_output = result.run_dir / OUTPUTS / "best"
+        if best_output.exists():
+            print(f"its output  {short_path(best_output)}")
 
 
 def print_ui_command(tracking: Tracking | None, path: Path | None) -> None:
+    """Say how to see the run or campaign in MLflow."""
     uri = tracking.resolved_uri() if tracking else ""
     if uri.startswith("http"):
         print(f"MLflow      {uri}")
     elif uri.startswith(SQLITE) and path:  # a stored URI has no password, which others need
-        print(f"MLflow      {command('ui', short(path))}")
+        print(f"MLflow      {command_line('ui', short_path(path))}")
 
 
-def short(path: Path) -> Path:
+def print_resume_command(run_dir: Path) -> None:
+    print(f"To go on: {command_line('resume', short_path(run_dir))}", file=sys.stderr)
+
+
+def short_path(path: Path) -> Path:
+    """The path relative to the working directory, if it lies inside it."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
-def command(*words: object) -> str:
+def command_line(*words: object) -> str:
     """A command that the user can paste, whether or not our environment is on their PATH."""
     script = Path(sys.executable).with_name("ray-de")
     on_path = shutil.which("ray-de") == str(script) or not script.exists()
-    return shlex.join(["ray-de" if on_path else str(short(script)), *map(str, words)])
+    program = "ray-de" if on_path else str(short_path(script))
+    return shlex.join([program, *map(str, words)])
 
 
-def _point(x: Any) -> str:
+def _format_point(x: Any) -> str:
     if isinstance(x, dict):
         return "\n            ".join(f"{name} = {value!r}" for name, value in x.items())
     shown = ", ".join(f"{value:.6g}" for value in x[:MAX_COORDINATES])

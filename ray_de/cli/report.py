@@ -1,4 +1,4 @@
-"""``ray-de report``."""
+"""The command ``ray-de report``."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import ray_de
 from ray_de.cli import output
-from ray_de.cli.output import Json
+from ray_de.cli.output import JsonFlag
 
 
 def report(
@@ -30,10 +30,10 @@ def report(
     without: Annotated[
         list[str] | None, Option(help="An algorithm or problem to leave out; repeat for more.")
     ] = None,
-    as_json: Json = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Write the tables, tests and figures of stored or outside results as one HTML page."""
-    with output.bad_input():
+    with output.exit_on_bad_input():
         written = ray_de.report(
             *sources,
             out=out,
@@ -48,5 +48,5 @@ def report(
         output.print_json(written.summary)
         return
     print(written)
-    print(f"report      {output.short(written.path)}")
-    print(f"tables      {output.short(written.tables)}")
+    print(f"report      {output.short_path(written.path)}")
+    print(f"tables      {output.short_path(written.tables)}")

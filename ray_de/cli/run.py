@@ -1,13 +1,12 @@
-"""``ray-de run``."""
+"""The commands ``ray-de run`` and ``ray-de resume``."""
 
 import contextlib
 import re
 import secrets
-import sys
 import time
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 from typer import Option
@@ -15,52 +14,64 @@ from typer import Option
 import ray_de
 from ray_de.cli import campaign, config, output
 from ray_de.cli.config import Tables
-from ray_de.cli.output import Json
+from ray_de.cli.output import JsonFlag
 from ray_de.core import checks
 from ray_de.store import layout
 
 
-def _in(panel: str, help_text: str, *names: str) -> Any:
+def _flag(panel: str, help_text: str, *names: str) -> Any:
+    """An option that ``--help`` lists in the panel of this title."""
     return Option(*names, help=help_text, rich_help_panel=panel, show_default=False)
 
 
 def run(
     file: Annotated[Path | None, typer.Argument(help="A TOML file. Flags override it.")] = None,
-    problem: Annotated[str | None, _in("Objective", "A name from `ray-de list problems`.")] = None,
-    function: Annotated[str | None, _in("Objective", "Your own, as model.py:loss.")] = None,
-    dim: Annotated[int | None, _in("Objective", "The number of variables.")] = None,
+    problem: Annotated[
+        str | None, _flag("Objective", "A name from `ray-de list problems`.")
+    ] = None,
+    function: Annotated[str | None, _flag("Objective", "Your own, as model.py:loss.")] = None,
+    dim: Annotated[int | None, _flag("Objective", "The number of variables.")] = None,
     bounds: Annotated[
-        tuple[float, float] | None, _in("Objective", "LOW HIGH of each of a function's variables.")
+        tuple[float, float] | None,
+        _flag("Objective", "LOW HIGH of each of a function's variables."),
     ] = None,
-    maximize: Annotated[bool | None, _in("Objective", "Seek the largest.", "--maximize")] = None,
-    algorithm: Annotated[str | None, _in("Search", "A name from `ray-de list algorithms`.")] = None,
-    population: Annotated[int | None, _in("Search", "Members per island.")] = None,
-    option: Annotated[list[str] | None, _in("Search", "Of the algorithm, as F=0.7.")] = None,
-    budget: Annotated[float | None, _in("Search", "Evaluations over all islands.")] = None,
-    target: Annotated[float | None, _in("Search", "Stop at a value this good.")] = None,
-    max_time: Annotated[float | None, _in("Search", "Stop after this many seconds.")] = None,
-    x0: Annotated[Path | None, _in("Search", "A CSV file or an earlier run to start from.")] = None,
-    seed: Annotated[int | None, _in("Search", "The same seed gives the same result.")] = None,
-    islands: Annotated[int | None, _in("Islands", "How many.")] = None,
-    algorithms: Annotated[str | None, _in("Islands", "Cycled over them: jade,gade.")] = None,
+    maximize: Annotated[bool | None, _flag("Objective", "Seek the largest.", "--maximize")] = None,
+    algorithm: Annotated[
+        str | None, _flag("Search", "A name from `ray-de list algorithms`.")
+    ] = None,
+    population: Annotated[int | None, _flag("Search", "Members per island.")] = None,
+    option: Annotated[list[str] | None, _flag("Search", "Of the algorithm, as F=0.7.")] = None,
+    budget: Annotated[float | None, _flag("Search", "Evaluations over all islands.")] = None,
+    target: Annotated[float | None, _flag("Search", "Stop at a value this good.")] = None,
+    max_time: Annotated[float | None, _flag("Search", "Stop after this many seconds.")] = None,
+    x0: Annotated[
+        Path | None, _flag("Search", "A CSV file or an earlier run to start from.")
+    ] = None,
+    seed: Annotated[int | None, _flag("Search", "The same seed gives the same result.")] = None,
+    islands: Annotated[int | None, _flag("Islands", "How many.")] = None,
+    algorithms: Annotated[str | None, _flag("Islands", "Cycled over them: jade,gade.")] = None,
     topology: Annotated[
-        str | None, _in("Islands", "ring, full, grid, random, none, families.")
+        str | None, _flag("Islands", "ring, full, grid, random, none, families.")
     ] = None,
-    every: Annotated[int | None, _in("Islands", "Generations between migrations.")] = None,
-    migrants: Annotated[int | None, _in("Islands", "Members sent along each route.")] = None,
-    workers: Annotated[int | None, _in("Running", "Evaluations at once; -1: every CPU.")] = None,
-    timeout: Annotated[float | None, _in("Running", "Seconds that an evaluation may take.")] = None,
-    retries: Annotated[int | None, _in("Running", "Further attempts after a failure.")] = None,
+    every: Annotated[int | None, _flag("Islands", "Generations between migrations.")] = None,
+    migrants: Annotated[int | None, _flag("Islands", "Members sent along each route.")] = None,
+    workers: Annotated[int | None, _flag("Running", "Evaluations at once; -1: every CPU.")] = None,
+    timeout: Annotated[
+        float | None, _flag("Running", "Seconds that an evaluation may take.")
+    ] = None,
+    retries: Annotated[int | None, _flag("Running", "Further attempts after a failure.")] = None,
     asynchronous: Annotated[
-        bool | None, _in("Running", "Never let a worker wait.", "--asynchronous")
+        bool | None, _flag("Running", "Never let a worker wait.", "--asynchronous")
     ] = None,
-    backend: Annotated[str | None, _in("Running", "auto, local or ray.")] = None,
-    address: Annotated[str | None, _in("Running", "A Ray cluster's host:port.")] = None,
-    run_dir: Annotated[Path | None, _in("Results", "By default a new folder in runs/.")] = None,
-    record: Annotated[str | None, _in("Results", "auto, evaluations or generations.")] = None,
-    tracking: Annotated[str | None, _in("Results", "An MLflow URI.")] = None,
-    no_tracking: Annotated[bool, _in("Results", "Do not log to MLflow.", "--no-tracking")] = False,
-    as_json: Json = False,
+    backend: Annotated[str | None, _flag("Running", "auto, local or ray.")] = None,
+    address: Annotated[str | None, _flag("Running", "A Ray cluster's host:port.")] = None,
+    run_dir: Annotated[Path | None, _flag("Results", "By default a new folder in runs/.")] = None,
+    record: Annotated[str | None, _flag("Results", "auto, evaluations or generations.")] = None,
+    tracking: Annotated[str | None, _flag("Results", "An MLflow URI.")] = None,
+    no_tracking: Annotated[
+        bool, _flag("Results", "Do not log to MLflow.", "--no-tracking")
+    ] = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Optimise a built-in problem, your own function or an external program."""
     flags: Tables = {
@@ -70,11 +81,11 @@ def run(
             "target": target,
             "max_time": max_time,
             "seed": seed,
-            "x0": x0 and str(x0),
+            "x0": str(x0) if x0 else None,
             "maximize": maximize,
             "backend": backend,
             "address": address,
-            "run_dir": run_dir and str(run_dir),
+            "run_dir": str(run_dir) if run_dir else None,
             "record": record,
         },
         "algorithm": {"name": algorithm, "population": population},
@@ -91,12 +102,12 @@ def run(
             "retries": retries,
             "asynchronous": asynchronous,
         },
-        "tracking": {"uri": tracking, "enabled": False if no_tracking else tracking and True},
+        "tracking": config.tracking_flags(tracking, no_tracking),
     }
-    with output.bad_input():
+    with output.exit_on_bad_input():
         if not (file or problem or function):
             raise ValueError("give a TOML file, --problem or --function; see `ray-de run --help`")
-        flags["algorithm"] |= dict(map(_option, option or ()))
+        flags["algorithm"] |= dict(map(_parse_option, option or ()))
         tables = config.read_tables(file, config.RUN_TABLES) if file else {}
         folder = file.absolute().parent if file else Path.cwd()
         config.anchor_paths(tables, folder)
@@ -104,8 +115,10 @@ def run(
         if function and ".py:" in function:
             flags["objective"]["function"] = str(checks.path("function", function))
         config.override(tables, flags)
-    name = file.stem if file else problem or str(function).rpartition(":")[2]
-    tables.setdefault("run", {}).setdefault("run_dir", str(new_run_dir(name)))
+    objective_name = problem or str(function).rpartition(":")[2]
+    name = file.stem if file else objective_name
+    settings = tables.setdefault("run", {})
+    settings.setdefault("run_dir", str(_new_run_dir(name)))
     execute(tables, folder, as_json)
 
 
@@ -115,56 +128,70 @@ def resume(
     workers: Annotated[int | None, Option(help="Evaluations at once; -1: every CPU.")] = None,
     address: Annotated[str | None, Option(help="A Ray cluster's host:port.")] = None,
     max_time: Annotated[float | None, Option(help="Stop after this many seconds.")] = None,
-    as_json: Json = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Go on with what `ray-de run` or `ray-de campaign` started."""
     is_campaign = layout.CAMPAIGN.is_in(run_dir)
-    with output.bad_input():
-        manifest = (layout.CAMPAIGN if is_campaign else layout.RUN).read(run_dir)
+    with output.exit_on_bad_input():
+        kind = layout.CAMPAIGN if is_campaign else layout.RUN
+        manifest = kind.read(run_dir)
         if "cli" not in (manifest["metadata"] or {}):
             raise ValueError(f"{run_dir} was started from Python; repeat that call to resume it")
         if is_campaign and (budget or max_time):
             raise ValueError("a campaign takes neither --budget nor --max-time")
-    tables, folder = manifest["metadata"]["cli"]["tables"], manifest["metadata"]["cli"]["folder"]
+    tables = manifest["metadata"]["cli"]["tables"]
+    folder = Path(manifest["metadata"]["cli"]["folder"])
+    config.override(tables, {"workers": {"n": workers}})
     if is_campaign:
-        where = {"run_dir": str(run_dir.absolute()), "address": address}
-        config.override(tables, {"campaign": where, "workers": {"n": workers}})
-        campaign.execute(tables, Path(folder), as_json)
-    budget = manifest["plan"]["stages"][-1] if budget is None else budget
-    changes = {"run_dir": str(run_dir), "budget": budget, "address": address, "max_time": max_time}
-    config.override(tables, {"run": changes, "workers": {"n": workers}})
-    execute(tables, Path(folder), as_json)
+        flags: dict[str, Any] = {"run_dir": str(run_dir.absolute()), "address": address}
+        config.override(tables, {"campaign": flags})
+        campaign.execute(tables, folder, as_json)
+    else:
+        if budget is None:
+            budget = manifest["plan"]["stages"][-1]
+        flags = {
+            "run_dir": str(run_dir),
+            "budget": budget,
+            "address": address,
+            "max_time": max_time,
+        }
+        config.override(tables, {"run": flags})
+        execute(tables, folder, as_json)
 
 
-def execute(tables: Tables, folder: Path, as_json: bool) -> None:
-    answer = output.reserve_stdout() if as_json else None
+def execute(tables: Tables, folder: Path, as_json: bool) -> NoReturn:
+    """Make the run that the tables describe, print its result, and exit."""
+    json_stream = output.reserve_stdout() if as_json else None
     exit_code = 0
-    with output.bad_input(), output.users_errors():
-        arguments = config.arguments(tables, folder)
-        metadata = config.for_resuming(tables, folder, arguments["tracking"])
+    with output.exit_on_bad_input(), output.exit_on_run_errors():
+        arguments = config.minimize_arguments(tables, folder)
+        metadata = config.resume_metadata(tables, folder, arguments["tracking"])
         try:
             result = ray_de.minimize(**arguments, metadata=metadata)
         except ray_de.Interrupted as interrupted:
-            result, exit_code = interrupted.result, 128 + interrupted.signal
+            result = interrupted.result
+            exit_code = 128 + interrupted.signal
     if as_json:
-        output.print_json(output.result_as_json(result), answer)
+        output.print_json(output.result_as_json(result), json_stream)
     else:
         output.print_result(result, getattr(arguments["fun"], "optimum", None))
         output.print_ui_command(arguments["tracking"], result.run_dir)
     if result.run_dir and result.stop in ("interrupted", "time"):
-        print(
-            f"To go on: {output.command('resume', output.short(result.run_dir))}", file=sys.stderr
-        )
-    raise typer.Exit(exit_code or (output.FAILED if result.x is None else 0))
+        output.print_resume_command(result.run_dir)
+    if exit_code == 0 and result.x is None:
+        exit_code = output.FAILED
+    raise typer.Exit(exit_code)
 
 
-def new_run_dir(name: str) -> Path:
+def _new_run_dir(name: str) -> Path:
+    """A fresh directory in ``runs/``, named after ``name`` and the time."""
     slug = re.sub(r"[^\w.-]+", "-", name)[:100]
     stem = Path("runs", f"{slug}-{time.strftime('%Y%m%d-%H%M%S')}").absolute()
     return stem.with_name(f"{stem.name}-{secrets.token_hex(2)}")  # jobs may start together
 
 
-def _option(text: str) -> tuple[str, Any]:
+def _parse_option(text: str) -> tuple[str, Any]:
+    """Split ``name=value``. The value is read as TOML, or else kept as text."""
     name, equals, value = text.partition("=")
     if not equals:
         raise ValueError(f"--option must look like F=0.7, not {text!r}")

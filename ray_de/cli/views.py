@@ -1,56 +1,77 @@
 """The commands that run nothing: ``status``, ``list``, ``sync`` and ``ui``."""
 
 import socket
+from collections.abc import Mapping
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import ray_de
 from ray_de.cli import campaign, output
-from ray_de.cli.output import Json
+from ray_de.cli.output import JsonFlag
+from ray_de.result import Result
 from ray_de.settings import SQLITE, Tracking
 from ray_de.store import layout
 
 
-class Catalogue(StrEnum):
+class Listing(StrEnum):
+    """What ``ray-de list`` can list."""
+
     algorithms = "algorithms"
     problems = "problems"
     solvers = "solvers"
 
 
-def status(run_dir: Path, as_json: Json = False) -> None:
+def status(run_dir: Path, as_json: JsonFlag = False) -> None:
     """Show how a stored run or campaign stands, while it goes on or afterwards."""
-    with output.bad_input():
+    with output.exit_on_bad_input():
         if layout.CAMPAIGN.is_in(run_dir):
-            state = campaign.standing(run_dir.absolute())
-            return output.print_json(state) if as_json else campaign.print_standing(state)
+            _show_campaign(run_dir, as_json)
+            return
         result = ray_de.load(run_dir)
         manifest = layout.read_manifest(run_dir)
-    objective, plan = manifest["objective"], manifest["plan"]
+    _show_run(result, manifest, as_json)
+
+
+def _show_campaign(run_dir: Path, as_json: bool) -> None:
+    campaign_status = campaign.read_status(run_dir.absolute())
     if as_json:
-        return output.print_json(output.result_as_json(result) | {"budget": plan["stages"][-1]})
+        output.print_json(campaign_status)
+    else:
+        campaign.print_status(campaign_status)
+
+
+def _show_run(result: Result, manifest: Mapping[str, Any], as_json: bool) -> None:
+    objective = manifest["objective"]
+    plan = manifest["plan"]
+    budget = plan["stages"][-1]
+    if as_json:
+        output.print_json(output.result_as_json(result) | {"budget": budget})
+        return
     names = ", ".join(algorithm["name"] for algorithm in plan["algorithms"])
     islands = f" ({plan['islands']['n']} islands)" if plan["islands"]["n"] > 1 else ""
-    print(f"{names}{islands} on {objective['name']}, with a budget of {plan['stages'][-1]:,}")
-    return output.print_result(result, objective.get("optimum"))
+    print(f"{names}{islands} on {objective['name']}, with a budget of {budget:,}")
+    output.print_result(result, objective.get("optimum"))
 
 
-def list_names(what: Catalogue, as_json: Json = False) -> None:
+def list_names(what: Listing, as_json: JsonFlag = False) -> None:
     """List the algorithms, the built-in problems, or the outside solvers for campaigns."""
-    if what is Catalogue.algorithms:
+    if what is Listing.algorithms:
         from ray_de.catalogue.algorithms import summary
 
         lines = {name: summary(name) for name in ray_de.algorithms()}
-    elif what is Catalogue.solvers:
+    elif what is Listing.solvers:
         from ray_de.campaign.outside_solvers import SOLVERS
 
         lines = {name: f"from the package {name.partition('/')[0]}" for name in SOLVERS}
     else:
-        from ray_de.suites.catalogue import CATALOGUE, dimensions
+        from ray_de.suites.catalogue import CATALOGUE, describe_dims
 
-        lines = {name: f"{e.title}; dim {dimensions(e)}" for name, e in CATALOGUE.items()}
+        lines = {
+            name: f"{spec.title}; dim {describe_dims(spec)}" for name, spec in CATALOGUE.items()
+        }
     if as_json:
         output.print_json({what.value: list(lines), "descriptions": lines})
         return
@@ -65,9 +86,9 @@ def sync(
 ) -> None:
     """Upload a stored run or campaign to MLflow, or bring it up to date there."""
     from ray_de.campaign.tracker import upload as upload_campaign
-    from ray_de.tracking.sync import upload as upload_run
+    from ray_de.tracking.tracker import upload as upload_run
 
-    with output.bad_input():
+    with output.exit_on_bad_input():
         upload = upload_campaign if layout.CAMPAIGN.is_in(run_dir) else upload_run
         trouble = upload(run_dir.absolute(), tracking)
     if trouble:
@@ -83,17 +104,10 @@ def ui(
     port: Annotated[int, typer.Option(min=1, max=65535)] = 5000,
 ) -> None:
     """Serve MLflow's web interface to this machine."""
-    from ray_de.tracking import links
     from ray_de.tracking.ui import serve
 
-    with output.bad_input():
-        if run_dir and not layout.CAMPAIGN.is_in(run_dir):
-            layout.read_manifest(run_dir)
-        store = links.last_tracking(run_dir, tracking) if run_dir else Tracking(tracking)
-        uri, page = store.resolved_uri(), links.page_of(run_dir, store) if run_dir else None
-        if run_dir and not page:
-            raise ValueError(f"{run_dir} is not in MLflow; `ray-de sync` uploads it")
-        page = page or f"#/experiments?{links.MODEL_TRAINING}"
+    with output.exit_on_bad_input():
+        uri, page = _store_and_page(run_dir, tracking)
         if uri.startswith("http"):
             print(f"That store has a server already: open {uri.rstrip('/')}/{page}")
             return
@@ -108,3 +122,18 @@ def ui(
             raise ValueError(f"port {port}: {error.strerror}; choose another with --port") from None
     print(f"Starting MLflow; Ctrl-C stops it. Open http://127.0.0.1:{port}/{page}", flush=True)
     serve(uri, port)
+
+
+def _store_and_page(run_dir: Path | None, uri: str | None) -> tuple[str, str]:
+    """The URI of the MLflow store to show, and the page of the UI to open."""
+    from ray_de.tracking import links
+
+    if run_dir is None:
+        return Tracking(uri).resolved_uri(), f"#/experiments?{links.MODEL_TRAINING}"
+    if not layout.CAMPAIGN.is_in(run_dir):
+        layout.read_manifest(run_dir)  # raises unless it is a run directory
+    tracking = links.last_tracking(run_dir, uri)
+    page = links.page_of(run_dir, tracking)
+    if page is None:
+        raise ValueError(f"{run_dir} is not in MLflow; `ray-de sync` uploads it")
+    return tracking.resolved_uri(), page

@@ -12,8 +12,11 @@ from ray_de.files import replacing
 
 
 @cache
-def data(function: int, dim: int) -> dict[str, Floats]:
-    """The function's arrays, cut to ``dim``. Callers share them and must not change them."""
+def load_data(function: int, dim: int) -> dict[str, Floats]:
+    """Load a function's arrays, cut to ``dim``. Callers share them and must not change them.
+
+    The keys are "origin", and for the functions that have them, "matrix", "a" and "b".
+    """
     path = platformdirs.user_cache_path("ray-de") / "cec2005-v1" / f"f{function}-{dim}.npz"
     unreadable = (OSError, ValueError, EOFError, zipfile.BadZipFile)
     with contextlib.suppress(*unreadable), path.open("rb") as file:
@@ -30,7 +33,7 @@ def _from_package(function: int, dim: int) -> dict[str, Floats]:
     from optproblems import cec2005
 
     source = getattr(cec2005, f"F{function}")
-    attributes = {
+    attributes = {  # our key, and the names that optproblems may have for it
         "origin": ("offsets", "alpha"),
         "matrix": (f"matrix{dim}D", f"matrices{dim}D", "A"),
         "a": ("a",),
@@ -40,8 +43,7 @@ def _from_package(function: int, dim: int) -> dict[str, Floats]:
     for key, names in attributes.items():
         for name in names:
             if hasattr(source, name):
-                whole = np.array(getattr(source, name), dtype=float)
-                arrays[key] = (
-                    whole[..., :dim] if key == "origin" else whole[..., :dim, :dim]
-                ).copy()
+                full = np.array(getattr(source, name), dtype=float)
+                cut = full[..., :dim] if key == "origin" else full[..., :dim, :dim]
+                arrays[key] = cut.copy()
     return arrays

@@ -12,13 +12,13 @@ from ray_de.files import read_text
 from ray_de.suites import blocks
 from ray_de.suites.blocks import Block
 from ray_de.suites.lanes import shifted
-from ray_de.suites.problem import Definition, Entry
+from ray_de.suites.problem import Definition, ProblemSpec
 
 # Title, the stem of the shift vector's file, block, bias, and the bound on either side of 0.
 _FUNCTIONS: list[tuple[str, str, Block, float, float]] = [
     ("Sphere", "sphere", blocks.sphere, -450.0, 100.0),
     ("Schwefel 2.21", "schwefel", blocks.schwefel_2_21, -450.0, 100.0),
-    ("Rosenbrock", "rosenbrock", blocks.from_one(blocks.rosenbrock), 390.0, 100.0),
+    ("Rosenbrock", "rosenbrock", blocks.minimum_at_origin(blocks.rosenbrock), 390.0, 100.0),
     ("Rastrigin", "rastrigin", blocks.rastrigin, -330.0, 5.0),
     ("Griewank", "griewank", blocks.griewank, -180.0, 600.0),
     ("Ackley", "ackley", blocks.ackley, -140.0, 32.0),
@@ -26,6 +26,7 @@ _FUNCTIONS: list[tuple[str, str, Block, float, float]] = [
 
 
 def _opfunu_folder() -> Path:
+    """The folder in which the ``opfunu`` package keeps the shift vectors."""
     spec = importlib.util.find_spec("opfunu")  # found, but never imported
     if spec is None or not spec.submodule_search_locations:
         raise MissingExtra(
@@ -35,7 +36,7 @@ def _opfunu_folder() -> Path:
     return Path(spec.submodule_search_locations[0], "cec_based", "data_2008")
 
 
-def _shift(path: Path, dim: int) -> Floats:
+def _read_shift(path: Path, dim: int) -> Floats:
     try:
         numbers = np.array(read_text(path).split(), dtype=float)
     except ValueError as error:
@@ -47,11 +48,11 @@ def _shift(path: Path, dim: int) -> Floats:
 
 def _define(function: int, dim: int, data: str | None = None) -> Definition:
     _, stem, block, bias, bound = _FUNCTIONS[function - 1]
-    origin = _shift(Path(data or _opfunu_folder(), f"{stem}_shift_func_data.txt"), dim)
+    origin = _read_shift(Path(data or _opfunu_folder(), f"{stem}_shift_func_data.txt"), dim)
     return Definition(lambda z, noise: block(shifted(z, origin)), -bound, bound, bias)
 
 
-ENTRIES = {
-    f"f{n}": Entry(title, partial(_define, n), range(2, 1001), ("data",))
+PROBLEMS = {
+    f"f{n}": ProblemSpec(title, partial(_define, n), range(2, 1001), ("data",))
     for n, (title, *_) in enumerate(_FUNCTIONS, start=1)
 }

@@ -9,9 +9,9 @@ from ray_de.core import limits
 from ray_de.core.arrays import Floats
 from ray_de.core.kernels import inline, kernel
 from ray_de.suites import blocks
-from ray_de.suites.lanes import sine, sine_squared
+from ray_de.suites.lanes import sin_pi_squared, sine
 from ray_de.suites.noise import Noise
-from ray_de.suites.problem import Definition, Entry, Formula, quiet
+from ray_de.suites.problem import Definition, Formula, ProblemSpec, noiseless
 
 SCHWEFEL_MINIMUM = -418.9828872724337  # per coordinate
 DIMS = range(2, limits.DIMENSIONS + 1)
@@ -19,7 +19,8 @@ DIMS = range(2, limits.DIMENSIONS + 1)
 
 @kernel
 def schwefel_2_22(z: Floats) -> Floats:
-    total, product = np.zeros(z.shape[1]), np.ones(z.shape[1])
+    total = np.zeros(z.shape[1])
+    product = np.ones(z.shape[1])
     for j in range(len(z)):
         for p in range(len(total)):
             total[p] += abs(z[j, p])
@@ -50,20 +51,22 @@ def schwefel_2_26(z: Floats) -> Floats:
 
 
 @inline
-def _wall(t: float, distance: float) -> float:
-    return 100 * max(abs(t) - distance, 0.0) ** 4
+def _penalty(t: float, limit: float) -> float:
+    """The paper's u(t, limit, 100, 4), which is 0 within ±limit."""
+    return 100 * max(abs(t) - limit, 0.0) ** 4
 
 
 @kernel
 def penalized_1(z: Floats) -> Floats:
     y = (z + 1) / 4  # the paper's y, less 1
-    total, scale = np.zeros(z.shape[1]), math.pi / len(z)
+    total = np.zeros(z.shape[1])
+    scale = math.pi / len(z)
     for p in range(len(total)):
-        total[p] = scale * (10 * sine_squared(y[0, p]) + y[-1, p] ** 2) + _wall(z[-1, p], 10.0)
+        total[p] = scale * (10 * sin_pi_squared(y[0, p]) + y[-1, p] ** 2) + _penalty(z[-1, p], 10.0)
     for j in range(len(z) - 1):
         for p in range(len(total)):
-            ripple = 1 + 10 * sine_squared(y[j + 1, p])
-            total[p] += scale * y[j, p] ** 2 * ripple + _wall(z[j, p], 10.0)
+            ripple = 1 + 10 * sin_pi_squared(y[j + 1, p])
+            total[p] += scale * y[j, p] ** 2 * ripple + _penalty(z[j, p], 10.0)
     return total
 
 
@@ -71,27 +74,29 @@ def penalized_1(z: Floats) -> Floats:
 def penalized_2(z: Floats) -> Floats:
     total = np.zeros(z.shape[1])
     for p in range(len(total)):
-        last = (z[-1, p] - 1) ** 2 * (1 + sine_squared(2 * z[-1, p]))
-        total[p] = 0.1 * (sine_squared(3 * z[0, p]) + last) + _wall(z[-1, p], 5.0)
+        last = (z[-1, p] - 1) ** 2 * (1 + sin_pi_squared(2 * z[-1, p]))
+        total[p] = 0.1 * (sin_pi_squared(3 * z[0, p]) + last) + _penalty(z[-1, p], 5.0)
     for j in range(len(z) - 1):
         for p in range(len(total)):
-            ripple = 1 + sine_squared(3 * z[j + 1, p])
-            total[p] += 0.1 * (z[j, p] - 1) ** 2 * ripple + _wall(z[j, p], 5.0)
+            ripple = 1 + sin_pi_squared(3 * z[j + 1, p])
+            total[p] += 0.1 * (z[j, p] - 1) ** 2 * ripple + _penalty(z[j, p], 5.0)
     return total
 
 
 @kernel
 def foxholes(z: Floats) -> Floats:
+    """Shekel's foxholes: 25 holes on a 5 by 5 grid in two dimensions."""
     total = np.full(z.shape[1], 1 / 500)
     for hole in range(25):
-        a, b = 16.0 * (hole % 5 - 2), 16.0 * (hole // 5 - 2)
+        a = 16.0 * (hole % 5 - 2)
+        b = 16.0 * (hole // 5 - 2)
         for p in range(len(total)):
             total[p] += 1 / (hole + 1 + (z[0, p] - a) ** 6 + (z[1, p] - b) ** 6)
     return 1 / total
 
 
 def _define_foxholes(dim: int) -> Definition:
-    return Definition(quiet(foxholes), -65.536, 65.536, minimum=0.99800383779445)
+    return Definition(noiseless(foxholes), -65.536, 65.536, minimum=0.99800383779445)
 
 
 def _noisy_quartic(z: Floats, noise: Noise | None) -> Floats:
@@ -100,19 +105,19 @@ def _noisy_quartic(z: Floats, noise: Noise | None) -> Floats:
 
 # Title, formula, and the bound on either side of 0.
 _FUNCTIONS: dict[str, tuple[str, Formula, float]] = {
-    "sphere": ("Sphere", quiet(blocks.sphere), 100.0),
-    "schwefel-2.22": ("Schwefel 2.22", quiet(schwefel_2_22), 10.0),
-    "schwefel-1.2": ("Schwefel 1.2", quiet(blocks.schwefel_1_2), 100.0),
-    "schwefel-2.21": ("Schwefel 2.21", quiet(blocks.schwefel_2_21), 100.0),
-    "rosenbrock": ("Rosenbrock", quiet(blocks.rosenbrock), 30.0),
-    "step": ("Step", quiet(step), 100.0),
+    "sphere": ("Sphere", noiseless(blocks.sphere), 100.0),
+    "schwefel-2.22": ("Schwefel 2.22", noiseless(schwefel_2_22), 10.0),
+    "schwefel-1.2": ("Schwefel 1.2", noiseless(blocks.schwefel_1_2), 100.0),
+    "schwefel-2.21": ("Schwefel 2.21", noiseless(blocks.schwefel_2_21), 100.0),
+    "rosenbrock": ("Rosenbrock", noiseless(blocks.rosenbrock), 30.0),
+    "step": ("Step", noiseless(step), 100.0),
     "quartic": ("Quartic with noise", _noisy_quartic, 1.28),
-    "schwefel-2.26": ("Schwefel 2.26", quiet(schwefel_2_26), 500.0),
-    "rastrigin": ("Rastrigin", quiet(blocks.rastrigin), 5.12),
-    "ackley": ("Ackley", quiet(blocks.ackley), 32.0),
-    "griewank": ("Griewank", quiet(blocks.griewank), 600.0),
-    "penalized-1": ("Penalised 1", quiet(penalized_1), 50.0),
-    "penalized-2": ("Penalised 2", quiet(penalized_2), 50.0),
+    "schwefel-2.26": ("Schwefel 2.26", noiseless(schwefel_2_26), 500.0),
+    "rastrigin": ("Rastrigin", noiseless(blocks.rastrigin), 5.12),
+    "ackley": ("Ackley", noiseless(blocks.ackley), 32.0),
+    "griewank": ("Griewank", noiseless(blocks.griewank), 600.0),
+    "penalized-1": ("Penalised 1", noiseless(penalized_1), 50.0),
+    "penalized-2": ("Penalised 2", noiseless(penalized_2), 50.0),
 }
 
 
@@ -122,7 +127,8 @@ def _define(name: str, dim: int) -> Definition:
     return Definition(formula, -bound, bound, minimum=minimum)
 
 
-ENTRIES = {
-    name: Entry(title, partial(_define, name), DIMS) for name, (title, *_) in _FUNCTIONS.items()
+PROBLEMS = {
+    name: ProblemSpec(title, partial(_define, name), DIMS)
+    for name, (title, *_) in _FUNCTIONS.items()
 }
-ENTRIES["foxholes"] = Entry("Shekel's foxholes", _define_foxholes, (2,))
+PROBLEMS["foxholes"] = ProblemSpec("Shekel's foxholes", _define_foxholes, (2,))

@@ -13,13 +13,13 @@ from ray_de.core.kernels import inline, kernel, multiply_add
 from ray_de.suites import packs
 
 # Taylor's series of sin(pi r), last term first. On |r| <= 1/2 what is left out is below 2e-18.
-_SINE = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11))[
-    ::-1
-]
+_SINE = tuple(
+    (-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in reversed(range(11))
+)
 
 
 @inline
-def half_turn_sine(r: float) -> float:
+def sin_pi(r: float) -> float:
     """sin(pi r) for |r| <= 1/2. Unlike the C library's sine, it vectorises."""
     square = r * r
     total: float = _SINE[0]
@@ -29,15 +29,15 @@ def half_turn_sine(r: float) -> float:
 
 
 @inline
-def sine_squared(t: float) -> float:
+def sin_pi_squared(t: float) -> float:
     """sin(pi t)^2, which is (1 - cos(2 pi t)) / 2 without its loss of digits near whole t."""
-    sine = half_turn_sine(t - np.rint(t))
+    sine = sin_pi(t - np.rint(t))
     return sine * sine
 
 
 @inline
 def cosine(angle: float) -> float:
-    return 1 - 2 * sine_squared(angle * (0.5 / math.pi))
+    return 1 - 2 * sin_pi_squared(angle * (0.5 / math.pi))
 
 
 @inline
@@ -45,17 +45,18 @@ def sine(angle: float) -> float:
     half_turns = angle * (1 / math.pi)
     nearest = np.rint(half_turns)
     odd: float = abs(nearest - 2 * np.rint(nearest / 2))
-    return (1 - 2 * odd) * half_turn_sine(half_turns - nearest)
+    return (1 - 2 * odd) * sin_pi(half_turns - nearest)
 
 
 @inline
 def nearest_half(t: float) -> float:
-    """Ties go away from zero."""
+    """Round to the nearest multiple of 1/2, with ties away from zero."""
     return math.copysign(np.floor(2 * abs(t) + 0.5) / 2, t)
 
 
 @kernel
 def to_lanes(x: Floats, z: Floats) -> None:
+    """Copy points ``x`` of shape (n, dim) into ``z`` of shape (dim, n)."""
     count, dim = x.shape
     for j in range(dim):
         for p in range(count):
@@ -64,40 +65,44 @@ def to_lanes(x: Floats, z: Floats) -> None:
 
 @kernel
 def shifted(z: Floats, origin: Floats) -> Floats:
-    moved = np.empty_like(z)
+    """Subtract ``origin`` from each point."""
+    out = np.empty_like(z)
     for j, centre in enumerate(origin):
         for p in range(z.shape[1]):
-            moved[j, p] = z[j, p] - centre
-    return moved
+            out[j, p] = z[j, p] - centre
+    return out
 
 
 @kernel
-def rotate(z: Floats, matrix: Floats, turned: Floats) -> None:
-    """``rotated``, for at least a pack of points.
+def rotate(z: Floats, matrix: Floats, out: Floats) -> None:
+    """Write ``rotated(z, matrix)`` to ``out``. There must be at least ``packs.WIDTH`` points.
 
-    The sums of five coordinates stay in registers. Tiles that would jut out overlap instead.
+    It works on tiles of five coordinates by one pack of points, whose sums stay in registers. A
+    tile that would pass the edge of the array overlaps its neighbour instead.
     """
     dim, count = z.shape
     for start in range(0, count, packs.WIDTH):
         first = min(start, count - packs.WIDTH)
-        for j in range(0, dim, 5):
-            k, m = min(j + 1, dim - 1), min(j + 2, dim - 1)
-            n, o = min(j + 3, dim - 1), min(j + 4, dim - 1)
-            a = b = c = d = e = packs.zeros()
+        for j0 in range(0, dim, 5):
+            j1 = min(j0 + 1, dim - 1)
+            j2 = min(j0 + 2, dim - 1)
+            j3 = min(j0 + 3, dim - 1)
+            j4 = min(j0 + 4, dim - 1)
+            sum0 = sum1 = sum2 = sum3 = sum4 = packs.zeros()
             for i in range(dim):
                 pack = packs.load(z, i, first)
-                a = packs.multiply_add(matrix[i, j], pack, a)
-                b = packs.multiply_add(matrix[i, k], pack, b)
-                c = packs.multiply_add(matrix[i, m], pack, c)
-                d = packs.multiply_add(matrix[i, n], pack, d)
-                e = packs.multiply_add(matrix[i, o], pack, e)
-            for row, total in ((j, a), (k, b), (m, c), (n, d), (o, e)):
-                packs.store(turned, row, first, total)
+                sum0 = packs.multiply_add(matrix[i, j0], pack, sum0)
+                sum1 = packs.multiply_add(matrix[i, j1], pack, sum1)
+                sum2 = packs.multiply_add(matrix[i, j2], pack, sum2)
+                sum3 = packs.multiply_add(matrix[i, j3], pack, sum3)
+                sum4 = packs.multiply_add(matrix[i, j4], pack, sum4)
+            for row, total in ((j0, sum0), (j1, sum1), (j2, sum2), (j3, sum3), (j4, sum4)):
+                packs.store(out, row, first, total)
 
 
 @kernel
 def resized(z: Floats, count: int) -> Floats:
-    """The first ``count`` points, with points at 0 for any that are missing."""
+    """Copy the first ``count`` points, and pad with points at 0 if there are fewer."""
     lanes = np.zeros((len(z), count))
     for j in range(len(z)):
         for p in range(min(count, z.shape[1])):
@@ -107,9 +112,9 @@ def resized(z: Floats, count: int) -> Floats:
 
 @kernel
 def rotated(z: Floats, matrix: Floats) -> Floats:
-    """Each point, as a row, times the matrix."""
+    """Multiply each point, as a row vector, by the matrix."""
     count = z.shape[1]
     lanes = z if count >= packs.WIDTH else resized(z, packs.WIDTH)
-    turned = np.empty_like(lanes)
-    rotate(lanes, matrix, turned)
-    return turned if count >= packs.WIDTH else resized(turned, count)
+    out = np.empty_like(lanes)
+    rotate(lanes, matrix, out)
+    return out if count >= packs.WIDTH else resized(out, count)

@@ -1,4 +1,4 @@
-"""A benchmark problem."""
+"""``Problem``, the benchmark objective that users get, and the types that suites define it with."""
 
 import secrets
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ from ray_de.suites.noise import Noise
 from ray_de.variables import Real
 
 Formula = Callable[[Floats, Noise | None], Floats]
-"""From lanes, and the noise if it is on, to values without the bias."""
+"""Maps points of shape (dim, n), and the noise if it is on, to n values without the bias."""
 
 
 class Definition(NamedTuple):
@@ -27,20 +27,21 @@ class Definition(NamedTuple):
     high: float | Sequence[float]
     bias: float = 0.0
     minimum: float | None = 0.0  # of the formula, where it is known
-    bounded: bool = True
+    bounded: bool = True  # if not, low and high say only where the search starts
 
 
-def quiet(block: Callable[[Floats], Floats]) -> Formula:
+def noiseless(block: Callable[[Floats], Floats]) -> Formula:
+    """Make a formula of a block that has no noise."""
     return lambda z, noise: block(z)
 
 
-class Entry(NamedTuple):
-    """A line of the catalogue."""
+class ProblemSpec(NamedTuple):
+    """A problem as the catalogue lists it, before its dimension and options are chosen."""
 
     title: str
-    define: Callable[..., Definition]  # from the dimension and the options
+    define: Callable[..., Definition]  # takes the dimension and the options
     dims: range | tuple[int, ...]
-    options: tuple[str, ...] = ()
+    options: tuple[str, ...] = ()  # the names of the options that define takes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +50,9 @@ class Problem(SeededFunction):
 
     Call it with a point or with an array of points. Within ``minimize`` its noise follows from
     the run's seed; a direct call draws afresh.
+
+    Attributes:
+        name, dim, noise, confine, bias, options: As given to ``problem``.
     """
 
     name: str
@@ -66,7 +70,8 @@ class Problem(SeededFunction):
     @property
     def bounds(self) -> list[tuple[float, float]]:
         """The range of each variable; for a problem without bounds, where the search starts."""
-        low, high = (np.broadcast_to(end, self.dim).tolist() for end in self._definition[1:3])
+        low = np.broadcast_to(self._definition.low, self.dim).tolist()
+        high = np.broadcast_to(self._definition.high, self.dim).tolist()
         return list(zip(low, high))
 
     @property
@@ -81,6 +86,7 @@ class Problem(SeededFunction):
         return Space(variables, confined=self._definition.bounded or self.confine)
 
     def __call__(self, x: Any) -> Any:
+        """Return a float for a point of shape (dim,), or n values for an array (n, dim)."""
         points = np.array(x, dtype=float, order="C", ndmin=2)
         if points.shape[1:] != (self.dim,):
             raise ValueError(
@@ -91,7 +97,9 @@ class Problem(SeededFunction):
         return values if np.ndim(x) == 2 else float(values[0])
 
     def evaluate(self, x: Floats, key: int, ids: Ids) -> Floats:
-        to_lanes(x, z := np.empty(x.shape[::-1]))
+        """Return a value for each row of ``x``, with the noise of these ids under ``key``."""
+        z = np.empty(x.shape[::-1])
+        to_lanes(x, z)
         values = self._definition.formula(z, Noise(key, ids) if self.noise else None)
         return values + self._offset if self._offset else values
 
@@ -100,6 +108,7 @@ class Problem(SeededFunction):
 
     @property
     def user_objects(self) -> object:
+        """The user's folder of data, if any, which the workers need too."""
         return self.options.get("data")
 
     def __reduce__(self) -> tuple[Any, ...]:

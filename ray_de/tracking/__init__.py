@@ -1,1 +1,1 @@
-"""Views of a run as it goes: MLflow and the progress bar."""
+"""Showing a run as it goes: in MLflow, and on a progress bar."""

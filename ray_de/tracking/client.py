@@ -1,4 +1,4 @@
-"""MLflow's client, with its limits and traps handled in one place."""
+"""A wrapper of MLflow's client, which handles its limits and quirks in one place."""
 
 import contextlib
 import json
@@ -17,13 +17,17 @@ from ray_de.tracking.curves import Point
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-METRICS_PER_BATCH, PARAMETERS_PER_BATCH = 1000, 100
-KEY_LENGTH, VALUE_LENGTH = 250, 6000
-NOT_GENERATIVE = {"mlflow.experimentKind": "custom_model_development"}  # so the UI shows runs
+METRICS_PER_BATCH = 1000
+PARAMETERS_PER_BATCH = 100
+MAX_KEY_LENGTH = 250
+MAX_VALUE_LENGTH = 6000
+EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}  # so the UI shows runs
 PARENT = "mlflow.parentRunId"
 
 
-class StoredRun(NamedTuple):
+class MlflowRun(NamedTuple):
+    """A run as an MLflow store holds it, with the last value of each metric."""
+
     id: str
     tags: dict[str, str]
     metrics: dict[str, float]
@@ -41,63 +45,86 @@ def quiet_environment() -> dict[str, str]:
 
 
 def safe_key(name: object) -> str:
-    """MLflow reads keys as paths, too."""
-    return re.sub(r"[^\w.\- ]|^\.+", "_", str(name))[: KEY_LENGTH - 20] or "_"
+    """Make a name into a key that MLflow accepts. It also uses keys as file paths."""
+    return re.sub(r"[^\w.\- ]|^\.+", "_", str(name))[: MAX_KEY_LENGTH - 20] or "_"
 
 
 def safe_keys(values: Mapping[str, Any]) -> dict[str, str]:
-    """As text, under distinct keys that MLflow takes."""
+    """Convert the values to text, under distinct keys that MLflow accepts."""
     safe: dict[str, str] = {}
     for name, value in values.items():
         stem = safe_key(name)
-        key, copy = stem, 1
+        key = stem
+        copy = 1
         while key in safe:
-            key = f"{stem}_{(copy := copy + 1)}"
-        safe[key] = encodable(str(value))[:VALUE_LENGTH]
+            copy += 1
+            key = f"{stem}_{copy}"
+        safe[key] = encodable(str(value))[:MAX_VALUE_LENGTH]
     return safe
 
 
 class Client:
-    """Leaves the caller's own active run alone. ``on_progress`` hears of each finished call."""
+    """A connection to one MLflow store. It leaves the caller's own active run alone.
+
+    Runs are given by their ids. ``on_progress`` is called as requests finish, so that a slow store
+    can be told from one that hangs.
+    """
 
     def __init__(self, uri: str, on_progress: Callable[[], None]) -> None:
         os.environ.update(quiet_environment())
         import mlflow
 
         logging.getLogger("mlflow.store.db.utils").setLevel(logging.WARNING)
-        self._uri, self._on_progress = uri, on_progress
-        if not uri.startswith(SQLITE):  # making a new one takes seconds, but cannot hang
+        self._uri = uri
+        self._on_progress = on_progress
+        if not uri.startswith(SQLITE):  # a new SQLite store takes seconds, but cannot hang
             on_progress()
         self._client = mlflow.MlflowClient(uri)
         on_progress()
 
     def create_run(self, experiment: str, name: str, tags: Mapping[str, Any]) -> str:
+        """Create a run in the experiment of this name, and return its id."""
         return self.create_run_in(self._experiment(experiment), name, tags)
 
     def create_run_in(self, experiment_id: str, name: str, tags: Mapping[str, Any]) -> str:
-        run = self._client.create_run(experiment_id, None, safe_keys(tags), name[:KEY_LENGTH])
+        run = self._client.create_run(
+            experiment_id, tags=safe_keys(tags), run_name=name[:MAX_KEY_LENGTH]
+        )
         self._on_progress()
         return str(run.info.run_id)
 
     def experiment_of(self, run: str) -> str:
         return str(self._client.get_run(run).info.experiment_id)
 
-    def runs_tagged(self, tag: str, run: str) -> list[StoredRun]:
-        """Those in the run's experiment that have its id in this tag."""
-        query, token, found = ([self.experiment_of(run)], f"tags.`{tag}` = '{run}'"), None, []
+    def runs_tagged(self, tag: str, run: str) -> list[MlflowRun]:
+        """Find the runs in this run's experiment whose ``tag`` holds its id."""
+        experiments = [self.experiment_of(run)]
+        query = f"tags.`{tag}` = '{run}'"
+        runs = []
+        token = None
         while True:
-            page = self._client.search_runs(*query, page_token=token)
+            page = self._client.search_runs(experiments, query, page_token=token)
             self._on_progress()
-            found += [
-                StoredRun(r.info.run_id, r.data.tags, r.data.metrics, r.info.status != "RUNNING")
-                for r in page
+            runs += [
+                MlflowRun(
+                    id=found.info.run_id,
+                    tags=found.data.tags,
+                    metrics=found.data.metrics,
+                    has_ended=found.info.status != "RUNNING",
+                )
+                for found in page
             ]
-            if not (token := page.token):
-                return found
+            token = page.token
+            if not token:
+                return runs
 
     def save_view(self, run: str, name: str, state: Mapping[str, Any]) -> None:
-        """A saved view of the run table, under the run's id, as the UI itself stores them."""
-        view = {"name": name[:KEY_LENGTH], "createdAt": _milliseconds(), "state": json.dumps(state)}
+        """Save a view of the run table under the run's id, in the form that the UI uses."""
+        view = {
+            "name": name[:MAX_KEY_LENGTH],
+            "createdAt": _milliseconds(),
+            "state": json.dumps(state),
+        }
         key = f"mlflow.sharedViewState.{run}"
         self._client.set_experiment_tag(self.experiment_of(run), key, json.dumps(view))
         self._on_progress()
@@ -107,7 +134,10 @@ class Client:
         self._on_progress()
 
     def reopen_run(self, run: str, tags: Mapping[str, Any]) -> int | None:
-        """The last step that the run's curves have reached; None if the store does not have it."""
+        """Mark a run as running again, and return the last step that it has logged.
+
+        Returns None if the store lacks the run, or has it deleted or without parameters.
+        """
         from mlflow.exceptions import MlflowException
 
         try:
@@ -156,7 +186,7 @@ class Client:
         self._on_progress()
 
     def log_file(self, run: str, path: Path) -> None:
-        """A file or a folder."""
+        """Attach a file or a folder to the run."""
         self._client.log_artifact(run, str(path))
         self._on_progress()
 
@@ -165,18 +195,20 @@ class Client:
         self._client.set_terminated(run, status)
 
     def _experiment(self, name: str) -> str:
+        """Return the id of the experiment of this name, which is created if need be."""
         from mlflow.exceptions import MlflowException
 
-        if (found := self._client.get_experiment_by_name(name)) is None:
+        found = self._client.get_experiment_by_name(name)
+        if found is None:
             with contextlib.suppress(MlflowException):  # another run may just have made it
-                self._client.create_experiment(name, self._artifact_location(), NOT_GENERATIVE)
+                self._client.create_experiment(name, self._artifact_location(), EXPERIMENT_TAGS)
             found = self._client.get_experiment_by_name(name)
         if found is None:
             raise RuntimeError(f"the experiment {name!r} cannot be created")
         return str(found.experiment_id)
 
     def _artifact_location(self) -> str | None:
-        """Beside a SQLite store, and not wherever the first run happened to be started."""
+        """Put artifacts beside a SQLite store, and not wherever the first run was started."""
         if not self._uri.startswith(SQLITE):
             return None
         return Path(self._uri.removeprefix(SQLITE)).with_name("mlflow-artifacts").as_uri()

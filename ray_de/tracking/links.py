@@ -1,4 +1,4 @@
-"""What ties a run or campaign directory to its MLflow runs."""
+"""``mlflow.json``, which links a run or campaign directory to its run in each MLflow store."""
 
 import contextlib
 import hashlib
@@ -25,34 +25,45 @@ def last_tracking(run_dir: Path, uri: str | None) -> Tracking:
 
 
 def page_of(run_dir: Path, tracking: Tracking) -> str | None:
-    """Where the UI shows it: a run has its own page, and a campaign's children are in a table."""
-    content, store = _read(run_dir), _store(tracking)
-    if (experiment := content.get("experiments", {}).get(store)) is None:
+    """The UI's page for the directory, relative to the server, or None if it is not in the store.
+
+    A run has its own page. A campaign's is a table of its child runs.
+    """
+    content = _read(run_dir)
+    store = _store_key(tracking)
+    experiment = content.get("experiments", {}).get(store)
+    if experiment is None:
         return None
     run = content["runs"][store]
     view = f"/{run}?" if layout.holds_run(run_dir) else f"?viewStateShareKey={run}&"
     return f"#/experiments/{experiment}/runs{view}{MODEL_TRAINING}"
 
 
-def _store(tracking: Tracking) -> str:
+def _store_key(tracking: Tracking) -> str:
+    """A digest of the store's URI without its user name and password."""
     without_login = re.sub(r"://[^/]*@", "://", tracking.resolved_uri())
     return hashlib.sha256(without_login.encode()).hexdigest()[:16]
 
 
 class Links:
+    """A directory's link to one store. Creating it saves the tracking settings there."""
+
     def __init__(self, run_dir: Path | None, tracking: Tracking) -> None:
-        self._run_dir, self._content = run_dir, _read(run_dir)
-        self._store = _store(tracking)
+        self._run_dir = run_dir
+        self._content = _read(run_dir)
+        self._store = _store_key(tracking)
         tags = {str(key): str(value) for key, value in (tracking.tags or {}).items()}
         self._content["settings"] = vars(tracking) | {"uri": tracking.storable_uri(), "tags": tags}
         self._write()
 
     @property
     def run(self) -> str | None:
+        """The id of the directory's MLflow run in this store, if it has one."""
         run: str | None = self._content["runs"].get(self._store)
         return run
 
     def remember(self, run: str, experiment: str) -> None:
+        """Save the ids of the directory's MLflow run and of its experiment."""
         self._content["runs"][self._store] = run
         self._content.setdefault("experiments", {})[self._store] = experiment
         self._write()

@@ -12,6 +12,8 @@ def has_audience() -> bool:
 
 
 class ProgressBar:
+    """A bar on standard error, which is drawn from its creation until ``close``."""
+
     def __init__(self, total: int, unit: str = "evaluations", completed: int = 0) -> None:
         from rich import progress
         from rich.console import Console
@@ -32,9 +34,12 @@ class ProgressBar:
     def show(self, completed: int, note: str) -> None:
         self._bar.update(self._task, completed=completed, description=note)
 
-    def update(self, result: Result, ledger: RunHistory) -> None:
-        best = "" if result.x is None else f"best {result.fun:.6g}"
-        self.show(result.nfev, best + (f"  {result.n_failed:,} failed" if result.n_failed else ""))
+    def update(self, result: Result, history: RunHistory) -> None:
+        """Show a run's count of evaluations, its best value and its failures."""
+        note = "" if result.x is None else f"best {result.fun:.6g}"
+        if result.n_failed:
+            note += f"  {result.n_failed:,} failed"
+        self.show(result.nfev, note)
 
     def close(self) -> None:
         self._bar.stop()

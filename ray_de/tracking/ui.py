@@ -1,4 +1,4 @@
-"""MLflow's web interface, for this machine only."""
+"""Serving MLflow's web interface, to this machine only."""
 
 import os
 import sys
@@ -8,7 +8,7 @@ from ray_de.tracking.client import quiet_environment
 
 
 def serve(uri: str, port: int) -> NoReturn:
-    """Become the server, so that Ctrl-C and signals reach it directly."""
+    """Replace this process with MLflow's server, so that Ctrl-C and signals reach it directly."""
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", uri]
     command += ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
     command += ["--uvicorn-opts", "--no-access-log"]

@@ -1,4 +1,4 @@
-"""Doing MLflow's work on a thread of its own, so that it can neither slow nor break a run."""
+"""A background thread for all calls to MLflow, so that they can neither slow nor break a run."""
 
 import math
 import queue
@@ -10,27 +10,31 @@ from ray_de.tracking.client import Client
 
 PATIENCE_SECONDS = 15.0
 
-Job = Callable[[Client], None]
+Upload = Callable[[Client], None]
 
 
 class Uploader:
-    """Runs jobs in order. After the first failure it drops the rest."""
+    """Runs uploads in order on its own thread. After the first failure it drops the rest.
+
+    Attributes:
+        trouble: One line about that failure, or None.
+    """
 
     def __init__(self, uri: str) -> None:
         self._uri = uri
-        self._jobs: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
-        self._waiting_since = math.inf  # for the store; loading MLflow does not count
+        self._queue: queue.SimpleQueue[Upload | None] = queue.SimpleQueue()
+        self._waiting_since = math.inf  # on the store; importing MLflow does not count
         self.trouble: str | None = None
         self._thread = threading.Thread(target=self._work, name="ray-de-mlflow", daemon=True)
         self._thread.start()
 
-    def submit(self, job: Job) -> None:
+    def submit(self, upload: Upload) -> None:
         if self.trouble is None:
-            self._jobs.put(job)
+            self._queue.put(upload)
 
     def close(self) -> None:
         """Wait for the last upload, for as long as uploads make progress."""
-        self._jobs.put(None)
+        self._queue.put(None)
         while self._thread.is_alive() and self.trouble is None:
             self._thread.join(0.1)
             if monotonic() - self._waiting_since > PATIENCE_SECONDS:
@@ -40,9 +44,9 @@ class Uploader:
         try:
             client = Client(self._uri, self._note_progress)
             self._waiting_since = math.inf
-            while (job := self._jobs.get()) and self.trouble is None:
+            while (upload := self._queue.get()) and self.trouble is None:
                 self._note_progress()
-                job(client)
+                upload(client)
                 self._waiting_since = math.inf
         except Exception as error:
             self.trouble = str(error).partition("\n")[0][:300] or type(error).__name__
