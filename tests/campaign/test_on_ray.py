@@ -1,3 +1,5 @@
+"""Campaigns whose runs are Ray tasks."""
+
 import os
 from pathlib import Path
 

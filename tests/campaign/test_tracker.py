@@ -1,3 +1,5 @@
+"""A campaign in MLflow."""
+
 import subprocess
 import urllib.request
 from pathlib import Path
@@ -19,7 +21,8 @@ SMALL = {"dims": [2], "runs": 3, "budget": 600, "name": "my study"}
 LOCAL = {"backend": "local", "report": False}
 
 
-def logged(tracking):
+def logged_runs(tracking):
+    """An MLflow client, and the experiment's runs by name."""
     from mlflow import MlflowClient
 
     client = MlflowClient(tracking.uri)
@@ -31,11 +34,11 @@ def logged(tracking):
 @pytest.mark.filterwarnings("ignore:The folder also holds")
 def test_a_parent_with_a_child_per_cell_that_follows_the_campaign(tracking):
     Campaign(["de"], PROBLEMS, **SMALL).run("out", tracking=tracking, **LOCAL)
-    _, before = logged(tracking)
+    _, before = logged_runs(tracking)
     problems = [*PROBLEMS, Case(lambda x: 1 / 0, (0, 1), label="broken")]
-    small = {"de": {}, "small": {"name": "de", "population": 10}}
+    small = {"de": {}, "small": {"name": "de", "population": 20}}  # converges sooner
     rows = Campaign(small, problems, **SMALL).run("out", tracking=tracking, **LOCAL).table
-    client, runs = logged(tracking)
+    client, runs = logged_runs(tracking)
 
     parent = runs.pop("my study")
     assert parent.info.run_id == before["my study"].info.run_id
@@ -45,7 +48,8 @@ def test_a_parent_with_a_child_per_cell_that_follows_the_campaign(tracking):
     assert runs["de on broken, 2-D"].data.tags["cause"].startswith("ZeroDivisionError")
 
     name = "de on classic/sphere, 2-D"
-    child, errors = runs[name], rows["error"].to_numpy()[:3]
+    child = runs[name]
+    errors = rows["error"].to_numpy()[:3]
     assert child.info.run_id == before[name].info.run_id
     assert (before[name].data.metrics["rank"], child.data.metrics["rank"]) == (1, 2)
     assert {
@@ -59,20 +63,20 @@ def test_a_parent_with_a_child_per_cell_that_follows_the_campaign(tracking):
     assert max((point.step, point.value) for point in curve) == (600, np.median(errors))
 
     Campaign(["de"], PROBLEMS, **SMALL | {"runs": 4}).run("out", tracking=tracking, **LOCAL)
-    assert logged(tracking)[1][name].data.metrics["runs"] == 4
+    assert logged_runs(tracking)[1][name].data.metrics["runs"] == 4
 
 
 def test_sync_uploads_later_with_a_child_per_run(tracking):
     table = Campaign(["de"], PROBLEMS[:1], **SMALL).run("out", track_each_run=True, **LOCAL).table
     for _ in range(2):
         assert CliRunner().invoke(app, ["sync", "out", "--tracking", tracking.uri]).exit_code == 0
-    _, runs = logged(ray_de.Tracking(tracking.uri))
+    _, runs = logged_runs(ray_de.Tracking(tracking.uri))
     single = runs["de on classic/sphere, 2-D, run 2"]
     assert single.data.metrics["error"] == table["error"][2].as_py()
     assert single.data.tags["mlflow.parentRunId"] == runs["de on classic/sphere, 2-D"].info.run_id
 
 
-def answers(url):
+def try_to_open(url):
     try:
         return urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url)
     except OSError:
@@ -81,7 +85,7 @@ def answers(url):
 
 def test_a_browser_finds_the_report_the_campaign_a_child_and_its_curve(tracking):
     Campaign(["de", "jade"], PROBLEMS, **SMALL).run("out", tracking=tracking, backend="local")
-    client, runs = logged(tracking)
+    client, runs = logged_runs(tracking)
     attached = client.download_artifacts(runs["my study"].info.run_id, "report.html")
     with opened(Path(attached)) as page:
         assert "my study" in page.locator("h1").inner_text()
@@ -89,7 +93,7 @@ def test_a_browser_finds_the_report_the_campaign_a_child_and_its_curve(tracking)
     command = cli("ui", "out", "--port", free_port())
     with running(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         url = server.stdout.readline().split()[-1]
-        wait_for(lambda: answers(url))
+        wait_for(lambda: try_to_open(url))
         with opened(url, width=1600) as page:
             parent = page.get_by_role("gridcell").filter(has_text="my study")
             parent.get_by_role("button").first.click()  # unfolds the children
@@ -99,5 +103,6 @@ def test_a_browser_finds_the_report_the_campaign_a_child_and_its_curve(tracking)
             page.get_by_role("tab", name="Model metrics").click()
             curve = page.locator(".scatterlayer .js-line").first
             depths = [float(point.split(",")[1]) for point in curve.get_attribute("d").split("L")]
-            assert depths == sorted(depths) != depths[::-1]  # the error falls
+            assert depths == sorted(depths)  # the error falls, so the line goes down the page
+            assert depths[0] < depths[-1]
             page.screenshot(path="curve.png")

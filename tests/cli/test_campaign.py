@@ -1,3 +1,5 @@
+"""The command ``ray-de campaign`` and its files."""
+
 import json
 import signal
 import subprocess
@@ -10,7 +12,7 @@ from ray_de.cli.app import app
 from ray_de.store import campaigns
 from tests.support import assert_same_campaign, cli, finished, running, wait_for
 
-QUICKLY = ("--no-tracking", "--no-report", "--backend", "local")
+BARE_AND_LOCAL = ("--no-tracking", "--no-report", "--backend", "local")
 MODEL = """
 import os, time
 def loss(x):
@@ -34,7 +36,8 @@ population = [5, 10]
 """
 
 
-def written(text, name="study/grid.toml"):
+def write_study(text, name="study/grid.toml"):
+    """Write a campaign file with ``model.py`` beside it, and return its path."""
     Path(name).parent.mkdir(exist_ok=True)
     Path(name).with_name("model.py").write_text(MODEL)
     Path(name).write_text(text)
@@ -45,35 +48,34 @@ def invoke(*words):
     return CliRunner().invoke(app, list(map(str, words)))
 
 
-def stored():
+def count_stored_runs():
     return campaigns.holds_campaign(Path("out")) and len(campaigns.read_results(Path("out")))
 
 
 def test_stopped_then_killed_and_resumed_it_equals_an_unbroken_one(monkeypatch):
-    file = written(STUDY)
-    assert invoke("campaign", file, "--run-dir", "unbroken", *QUICKLY).exit_code == 0
+    file = write_study(STUDY)
+    assert invoke("campaign", file, "--run-dir", "unbroken", *BARE_AND_LOCAL).exit_code == 0
     command = cli("campaign", file, "--run-dir", "out", "--no-tracking", "--no-report", "--json")
-    with monkeypatch.context() as slowly:
-        slowly.setenv("PAUSE", "0.01")
+    with monkeypatch.context() as patch:
+        patch.setenv("PAUSE", "0.01")
         with running(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as first:
-            wait_for(stored)
+            wait_for(count_stored_runs)
             first.send_signal(signal.SIGTERM)
             printed, advice = first.communicate()
-        before = stored()
+        before = count_stored_runs()
         assert (first.returncode, json.loads(printed)["finished"]) == (143, before)
         assert advice.startswith("To go on:")
         assert advice.rstrip().endswith("ray-de resume out")
         with running(command):
-            wait_for(lambda: stored() > before)
-    assert stored() < 120
-    assert json.loads(finished(cli("resume", "out", "--workers", 0, "--json")).stdout) == (
-        json.loads(invoke("status", "out", "--json").stdout)
-    )
+            wait_for(lambda: count_stored_runs() > before)
+    assert count_stored_runs() < 120
+    resumed = finished(cli("resume", "out", "--workers", 0, "--json"))
+    assert json.loads(resumed.stdout) == json.loads(invoke("status", "out", "--json").stdout)
     assert_same_campaign("out", "unbroken")
 
 
 def test_tables_refine_suites_and_add_problems():
-    file = written("""
+    file = write_study("""
         [campaign]
         problems = ["real", "cec2005/f1"]
         algorithms = ["de"]
@@ -98,34 +100,41 @@ def test_tables_refine_suites_and_add_problems():
         islands = { algorithms = ["jade", "gade"] }
         population = 8
     """)
-    assert invoke("campaign", file, "--runs", 1, *QUICKLY).exit_code == 0
+    assert invoke("campaign", file, "--runs", 1, *BARE_AND_LOCAL).exit_code == 0
     manifest = campaigns.read_manifest(Path("runs/grid"))
-    terms = {
+    settings = {
         p["label"]: (p["dim"], p["budget"], p["target"], p["stop_at_target"])
         for p in manifest["problems"]
     }
-    assert len(terms) == 8
-    assert terms["real/antenna"] == (12, 12, None, False)
-    assert terms["real/radar"] == (20, 7, None, False)
-    assert terms["G"] == (3, 20, 0.5, True)
-    assert terms["circuit"] == (1, 20, 1e-8, False)
+    assert len(settings) == 8
+    assert settings["real/antenna"] == (12, 12, None, False)
+    assert settings["real/radar"] == (20, 7, None, False)
+    assert settings["G"] == (3, 20, 0.5, True)
+    assert settings["circuit"] == (1, 20, 1e-8, False)
     assert next(p["optimum"] for p in manifest["problems"] if p["label"] == "cec2005/f1") == 0
     islands = manifest["algorithms"][1]["islands"]["algorithms"]
     assert [(each["name"], each["population"]) for each in islands] == [("jade", 8), ("gade", 8)]
 
 
 def test_failed_runs_are_named_and_set_the_exit_code():
-    answer = invoke("campaign", written(STUDY.replace(":loss", ":broken")), "--runs", 1, *QUICKLY)
-    assert answer.exit_code == 1
-    assert "2 of 4 runs" in answer.stdout
-    assert "DE (population=5) on mine (2), run 0: OSError: no licence" in answer.stdout
+    outcome = invoke(
+        "campaign", write_study(STUDY.replace(":loss", ":broken")), "--runs", 1, *BARE_AND_LOCAL
+    )
+    assert outcome.exit_code == 1
+    assert "2 of 4 runs" in outcome.stdout
+    assert "DE (population=5) on mine (2), run 0: OSError: no licence" in outcome.stdout
 
 
 def test_two_files_of_one_name_do_not_share_a_directory():
-    assert invoke("campaign", written(STUDY, "a/grid.toml"), "--runs", 1, *QUICKLY).exit_code == 0
-    answer = invoke("campaign", written(STUDY, "b/grid.toml"), *QUICKLY)
-    assert answer.exit_code == 2
-    assert "--run-dir" in answer.stderr
+    assert (
+        invoke(
+            "campaign", write_study(STUDY, "a/grid.toml"), "--runs", 1, *BARE_AND_LOCAL
+        ).exit_code
+        == 0
+    )
+    outcome = invoke("campaign", write_study(STUDY, "b/grid.toml"), *BARE_AND_LOCAL)
+    assert outcome.exit_code == 2
+    assert "--run-dir" in outcome.stderr
 
 
 @pytest.mark.parametrize(
@@ -143,7 +152,7 @@ def test_two_files_of_one_name_do_not_share_a_directory():
     ],
 )
 def test_a_bad_file_is_refused_with_its_cause(old, new, message):
-    answer = invoke("campaign", written(STUDY.replace(old, new)), *QUICKLY)
-    assert answer.exit_code == 2
-    assert message in answer.stderr
+    outcome = invoke("campaign", write_study(STUDY.replace(old, new)), *BARE_AND_LOCAL)
+    assert outcome.exit_code == 2
+    assert message in outcome.stderr
     assert not Path("runs").exists()

@@ -1,3 +1,5 @@
+"""The command ``ray-de report``."""
+
 import json
 from pathlib import Path
 
@@ -13,12 +15,13 @@ def invoke(line):
     return CliRunner().invoke(app, ["report", *line.split()])
 
 
-def test_json_stands_alone_and_is_strict():
+def test_json_is_the_only_output_and_is_strict():
     process = finished(cli("report", saved(MRL_DE), "--json"))
     answer = json.loads(process.stdout, parse_constant=pytest.fail)
     assert answer["friedman"]["statistic"] == pytest.approx(32.714, abs=5e-4)
     assert answer["friedman"]["ranks"]["DE"] == 5.5625
-    assert (Path(answer["report"]).is_file(), process.stderr) == (True, "")
+    assert Path(answer["report"]).is_file()
+    assert process.stderr == ""
 
 
 def test_a_campaign_gets_its_page_and_tables_and_the_terminal_the_verdict():
@@ -29,7 +32,7 @@ def test_a_campaign_gets_its_page_and_tables_and_the_terminal_the_verdict():
     assert Path("campaign/report.html").is_file()
 
 
-def test_flags():
+def test_flags_reach_the_report():
     saved(MRL_DE)
     flags = "--reference DE --test rank-sum --alpha 0.01 --accuracy 5e4 --measure error --out there"
     answer = json.loads(invoke(f"table.csv {flags} --without DERL --without F3 --json").stdout)
@@ -54,8 +57,9 @@ def test_flags():
         ("table.csv table.csv", "both have"),
     ],
 )
-def test_bad_input(line, message):
-    saved(MRL_DE), saved("PK", "book.xlsx")
+def test_bad_input_is_refused_with_its_cause(line, message):
+    saved(MRL_DE)
+    saved("PK", "book.xlsx")
     outcome = invoke(line)
     assert (outcome.exit_code, outcome.stdout) == (2, "")
     assert message in outcome.stderr

@@ -1,3 +1,5 @@
+"""The commands ``run``, ``resume``, ``status``, ``list`` and ``ui``."""
+
 import json
 import os
 import pty
@@ -48,7 +50,8 @@ enabled = false
 def project():
     Path("my project").mkdir()
     Path("my project/model.py").write_text(MODEL)
-    (file := Path("my project/run.toml")).write_text(FILE)
+    file = Path("my project/run.toml")
+    file.write_text(FILE)
     return file
 
 
@@ -56,14 +59,13 @@ def invoke(*words):
     return CliRunner().invoke(app, list(map(str, words)))
 
 
-def test_a_file_runs_from_anywhere_and_json_stands_alone(project):
+def test_a_file_runs_from_anywhere_and_json_is_the_only_output(project):
     answer = json.loads(finished(cli("run", project, "--json", "--budget", "1e3")).stdout)
     assert (answer["nfev"], answer["stop"]) == (1000, "budget")
     assert (answer["x"]["turns"], answer["x"]["alloy"]) == (1, "6061")
     assert answer["run_dir"] == str(project.absolute().with_name("out"))
-    assert (
-        answer.items() <= json.loads(invoke("status", answer["run_dir"], "--json").stdout).items()
-    )
+    status = json.loads(invoke("status", answer["run_dir"], "--json").stdout)
+    assert answer.items() <= status.items()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -94,7 +96,7 @@ def test_options_without_a_name_reach_every_islands_algorithm():
     assert ray_de.load("out").history["nfev"].to_pylist() == [7, 14, 21, 28]
 
 
-def test_the_main_job_on_a_terminal_and_then_in_the_ui(project):
+def test_a_run_shows_progress_on_a_terminal_and_then_opens_in_the_ui(project):
     screen, terminal = pty.openpty()
     command = cli("run", project, "--islands", 2, "--workers", 2, "--budget", 60)
     command += ["--tracking", "sqlite:///mlflow.db"]
@@ -142,7 +144,7 @@ def test_a_signal_ends_it_with_the_best_so_far(number, code):
 
 
 def test_resume_extends_from_any_folder(project, monkeypatch):
-    invoke("run", project)
+    assert "after 600 evaluations" in invoke("run", project).stdout
     monkeypatch.chdir("my project")
     assert "after 900 evaluations" in invoke("resume", "out", "--budget", 900).stdout
     assert "after 900 evaluations" in invoke("resume", "out").stdout
@@ -223,12 +225,12 @@ def test_a_bad_file_gets_one_clear_line(project, old, new, message):
         ("ui", "no MLflow store"),
     ],
 )
-def test_bad_flags(words, message):
+def test_bad_flags_are_refused_with_their_cause(words, message):
     outcome = invoke(*words.split())
     assert outcome.exit_code == 2
     assert message in outcome.stderr
 
 
-def test_list():
+def test_list_gives_papers_and_every_problem():
     assert "Zhang and Sanderson" in invoke("list", "algorithms").stdout
     assert json.loads(invoke("list", "problems", "--json").stdout)["problems"] == ray_de.problems()

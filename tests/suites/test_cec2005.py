@@ -1,3 +1,5 @@
+"""CEC 2005 against other implementations, and what all built-in problems share."""
+
 import os
 import pickle
 from pathlib import Path
@@ -24,7 +26,8 @@ def assert_agree(function, got, want):
 @pytest.mark.parametrize("function", FUNCTIONS)
 def test_values_agree_with_optproblems(function, dim):
     ours = ray_de.problem(f"cec2005/f{function}", dim, noise=False)
-    rng, (low, high) = np.random.default_rng(function), ours.bounds[0]
+    rng = np.random.default_rng(function)
+    low, high = ours.bounds[0]
     with patch("random.gauss", return_value=0.0):
         theirs = getattr(cec2005, f"F{function}")(dim)
         optimum = np.array(theirs.get_optimal_solutions()[0].phenome)
@@ -49,9 +52,10 @@ def test_values_agree_with_the_organisers(function):
     "name",
     [*ray_de.problems("cec2005"), *ray_de.problems("classic"), *ray_de.problems("real"), "bbob/f8"],
 )
-def test_a_value_depends_on_neither_its_batch_nor_its_process(name):
+def test_a_value_is_the_same_in_a_batch_and_alone_from_a_pickled_copy(name):
     problem = ray_de.problem(name)
-    x, ids = problem.space.start_box.sample(37, np.random.default_rng(0)), np.arange(37)
+    x = problem.space.start_box.sample(37, np.random.default_rng(0))
+    ids = np.arange(37)
     copy = pickle.loads(pickle.dumps(problem))
     alone = [copy.evaluate(x[[i]], 5, ids[[i]]).item() for i in ids]
     assert problem.evaluate(x, 5, ids).tolist() == alone
@@ -59,7 +63,8 @@ def test_a_value_depends_on_neither_its_batch_nor_its_process(name):
 
 @pytest.mark.parametrize(("function", "strength"), [(4, 0.4), (17, 0.2)])
 def test_noise_scales_the_error_by_a_half_normal(function, strength):
-    noisy, quiet = (ray_de.problem(f"cec2005/f{function}", 10, noise) for noise in (True, False))
+    noisy = ray_de.problem(f"cec2005/f{function}", 10)
+    quiet = ray_de.problem(f"cec2005/f{function}", 10, noise=False)
     x = np.ones((4000, 10))
     ratio = (noisy.evaluate(x, 1, range(4000)) - noisy.optimum) / (quiet(x) - quiet.optimum)
     assert stats.kstest((ratio - 1) / strength, "halfnorm").pvalue > 0.001
@@ -67,7 +72,8 @@ def test_noise_scales_the_error_by_a_half_normal(function, strength):
 
 
 def test_f24_is_noisy_only_upwards():
-    noisy, quiet = (ray_de.problem("cec2005/f24", 10, noise) for noise in (True, False))
+    noisy = ray_de.problem("cec2005/f24", 10)
+    quiet = ray_de.problem("cec2005/f24", 10, noise=False)
     assert (noisy(np.zeros((9, 10))) > quiet(np.zeros(10))).all()
 
 
@@ -77,7 +83,8 @@ def test_far_from_every_centre_f25_still_has_a_value():
 
 @pytest.mark.parametrize("function", [7, 25])
 def test_the_search_leaves_the_start_box_unless_confined(function):
-    free, confined = (ray_de.problem(f"cec2005/f{function}", 10, confine=c) for c in (False, True))
+    free = ray_de.problem(f"cec2005/f{function}", 10)
+    confined = ray_de.problem(f"cec2005/f{function}", 10, confine=True)
     low = free.bounds[0][0]
     assert ray_de.Optimizer(free, seed=1).ask().x.min() >= low
     assert ray_de.minimize(free, budget=5000, seed=1).x.min() < low
@@ -89,19 +96,18 @@ def test_those_without_a_matrix_exist_in_100_dimensions(function):
     ours = ray_de.problem(f"cec2005/f{function}", 100, noise=False)
     x = np.random.default_rng(0).uniform(*ours.bounds[0], 100)
     with patch("random.gauss", return_value=0.0):
-        assert_agree(
-            function, ours(x), getattr(cec2005, f"F{function}")(100).objective_function(list(x))
-        )
+        theirs = getattr(cec2005, f"F{function}")(100)
+        assert_agree(function, ours(x), theirs.objective_function(list(x)))
 
 
 def test_without_the_bias_tiny_errors_survive():
     x = np.array(cec2005.F1.offsets[:10]) + 1e-10
-    assert ray_de.problem("cec2005/f1", 10, bias=False)(x) == pytest.approx(1e-19, 1e-3, 0)
+    assert ray_de.problem("cec2005/f1", 10, bias=False)(x) == pytest.approx(1e-19, rel=1e-3, abs=0)
 
 
 def test_a_damaged_cache_is_rebuilt(tmp_path, monkeypatch):
     monkeypatch.setattr("platformdirs.user_cache_path", lambda name: tmp_path)
-    load = cec2005_data.data.__wrapped__
+    load = cec2005_data.load_data.__wrapped__
     load(3, 10)
     (cached,) = tmp_path.rglob("*.npz")
     cached.write_bytes(cached.read_bytes()[:100])

@@ -1,3 +1,5 @@
+"""The classic functions against values computed from their formulas."""
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -26,13 +28,14 @@ CHECKS = {
 @pytest.mark.parametrize("name", CHECKS)
 def test_bounds_minimum_and_check_value(name):
     bound, minimiser, value = CHECKS[name]
-    problem, i = ray_de.problem(f"classic/{name}", 30, noise=False), np.arange(1, 31)
+    problem = ray_de.problem(f"classic/{name}", 30, noise=False)
+    i = np.arange(1, 31)
     assert problem.bounds == [(-bound, bound)] * 30
     assert problem((-1.0) ** i * bound * i / 37) == pytest.approx(value, rel=1e-11)
     assert problem(np.full(30, minimiser)) == pytest.approx(problem.optimum, rel=1e-14, abs=1e-30)
 
 
-def test_the_penalised_functions_inside_their_walls():
+def test_the_penalised_functions_where_their_penalty_is_zero():
     # y = (1.5, 2): pi/2 (10 * 1 + 0.25 * 1 + 1). And 0.1 (1 + 0.25 * 1.5 + 0.5625 * 2).
     assert ray_de.problem("classic/penalized-1", 2)([1, 3]) == pytest.approx(np.pi / 2 * 11.25)
     assert ray_de.problem("classic/penalized-2", 2)([0.5, 0.25]) == pytest.approx(0.25)
@@ -48,7 +51,7 @@ def test_a_point_of_the_wrong_size_is_refused():
         ray_de.problem("classic/sphere", 5)([1, 2])
 
 
-def test_foxholes():
+def test_check_values_of_foxholes():
     foxholes = ray_de.problem("classic/foxholes")
     points = [[-32, -32], [-16, -32], [0, 0], [-32, 32], [8, 8], [-31.97833, -31.97833]]
     values = [0.9980038388186, 1.9920309036058, 12.67050581289, 20.15348839133, 498.0864852684]

@@ -1,3 +1,5 @@
+"""The suites whose data or code comes from optional packages."""
+
 import sys
 from pathlib import Path
 
@@ -31,7 +33,8 @@ def write_shifts(folder):
 )
 def test_cec_2008_in_1000_dimensions(number, bias, error):
     write_shifts(Path("shifts"))
-    problem, x = ray_de.problem(f"cec2008/f{number}", 1000, data="shifts"), np.full(1000, 1.5)
+    problem = ray_de.problem(f"cec2008/f{number}", 1000, data="shifts")
+    x = np.full(1000, 1.5)
     assert problem(x) == problem.optimum == bias
     x[0] += 1
     assert problem(x) == pytest.approx(bias + error, rel=1e-12)
@@ -46,7 +49,8 @@ def test_opfunus_files_are_found_without_importing_it(tmp_path, monkeypatch):
 
 def test_wrapped_suites_give_their_packages_values():
     x = np.random.default_rng(0).uniform(-5, 5, (3, 10))
-    bbob, theirs = ray_de.problem("bbob/f15", 10, instance=3), ioh.get_problem(15, 3, 10)
+    bbob = ray_de.problem("bbob/f15", 10, instance=3)
+    theirs = ioh.get_problem(15, 3, 10)
     assert bbob(x).tolist() == [theirs(point) for point in x]
     assert bbob(theirs.optimum.x) == bbob.optimum
     for year, optimum in ((2017, 500), (2022, 900)):

@@ -1,3 +1,5 @@
+"""The vectorised arithmetic against plain or exact arithmetic."""
+
 import math
 from fractions import Fraction
 
@@ -13,7 +15,8 @@ from ray_de.suites.lanes import rotated
 @pytest.mark.parametrize("dim", [2, 5, 13])
 def test_rotation_agrees_with_numpy_whatever_is_left_over_from_its_tiles(dim, count):
     rng = np.random.default_rng(0)
-    z, matrix = (rng.integers(-99, 99, (dim, n)).astype(float) for n in (count, dim))
+    z = rng.integers(-99, 99, (dim, count)).astype(float)
+    matrix = rng.integers(-99, 99, (dim, dim)).astype(float)
     assert_array_equal(rotated(z, matrix), matrix.T @ z)
 
 

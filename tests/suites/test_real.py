@@ -1,3 +1,5 @@
+"""The real-world problems against check values and another implementation."""
+
 import minionpy
 import numpy as np
 import pytest
@@ -31,6 +33,7 @@ def test_check_values(name, x, value):
 
 @pytest.mark.parametrize(("name", "number"), [("fm-sound", 1), ("radar", 7), ("antenna", 10)])
 def test_values_agree_with_minionpys_cec_2011(name, number):
-    ours, theirs = ray_de.problem(f"real/{name}"), minionpy.CEC2011Functions(number)
+    ours = ray_de.problem(f"real/{name}")
+    theirs = minionpy.CEC2011Functions(number)
     x = ours.space.start_box.sample(200, np.random.default_rng(0))
     assert ours(x) == pytest.approx(theirs(x.tolist()), rel=1e-9)

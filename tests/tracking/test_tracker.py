@@ -1,3 +1,5 @@
+"""A single run in MLflow."""
+
 import contextlib
 import dataclasses
 import json
@@ -18,7 +20,8 @@ from tests.support import sphere
 pytestmark = pytest.mark.xdist_group("mlflow")
 
 
-def logged(tracking):
+def logged_run(tracking):
+    """An MLflow client, and the experiment's only run."""
     from mlflow import MlflowClient
 
     client = MlflowClient(tracking.uri)
@@ -35,7 +38,7 @@ def test_settings_curves_and_artifacts(tracking):
         seed=1,
         tracking=tracking,
     )
-    client, run = logged(tracking)
+    client, run = logged_run(tracking)
     assert run.info.status == "FINISHED"
     assert run.data.tags["team"] == "a"
     expected = {"budget": "90000", "objective": "cec2005/f9", "algorithm_1.learning_period": "20"}
@@ -43,11 +46,12 @@ def test_settings_curves_and_artifacts(tracking):
     assert run.data.metrics["best"] == result.fun
 
     history = {row["nfev"]: row for row in result.history.to_pylist()}
-    for key in ["0/mu_cr", "0/mu_f", "1/cr_m", "2/mean_t", "2/diversity", "1/best"]:
-        curve = client.get_metric_history(run.info.run_id, f"island_{key}")
+    curves = [(0, "mu_cr"), (0, "mu_f"), (1, "cr_m"), (2, "mean_t"), (2, "diversity"), (1, "best")]
+    for island, column in curves:
+        curve = client.get_metric_history(run.info.run_id, f"island_{island}/{column}")
         assert 100 < len(curve) < 400
-        assert all(point.value == history[point.step][key[2:]] for point in curve)
-        last = max(nfev for nfev, row in history.items() if row["island"] == int(key[0]))
+        assert all(point.value == history[point.step][column] for point in curve)
+        last = max(nfev for nfev, row in history.items() if row["island"] == island)
         assert max(point.step for point in curve) == last
     for point in client.get_metric_history(run.info.run_id, "best"):
         assert point.value == min(row["best"] for n, row in history.items() if n <= point.step)
@@ -72,17 +76,17 @@ def stop_with(error):
         ({"fun": sphere, "callback": stop_with(KeyboardInterrupt)}, ray_de.Interrupted, "KILLED"),
     ],
 )
-def test_the_final_status_is_true(tracking, settings, error, status):
+def test_the_final_status_says_how_the_run_ended(tracking, settings, error, status):
     with pytest.raises(error):
         ray_de.minimize(space=[(0, 1)], budget=500, tracking=tracking, **settings)
-    assert logged(tracking)[1].info.status == status
+    assert logged_run(tracking)[1].info.status == status
 
 
 def test_awkward_names_and_values_are_safe(tracking):
     space = {name: (0, 1) for name in ("a[0]", "a(0)", "x=1", "../up", "é" * 300, "$\\bad{$", "a/")}
     space["c"] = ray_de.Choice(["x" * 7000, "\0\n"])
     ray_de.minimize(lambda p: np.inf, space, budget=200, tracking=tracking)
-    _, run = logged(tracking)
+    _, run = logged_run(tracking)
     assert run.info.status == "FINISHED"
     assert sum(key.startswith("space.") for key in run.data.params) == len(space)
     assert "best" not in run.data.metrics
@@ -91,7 +95,7 @@ def test_awkward_names_and_values_are_safe(tracking):
 def test_an_extended_run_goes_on_in_the_same_mlflow_run(tracking):
     for budget in (500, 1000, 1000, 1500):
         result = ray_de.minimize(sphere, [(0, 1)], budget=budget, run_dir="run", tracking=tracking)
-    client, run = logged(tracking)
+    client, run = logged_run(tracking)
     assert (run.info.status, run.data.tags["budget"]) == ("FINISHED", "1500")
     assert run.data.metrics["best"] == result.fun
     steps = [point.step for point in client.get_metric_history(run.info.run_id, "diversity")]
@@ -99,11 +103,11 @@ def test_an_extended_run_goes_on_in_the_same_mlflow_run(tracking):
 
 
 @contextlib.contextmanager
-def server(manner):
-    """On loopback: one that refuses connections, never answers, or answers a byte at a time."""
+def bad_server(fault):
+    """A loopback server that refuses connections, never answers, or sends a byte at a time."""
     with socket.create_server(("127.0.0.1", 0)) as listener:
         uri = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        if manner == "down":
+        if fault == "down":
             listener.close()
 
         def drip():
@@ -112,15 +116,15 @@ def server(manner):
                     connection.send(bytes([byte]))
                     time.sleep(0.1)
 
-        if manner == "slow":
+        if fault == "slow":
             threading.Thread(target=drip, daemon=True).start()
         yield uri
 
 
-@pytest.mark.parametrize("manner", ["down", "silent", "slow"])
-def test_a_bad_server_costs_one_warning_and_sync_makes_up_for_it(manner, tracking, monkeypatch):
+@pytest.mark.parametrize("fault", ["down", "silent", "slow"])
+def test_a_bad_server_costs_one_warning_and_sync_makes_up_for_it(fault, tracking, monkeypatch):
     monkeypatch.setattr(uploader, "PATIENCE_SECONDS", 0.5)
-    with server(manner) as uri, pytest.warns(ray_de.RayDEWarning, match="ray-de sync") as warned:
+    with bad_server(fault) as uri, pytest.warns(ray_de.RayDEWarning, match="ray-de sync") as warned:
         result = ray_de.minimize(
             sphere,
             [(0, 1)],
@@ -134,7 +138,7 @@ def test_a_bad_server_costs_one_warning_and_sync_makes_up_for_it(manner, trackin
     monkeypatch.setattr(uploader, "PATIENCE_SECONDS", 60)
     for _ in range(2):
         assert CliRunner().invoke(app, ["sync", "run", "--tracking", tracking.uri]).exit_code == 0
-    _, run = logged(tracking)
+    _, run = logged_run(tracking)
     assert (run.info.status, run.data.metrics["best"]) == ("FINISHED", result.fun)
 
 
@@ -143,4 +147,6 @@ def test_a_password_is_not_stored():
         ray_de.minimize(
             sphere, [(0, 1)], budget=5, run_dir="run", tracking="bad://me:secret@127.0.0.1"
         )
-    assert not any(b"secret" in path.read_bytes() for path in Path("run").glob("*.json"))
+    assert json.loads(Path("run/mlflow.json").read_text())["settings"]["uri"] is None
+    files = [path for path in Path("run").rglob("*") if path.is_file()]
+    assert not any(b"secret" in path.read_bytes() for path in files)
