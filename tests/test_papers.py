@@ -1,18 +1,21 @@
+"""The papers' campaign files, the rule by which a cell agrees, and the generated pages."""
+
 import importlib.util
 import math
+from collections import Counter
 
 import pytest
 from typer.testing import CliRunner
 
 import ray_de
-from experiments.papers import compare, summaries, tables
+from experiments.papers import pages, summaries, tables
 from experiments.papers.__main__ import app
-from experiments.papers.agreement import UNSOLVED, Printed, Sample, agree, standard_error
-from experiments.papers.summaries import Summary
+from experiments.papers.agreement import UNSOLVED, PaperValue, Sample, agree, standard_error
+from experiments.papers.summaries import MeasuredCell
 from ray_de.cli import campaign_file, config
 
-TABLES = tables.chosen([])
-NEEDS = {"mrl-de/table-6": "opfunu", "rcr-jade/table-7": "cma"}
+TABLES = tables.select([])
+NEEDED_PACKAGE = {"mrl-de/table-6": "opfunu", "rcr-jade/table-7": "cma"}
 NOT_DE = {"GL-25", "LEP", "CLPSO", "OLPSO-L"}
 ROTATED = {f"cec2005/f{number}" for number in (3, 7, 8, 10, 11, 14)}
 
@@ -27,23 +30,24 @@ def cells_of(table):
 
 @pytest.mark.parametrize("table", TABLES, ids=lambda table: table.name)
 def test_a_campaign_file_has_the_cells_that_its_table_prints(table):
-    if table.name in NEEDS and not importlib.util.find_spec(NEEDS[table.name]):
-        pytest.skip(f"needs {NEEDS[table.name]}")
+    if table.name in NEEDED_PACKAGE and not importlib.util.find_spec(NEEDED_PACKAGE[table.name]):
+        pytest.skip(f"needs {NEEDED_PACKAGE[table.name]}")
     own = cells_of(table)
     if not table.printed_file.exists():
         assert table.name in {"rcr-jade/table-14", "rcr-jade/figures-1-2", "pro-de/figure-4"}
         return
-    lent = cells_of(table.lender) if table.lender else set()
-    assert not own & lent
+    shared = cells_of(table.shares_runs_with) if table.shares_runs_with else set()
+    assert not own & shared
     assert len(own - table.printed.keys()) <= 2  # those that could not be read
-    for algorithm, problem in table.printed.keys() - own - lent:
+    for algorithm, problem in table.printed.keys() - own - shared:
         assert algorithm in NOT_DE or (table.settings["dims"] == [100] and problem in ROTATED)
 
 
 def test_the_printed_evaluations_have_the_papers_totals():
-    totals = {}
-    for (algorithm, _), cell in tables.Table("mrl-de/table-4").printed.items():
-        totals[algorithm] = totals.get(algorithm, 0) + (cell.sample.size and cell.sample.mean)
+    totals = Counter()
+    for (algorithm, _), cell in tables.PaperTable("mrl-de/table-4").printed.items():
+        if cell.sample != UNSOLVED:
+            totals[algorithm] += cell.sample.mean
     assert list(totals.values()) == [1514400, 840500, 568410, 780450, 1000160, 1246840]
 
 
@@ -79,49 +83,85 @@ def test_the_standard_error_pools_the_variances():
         (Sample(1, 40_150, None), "NA", 0, False),
     ],
 )
-def test_the_rule(ours, printed, accuracy, expected):
-    assert agree(ours, Printed.parse(printed, runs=50), accuracy) is expected
+def test_means_agree_within_chance_rounding_and_accuracy(ours, printed, accuracy, expected):
+    assert agree(ours, PaperValue.parse(printed, runs=50), accuracy) is expected
 
 
-def runs(*pairs):
-    return Summary.of([{"error": error, "nfev_to_target": count} for error, count in pairs])
+def measured(*runs):
+    """A cell from each run's final error and its evaluations to the target."""
+    rows = [{"error": error, "nfev_to_target": count} for error, count in runs]
+    return MeasuredCell.from_runs(rows)
 
 
 def test_evaluations_are_those_of_the_successes():
-    summary = runs((0, 100), (0, 300), (6, None))
-    assert summary.sample("error") == pytest.approx((3, 2, math.sqrt(12)))
-    assert summary.sample("evaluations") == pytest.approx((2, 200, math.sqrt(20_000)))
-    assert runs((6, None)).sample("evaluations") == UNSOLVED
+    cell = measured((0, 100), (0, 300), (6, None))
+    assert cell.sample("error") == pytest.approx((3, 2, math.sqrt(12)))
+    assert cell.sample("evaluations") == pytest.approx((2, 200, math.sqrt(20_000)))
+    assert measured((6, None)).sample("evaluations") == UNSOLVED
 
 
 @pytest.mark.parametrize(("measure", "printed"), [("error", "0.0"), ("evaluations", "NA")])
 def test_a_cell_with_a_failed_run_does_not_agree(measure, printed):
-    assert not agree(runs((0, None), (None, None)).sample(measure), Printed.parse(printed, 50))
+    cell = measured((0, None), (None, None))
+    assert not agree(cell.sample(measure), PaperValue.parse(printed, runs=50))
 
 
-def test_a_comparison_outlives_its_campaign(tmp_path, monkeypatch):
+def test_saved_figures_stand_in_for_a_campaign_and_reach_the_pages(tmp_path, monkeypatch):
     monkeypatch.setattr(summaries, "MEASURED", tmp_path / "measured")
-    monkeypatch.setattr(compare, "PAGE", tmp_path / "page.md")
-    compare.PAGE.write_text("Before\n| `mrl-de/table-4` | old |\nAfter\n")
-    # Table IV has 103,530 evaluations for F1, and NA for F3.
-    cases = [ray_de.Case("classic/sphere", label="F1"), ray_de.Case("classic/step", label="F9")]
-    cases += [ray_de.Case("classic/rastrigin", label="F3")]
+    monkeypatch.setattr(pages, "ROOT", tmp_path)
+    overview = tmp_path / pages.OVERVIEW
+    overview.parent.mkdir()
+    overview.write_text("Before\n<!-- counts of mrl-de, generated -->\n| old |\n\nAfter\n")
+    # Table IV has 103,530 evaluations for F1, NA for F3, and no F9.
+    cases = [
+        ray_de.Case("classic/sphere", label="F1"),
+        ray_de.Case("classic/step", label="F9"),
+        ray_de.Case("classic/rastrigin", label="F3"),
+    ]
     campaign = ray_de.Campaign({"DE": "de"}, cases, dims=[30], runs=2, budget=500, target=1e-8)
     campaign.run(tmp_path / "runs/mrl-de/table-4", backend="local", report=False)
-    row = "| `mrl-de/table-4` | 2 of 50 | 1 of 2 | DE: F1 |"
-    for flags in (["--root", str(tmp_path / "runs"), "--save"], ["--root", str(tmp_path / "no")]):
+
+    from_campaign = ["--root", str(tmp_path / "runs"), "--save"]
+    from_saved_figures = ["--root", str(tmp_path / "missing")]
+    for flags in (from_campaign, from_saved_figures):
         output = CliRunner().invoke(app, ["compare", "mrl-de/table-4", *flags]).output
         assert "| F1 | 1.035e+05; **NA** | 5.488e+04 |" in output
-        assert output.endswith(f"{row}\n")
-    assert compare.PAGE.read_text() == f"Before\n{row}\nAfter\n"
+        assert output.endswith("| `mrl-de/table-4` | 2 of 50 | 1 of 2 | DE: F1 |\n")
+
+    assert overview.read_text() == (
+        "Before\n"
+        "<!-- counts of mrl-de, generated -->\n"
+        "| Table | Runs | Cells that agree |\n"
+        "|---|---|---|\n"
+        "| The other 3 together | 2 of 50 | 1 of 2 |\n"
+        "\n"
+        "After\n"
+    )
+    misses = (tmp_path / "experiments/papers/mrl-de/misses.md").read_text("utf-8")
+    assert "`mrl-de/table-4` has 2 of 50 runs, and 1 of 2 cells agree." in misses
+    assert "| DE | F1 |" in misses
+    assert "`mrl-de/table-5` has not been run." in misses
 
 
 def test_an_unknown_table_is_refused():
     with pytest.raises(ValueError, match=r"'agde/table-9' is no paper or table.*agde/table-6"):
-        tables.chosen(["agde", "agde/table-9"])
+        tables.select(["agde", "agde/table-9"])
 
 
-def test_the_page_has_every_table_as_the_saved_figures_give_it():
-    page = compare.PAGE.read_text("utf-8")
-    assert all(f"`{table.name}`" in page for table in TABLES)
-    assert compare.updated(page) == page
+def test_the_generated_pages_are_current():
+    for path, text in pages.render().items():
+        assert path.read_text("utf-8") == text, "run `python -m experiments.papers pages`"
+
+
+def test_the_overview_has_each_papers_counts_and_links_to_its_misses():
+    overview = (pages.ROOT / pages.OVERVIEW).read_text("utf-8")
+    assert {table.paper for table in TABLES} == tables.PAPERS.keys()
+    for paper in tables.PAPERS:
+        assert f"<!-- counts of {paper}, generated -->\n| Table |" in overview
+        assert f"(../experiments/papers/{paper}/misses.md)" in overview
+
+
+def test_every_table_is_on_its_papers_page_or_in_the_notes():
+    for table in TABLES:
+        page = f"{table.paper}/misses.md" if table.printed_file.exists() else "README.md"
+        assert f"`{table.name}`" in (tables.HERE / page).read_text("utf-8")

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import ray_de
-from experiments.papers.compare import Comparison
-from experiments.papers.summaries import from_runs
-from experiments.papers.tables import Table
+from experiments.papers.compare import TableComparison
+from experiments.papers.summaries import from_campaign
+from experiments.papers.tables import PaperTable
 from ray_de.core.arrays import Floats, Ints
 from ray_de.core.box import Box
 from ray_de.core.stream import Stream
@@ -17,49 +17,58 @@ from ray_de.de.population import Population
 
 
 def with_replacement(population: Population, targets: Ints, count: int, rng: Stream) -> Ints:
+    """Draw ``count`` parents a target uniformly. They may repeat, and may be the target."""
     return rng.below(len(population), count * len(targets)).reshape(count, -1)
 
 
 def no_repair(trials: Floats, x: Floats, targets: Ints, box: Box, rng: Stream) -> None:
-    """Trials stay outside the box."""
+    """Leave trials outside the box."""
 
 
 class Reading(NamedTuple):
-    table: Table  # one on all of CEC 2005
-    columns: dict[str, ray_de.Algorithm]
+    """Algorithms to run in place of some columns of a table that covers all of CEC 2005."""
 
-    def compared(self, directory: Path, runs: int) -> Comparison:
+    table: PaperTable
+    columns: dict[str, ray_de.Algorithm]  # by the labels of the printed columns
+
+    def run(self, directory: Path, runs: int) -> TableComparison:
+        """Run the columns at the table's settings, and compare them with the printed ones."""
         settings = self.table.settings
         options = {key: settings[key] for key in ("bias", "confine") if key in settings}
-        ray_de.Campaign(
+        campaign = ray_de.Campaign(
             self.columns,
             [ray_de.Case("cec2005", options=options)],
             runs=runs,
-            **{key: settings[key] for key in ("dims", "budget_per_dim", "seed")},
-        ).run(directory, report=False)
-        return Comparison(self.table, from_runs(directory))
+            dims=settings["dims"],
+            budget_per_dim=settings["budget_per_dim"],
+            seed=settings["seed"],
+        )
+        campaign.run(directory, report=False)
+        return TableComparison(self.table, from_campaign(directory))
 
 
 READINGS = {
     "redraw": Reading(
-        Table("rcr-jade/table-3"),
+        PaperTable("rcr-jade/table-3"),
         {
-            label: ray_de.algorithm(name, repair="redraw")
-            for label, name in {"jDE": "jde", "CoDE": "code", "Rcr-JADE-s4": "rcr-jade"}.items()
+            "jDE": ray_de.algorithm("jde", repair="redraw"),
+            "CoDE": ray_de.algorithm("code", repair="redraw"),
+            "Rcr-JADE-s4": ray_de.algorithm("rcr-jade", repair="redraw"),
         },
     ),
     "larger-sade": Reading(
-        Table("rcr-jade/table-3"), {"SaDE": ray_de.algorithm("sade", population=100)}
+        PaperTable("rcr-jade/table-3"), {"SaDE": ray_de.algorithm("sade", population=100)}
     ),
     "no-repair": Reading(
-        Table("rcr-jade/table-10-d30"), {"EPSDE-j": ray_de.algorithm("epsde", repair=no_repair)}
+        PaperTable("rcr-jade/table-10-d30"),
+        {"EPSDE-j": ray_de.algorithm("epsde", repair=no_repair)},
     ),
     "repeated-parents": Reading(
-        Table("pro-de/table-1-rand-1"),
+        PaperTable("pro-de/table-1-rand-1"),
         {"Pro DE/rand/1": ray_de.algorithm("de", parents=with_replacement, accept_ties=False)},
     ),
     "repeated-parents-rest": Reading(
-        Table("pro-de/table-1-rest"),
+        PaperTable("pro-de/table-1-rest"),
         {
             f"Pro DE/{mutation}": ray_de.algorithm(
                 "de", mutation=mutation, parents=with_replacement, accept_ties=False
@@ -68,7 +77,7 @@ READINGS = {
         },
     ),
     "repeated-parents-degl": Reading(
-        Table("pro-de/table-4"),
+        PaperTable("pro-de/table-4"),
         {
             "Pro DEGL2": ray_de.algorithm(
                 "degl", population=100, parents=with_replacement, local="parents"
@@ -76,11 +85,11 @@ READINGS = {
         },
     ),
     "clip": Reading(
-        Table("pro-de/table-1-rand-1"),
+        PaperTable("pro-de/table-1-rand-1"),
         {"DE/rand/1": ray_de.algorithm("de", accept_ties=False, repair="clip")},
     ),
     "printed-weights": Reading(
-        Table("pro-de/table-4"),
+        PaperTable("pro-de/table-4"),
         {
             "Pro DEGL2": ray_de.algorithm(
                 "degl", population=100, parents="proximity", local="parents", weights="printed"

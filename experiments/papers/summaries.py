@@ -1,82 +1,112 @@
-"""Our figures for each cell: from a campaign's directory, or else as saved in ``measured/``."""
+"""Our figures for each cell, from a campaign's directory or as saved in ``measured/``."""
 
 import csv
 import math
 from collections import defaultdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from experiments.papers.agreement import UNSOLVED, Sample
-from experiments.papers.tables import HERE, Cell, Table
+from experiments.papers.tables import HERE, CellLabels, PaperTable
 from ray_de.store import campaigns
 
 MEASURED = HERE / "measured"
 
 
-class Summary(NamedTuple):
-    """A failed run makes the errors' figures NaN. Evaluations are the successes', to the target."""
+class MeasuredCell(NamedTuple):
+    """A summary of our runs of one cell. The fields are the columns of the saved CSV files."""
 
     runs: float
+    # The final errors. A failed run makes all three NaN.
     mean: float
     deviation: float
     median: float
+    # The runs that reached the target, and the evaluations that they took to get there.
     successes: float
     evaluations: float
     evaluations_deviation: float
 
     @classmethod
-    def of(cls, runs: list[dict[str, Any]]) -> "Summary":
+    def from_runs(cls, runs: list[dict[str, Any]]) -> Self:
+        """Summarise rows of a campaign's results."""
         errors = np.array([run["error"] for run in runs], float)
         counts = np.array([run["nfev_to_target"] for run in runs if run["nfev_to_target"]], float)
-        median = float(np.median(errors))
-        return cls(len(runs), *_moments(errors), median, len(counts), *_moments(counts))
+        return cls(
+            runs=len(runs),
+            mean=_mean(errors),
+            deviation=_deviation(errors),
+            median=float(np.median(errors)),
+            successes=len(counts),
+            evaluations=_mean(counts),
+            evaluations_deviation=_deviation(counts),
+        )
 
     def sample(self, measure: str) -> Sample:
+        """The sample of "error" or "evaluations". After a failed run, both have a NaN mean."""
         if measure == "error" or math.isnan(self.mean):
-            size, mean, deviation = self.runs, self.mean, self.deviation
+            sample = Sample(int(self.runs), self.mean, self.deviation)
         else:
-            size, mean, deviation = self.successes, self.evaluations, self.evaluations_deviation
-        return Sample(int(size), mean, deviation if size > 1 else None) if size else UNSOLVED
+            sample = Sample(int(self.successes), self.evaluations, self.evaluations_deviation)
+        if sample.size == 0:
+            return UNSOLVED
+        if sample.size == 1:
+            return sample._replace(deviation=None)
+        return sample
 
 
-def _moments(values: np.ndarray) -> tuple[float, float]:
-    return (
-        float(values.mean()) if len(values) else math.nan,
-        float(values.std(ddof=1)) if len(values) > 1 else math.nan,
-    )
+MeasuredCells = dict[CellLabels, MeasuredCell]
 
 
-def summaries(table: Table, root: Path | None) -> dict[Cell, Summary]:
-    """Those of the table's own campaign."""
-    return (root and from_runs(root / table.name)) or _from_file(MEASURED / f"{table.name}.csv")
+def load(table: PaperTable, root: Path | None) -> MeasuredCells:
+    """The cells of the table's campaign under ``root``, or the saved ones if it has no runs."""
+    cells = from_campaign(root / table.name) if root else {}
+    return cells or _from_csv(_saved_file(table))
 
 
-def save(table: Table, root: Path) -> None:
-    """Keep what its directory holds, if anything."""
-    if not (cells := from_runs(root / table.name)):
+def save(table: PaperTable, root: Path) -> None:
+    """Write the cells of the table's campaign under ``root`` to ``measured/``, if it has runs."""
+    cells = from_campaign(root / table.name)
+    if not cells:
         return
-    path = MEASURED / f"{table.name}.csv"
+    path = _saved_file(table)
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["algorithm", "problem", *Summary._fields])
-        for cell, summary in cells.items():
-            writer.writerow([*cell, *("" if math.isnan(x) else f"{x:.7g}" for x in summary)])
+        writer.writerow(["algorithm", "problem", *MeasuredCell._fields])
+        for labels, cell in cells.items():
+            figures = ["" if math.isnan(figure) else f"{figure:.7g}" for figure in cell]
+            writer.writerow([*labels, *figures])
 
 
-def from_runs(directory: Path) -> dict[Cell, Summary]:
-    runs = defaultdict(list)
-    if campaigns.holds_campaign(directory):
-        for run in campaigns.read_results(directory).to_pylist():
-            runs[run["algorithm"], run["problem"]].append(run)
-    return {cell: Summary.of(own) for cell, own in runs.items()}
+def from_campaign(directory: Path) -> MeasuredCells:
+    """The cells that have runs in the directory. It need not hold a campaign."""
+    if not campaigns.holds_campaign(directory):
+        return {}
+    runs_by_cell = defaultdict(list)
+    for run in campaigns.read_results(directory).to_pylist():
+        runs_by_cell[run["algorithm"], run["problem"]].append(run)
+    return {labels: MeasuredCell.from_runs(runs) for labels, runs in runs_by_cell.items()}
 
 
-def _from_file(path: Path) -> dict[Cell, Summary]:
-    lines = path.read_text("utf-8").splitlines()[1:] if path.exists() else []
+def _saved_file(table: PaperTable) -> Path:
+    return MEASURED / f"{table.name}.csv"
+
+
+def _from_csv(path: Path) -> MeasuredCells:
+    if not path.exists():
+        return {}
+    _header, *rows = csv.reader(path.read_text("utf-8").splitlines())
     return {
-        (algorithm, problem): Summary(*(float(figure or "nan") for figure in figures))
-        for algorithm, problem, *figures in csv.reader(lines)
+        (algorithm, problem): MeasuredCell(*(float(figure or "nan") for figure in figures))
+        for algorithm, problem, *figures in rows
     }
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(values.mean()) if len(values) else math.nan
+
+
+def _deviation(values: np.ndarray) -> float:
+    return float(values.std(ddof=1)) if len(values) > 1 else math.nan
