@@ -1,17 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
 .PHONY: setup demo test test-faults test-slurm lint
 
-setup: .venv/ready
+setup: .venv/installed-dev
 
-.venv/ready: pyproject.toml constraints.txt
+# Ray-DE and what it needs to run.
+.venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(INSTALL) .
 	$(BIN)/python -m compileall -q ray_de
 	touch $@
 
-demo: setup
+# The same environment, with the tools for tests and linting and the benchmarks' peers.
+.venv/installed-dev: .venv/installed
+	$(INSTALL) '.[dev]'
+	touch $@
+
+demo: .venv/installed
 	@$(BIN)/ray-de run experiments/demo.toml
 
 test: setup
