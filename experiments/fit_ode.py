@@ -1,4 +1,4 @@
-"""Fits a predator-prey model to noisy counts that are made from known rates."""
+"""Fit a Lotka-Volterra predator-prey model to noisy counts that are made from known rates."""
 
 from typing import Any
 
@@ -12,23 +12,28 @@ TRUTH = {"birth": 1.1, "predation": 0.4, "growth": 0.1, "death": 0.4}
 
 
 def simulate(rates: dict[str, float]) -> Any:
-    def change(logs: Any, year: float) -> list[float]:
+    """The logarithms of the numbers of prey and predators, with a row for each of ``YEARS``."""
+
+    def derivatives(logs: Any, year: float) -> list[float]:
         prey, predators = np.exp(logs)
         return [
             rates["birth"] - rates["predation"] * predators,
             rates["growth"] * prey - rates["death"],
         ]
 
-    return odeint(change, np.log([6.0, 2.0]), YEARS)
+    return odeint(derivatives, np.log([6.0, 2.0]), YEARS)
 
 
 def misfit(rates: dict[str, float], observed: Any) -> ray_de.Outcome:
+    """The root mean square of the residuals, with the largest one as an extra column."""
     residuals = simulate(rates) - observed
     return ray_de.Outcome(np.sqrt(np.mean(residuals**2)), extras={"worst": abs(residuals).max()})
 
 
 def fit(**settings: Any) -> ray_de.Result:
-    observed = simulate(TRUTH) + np.random.default_rng(0).normal(0, 0.02, (len(YEARS), 2))
+    """Make the observations and fit the rates to them. The settings go to ``minimize``."""
+    noise = np.random.default_rng(0).normal(0, 0.02, (len(YEARS), 2))
+    observed = simulate(TRUTH) + noise
     return ray_de.minimize(
         misfit,
         {name: ray_de.Real(0.02, 3, log=True) for name in TRUTH},

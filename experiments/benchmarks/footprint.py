@@ -1,31 +1,47 @@
-"""Start-up time and peak memory, each in a new process."""
+"""Start-up time and peak memory, each measured in a new process."""
 
 import statistics
 import subprocess
 import sys
 import time
 
+ROUNDS = 7
 SMALL_RUN = "import ray_de; ray_de.minimize(lambda x: (x**2).sum(), [(-5, 5)] * 5, budget=2000)"
-MEMORY = """
+PRINT_PEAK_MEMORY = """
 import resource, sys, ray_de
 ray_de.minimize(ray_de.problem("cec2005/f10", 30), algorithm="jade", budget=int(sys.argv[1]))
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 """
 
 
-def python(source: str, *arguments: str) -> tuple[float, str]:
-    start = time.perf_counter()
-    printed = subprocess.check_output([sys.executable, "-c", source, *arguments], text=True)
-    return time.perf_counter() - start, printed
+def run_python(source: str, *arguments: str) -> str:
+    """Run the source in a new interpreter, and return what it prints."""
+    return subprocess.check_output([sys.executable, "-c", source, *arguments], text=True)
+
+
+def median_seconds(source: str) -> float:
+    times = []
+    for _ in range(ROUNDS):
+        start = time.perf_counter()
+        run_python(source)
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def peak_megabytes(budget: int) -> float:
+    return float(run_python(PRINT_PEAK_MEMORY, str(budget)))
 
 
 def main() -> None:
-    python(SMALL_RUN)  # these two fill the kernels' cache
-    python(MEMORY, "1000")
-    ours = statistics.median(python(SMALL_RUN)[0] for _ in range(7))
-    peer = statistics.median(python("import scipy.optimize")[0] for _ in range(7))
+    # These two fill the cache of compiled kernels.
+    run_python(SMALL_RUN)
+    peak_megabytes(1000)
+
+    ours = median_seconds(SMALL_RUN)
+    peer = median_seconds("import scipy.optimize")
     print(f"import and a small run: {ours:.2f} s ({ours / peer:.1f}× importing scipy.optimize)")
-    usual, tenfold = (float(python(MEMORY, budget)[1]) for budget in ("300000", "3000000"))
+    usual = peak_megabytes(300_000)
+    tenfold = peak_megabytes(3_000_000)
     print(f"peak memory: {usual:.0f} MB; at ten times the budget {tenfold / usual:.2f}× that")
 
 

@@ -1,14 +1,16 @@
-"""Throughput of two islands on two actors, beside the same run in one process."""
+"""The wall time of two islands on two actors, beside the same run in one process."""
 
 import statistics
 import time
 
 import ray_de
 
-PROBLEM, BUDGET = "cec2005/f21", 2_500_000
+PROBLEM = "cec2005/f21"
+BUDGET = 2_500_000
+ROUNDS_BY_INTERVAL = {100: 3, 20: 1}  # the interval is the generations between migrations
 
 
-def seconds(every: int, budget: int, backend: str) -> float:
+def wall_seconds(backend: str, every: int, budget: int = BUDGET) -> float:
     start = time.perf_counter()
     ray_de.minimize(
         ray_de.problem(PROBLEM, 30),
@@ -24,14 +26,12 @@ def seconds(every: int, budget: int, backend: str) -> float:
 
 def main() -> None:
     for backend in ("local", "ray"):  # starts Ray and its actors, and loads the kernels
-        seconds(20, 1000, backend)
-    for every, rounds in ((100, 3), (20, 1)):
-        pairs = [
-            [seconds(every, BUDGET, backend) for backend in ("local", "ray")] for _ in range(rounds)
-        ]
-        ratio = statistics.median(alone / shared for alone, shared in pairs)
-        shown = ", ".join(f"{alone:.1f} s and {shared:.1f} s" for alone, shared in pairs)
-        print(f"migration every {every}: {ratio:.2f}× ({shown})", flush=True)
+        wall_seconds(backend, every=20, budget=1000)
+    for every, rounds in ROUNDS_BY_INTERVAL.items():
+        pairs = [(wall_seconds("local", every), wall_seconds("ray", every)) for _ in range(rounds)]
+        ratio = statistics.median(local / on_ray for local, on_ray in pairs)
+        times = ", ".join(f"{local:.1f} s and {on_ray:.1f} s" for local, on_ray in pairs)
+        print(f"migration every {every}: {ratio:.2f}× ({times})", flush=True)
 
 
 if __name__ == "__main__":

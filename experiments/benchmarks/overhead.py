@@ -1,4 +1,4 @@
-"""What choosing the points costs: ``auto`` and the modern variants beside their peers."""
+"""The CPU time that ``auto`` and the modern variants spend choosing points, beside their peers'."""
 
 import resource
 import subprocess
@@ -14,77 +14,95 @@ import minionpy
 import numpy as np
 from scipy.optimize import differential_evolution
 from speed import rastrigin
-from targets import TWINS
-from timing import Workload, compare
+from targets import MINION_NAMES
+from timing import Workload, compare, print_header
 
 import ray_de
 
-DIM, FUNCTIONS = 10, (3, 8, 10, 15, 21)  # one from each of BBOB's groups
+DIM = 10
+FUNCTIONS = (3, 8, 10, 15, 21)  # one from each of BBOB's groups
 
-Solver = Callable[[Callable[[Any], float], int], object]
-"""From a scalar objective and a budget."""
+ScalarFunction = Callable[[Any], float]
+Solve = Callable[[ScalarFunction, int], object]
+"""A function that minimises an objective within a budget."""
 
 
-def auto(fun: Callable[[Any], float], budget: int) -> object:
+def auto(fun: ScalarFunction, budget: int) -> object:
     return ray_de.minimize(fun, [(-5, 5)] * DIM, budget=budget, seed=1, progress=False)
 
 
-def lq_cma(fun: Callable[[Any], float], budget: int) -> object:
+def lq_cma(fun: ScalarFunction, budget: int) -> object:
     options = {"bounds": [-5, 5], "maxfevals": budget, "seed": 1, "verbose": -9, "verb_log": 0}
     return cma.fmin_lq_surr2(fun, np.ones(DIM), 2.0, options, restarts=9)
 
 
-def scipy_de(fun: Callable[[Any], float], budget: int) -> object:
-    settings = {"maxiter": budget // (15 * DIM) - 1, "tol": 0, "polish": False, "rng": 1}
-    return differential_evolution(fun, [(-5, 5)] * DIM, **settings)
+def scipy_de(fun: ScalarFunction, budget: int) -> object:
+    generations = budget // (15 * DIM) - 1  # SciPy has 15 members a variable
+    bounds = [(-5, 5)] * DIM
+    return differential_evolution(fun, bounds, maxiter=generations, tol=0, polish=False, rng=1)
 
 
-class OwnTime:
-    """A clock that stands still inside the objective, and workloads for it."""
+class SolverClock:
+    """A CPU clock that stands still while the objective of one of its workloads runs."""
 
     def __init__(self) -> None:
-        self._inside, self._calls = 0.0, 0
+        self._objective_seconds = 0.0
+        self._evaluations = 0
 
     def __call__(self) -> float:
-        return process_time() - self._inside
+        return process_time() - self._objective_seconds
 
-    def of(self, solver: Solver, budget: int) -> Workload:
+    def workload(self, solve: Solve, budget: int) -> Workload:
+        """A workload of one run on each of ``FUNCTIONS``."""
+
         def run() -> int:
-            self._calls = 0
+            self._evaluations = 0
             for number in FUNCTIONS:
-                solver(partial(self._evaluate, ioh.get_problem(number, 1, DIM)), budget)
-            return self._calls
+                problem = ioh.get_problem(number, instance=1, dimension=DIM)
+                solve(partial(self._evaluate, problem), budget)
+            return self._evaluations
 
         return run
 
     def _evaluate(self, problem: Any, x: Any) -> float:
-        start, value = process_time(), problem(x)
-        self._inside, self._calls = self._inside + process_time() - start, self._calls + 1
+        start = process_time()
+        value = problem(x)
+        self._objective_seconds += process_time() - start
+        self._evaluations += 1
         return float(value)
 
 
-def of_auto() -> None:
-    print("| | ours, µs | peer, µs | ratio |\n|---|---|---|---|")
-    clock = OwnTime()
-    for title, peer, budget in (("lq-CMA-ES", lq_cma, 1000), ("SciPy's DE", scipy_de, 100_000)):
-        pair = clock.of(auto, budget), clock.of(peer, budget)
-        compare(f"`auto` and {title}, {budget:,} evaluations", *pair, rounds=1, clock=clock)
+def auto_beside_peers() -> None:
+    """Print the solvers' own time per evaluation, and the peak memory of a large ``auto`` run."""
+    print_header()
+    clock = SolverClock()
+    for name, peer, budget in (("lq-CMA-ES", lq_cma, 1000), ("SciPy's DE", scipy_de, 100_000)):
+        compare(
+            f"`auto` and {name}, {budget:,} evaluations",
+            clock.workload(auto, budget),
+            clock.workload(peer, budget),
+            rounds=1,
+            clock=clock,
+        )
     run = "ray_de.minimize(ray_de.problem('classic/rosenbrock', 1000), budget=300_000, seed=1)"
     subprocess.run([sys.executable, "-c", f"import ray_de; {run}"], check=True)
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000
     print(f"`auto` in 1,000 dimensions peaks at {peak:.0f} MB", flush=True)
 
 
-def ours(name: str, dim: int) -> int:
-    settings: dict[str, Any] = {"algorithm": name, "vectorized": True, "progress": False}
-    return ray_de.minimize(rastrigin, [(-5.0, 5.0)] * dim, seed=1, **settings).nfev
+def run_our_variant(name: str, dim: int) -> int:
+    bounds = [(-5.0, 5.0)] * dim
+    result = ray_de.minimize(
+        rastrigin, bounds, algorithm=name, vectorized=True, seed=1, progress=False
+    )
+    return result.nfev
 
 
-def minion(name: str, dim: int) -> int:
+def run_minion_variant(name: str, dim: int) -> int:
     minimizer = minionpy.Minimizer(
         lambda x: rastrigin(np.array(x)).tolist(),
         [(-5.0, 5.0)] * dim,
-        algo=TWINS[name],
+        algo=MINION_NAMES[name],
         maxevals=10_000 * dim,
         seed=1,
         options={"x_tol": -1.0, "f_tol": -1.0},  # like ours, it then spends its whole budget
@@ -92,9 +110,14 @@ def minion(name: str, dim: int) -> int:
     return int(minimizer.optimize().nfev)
 
 
-def of_twins() -> None:
-    print("| | ours, µs | minionpy, µs | ratio |\n|---|---|---|---|")
+def variants_beside_minion() -> None:
+    """Print the time per evaluation of each variant that both libraries have."""
+    print_header(peer="minionpy")
     for dim in (10, 30):
-        for name in TWINS:
-            pair = (partial(solver, name, dim) for solver in (ours, minion))
-            compare(f"`{name}`, {dim} dimensions", *pair, rounds=2)
+        for name in MINION_NAMES:
+            compare(
+                f"`{name}`, {dim} dimensions",
+                partial(run_our_variant, name, dim),
+                partial(run_minion_variant, name, dim),
+                rounds=2,
+            )

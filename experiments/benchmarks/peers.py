@@ -1,4 +1,4 @@
-"""Ray-DE and its peers, side by side. It prints the tables of docs/performance.md."""
+"""Compare Ray-DE with other libraries, and print the tables of docs/performance.md."""
 
 import argparse
 
@@ -6,20 +6,26 @@ import overhead
 import speed
 import targets
 
+# The timed sections come first, before a campaign has started Ray.
 SECTIONS = {
-    "speed": speed.per_evaluation,  # the timed ones go first, before Ray is up
-    "overhead": overhead.of_auto,
-    "twins-time": overhead.of_twins,
-    "bbob": targets.bbob,
-    "cec": targets.cec,
-    "twins": targets.twins,
+    "speed": speed.time_per_evaluation,
+    "overhead": overhead.auto_beside_peers,
+    "twins-time": overhead.variants_beside_minion,
+    "bbob": targets.auto_on_bbob,
+    "cec": targets.auto_on_cec2005,
+    "twins": targets.variants_beside_minion,
 }
 
-if __name__ == "__main__":
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; by default all")
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
     for name in parser.parse_args().sections or SECTIONS:
         if name not in SECTIONS:
             parser.error(f"unknown section {name!r}")
         print(f"\n{name}\n", flush=True)
         SECTIONS[name]()
+
+
+if __name__ == "__main__":
+    main()

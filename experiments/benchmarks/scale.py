@@ -5,65 +5,81 @@ import resource
 import statistics
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import ray
 
 import ray_de
 
-ROUNDS, WORKERS = 3, 2
-POPULATION, EVERY = 20, 20
+ROUNDS = 3
+WORKERS = 2
+POPULATION = 20  # of an island
+EPOCH = 20  # generations between migrations
 
 
 class Cost(NamedTuple):
-    """Microseconds a piece."""
+    """Microseconds per unit of work, which is an island's epoch or an evaluation."""
 
     wall: float
     driver_cpu: float
 
 
-def clocks() -> tuple[float, float]:
+class ClockReading(NamedTuple):
+    """The wall clock and this process's CPU time, in seconds."""
+
+    wall: float
+    cpu: float
+
+
+def read_clocks() -> ClockReading:
     usage = resource.getrusage(resource.RUSAGE_SELF)
-    return time.perf_counter(), usage.ru_utime + usage.ru_stime
+    return ClockReading(wall=time.perf_counter(), cpu=usage.ru_utime + usage.ru_stime)
 
 
-def cost(start: tuple[float, float], end: tuple[float, float], pieces: float) -> Cost:
-    return Cost(*((after - before) / pieces * 1e6 for before, after in zip(start, end)))
+def cost_between(start: ClockReading, end: ClockReading, units: float) -> Cost:
+    return Cost(
+        wall=(end.wall - start.wall) / units * 1e6,
+        driver_cpu=(end.cpu - start.cpu) / units * 1e6,
+    )
 
 
-def steady_cost(per_piece: int, *arguments: Any, **settings: Any) -> Cost:
-    """From the end of the first quarter of a run, when its processes are all up, to its end."""
-    marks: list[tuple[int, tuple[float, float]]] = []
+def steady_cost(*arguments: Any, evaluations_per_unit: int, **settings: Any) -> Cost:
+    """Time a call of ``minimize`` without its first quarter, in which its processes start."""
+    readings: list[tuple[int, ClockReading]] = []
     ray_de.minimize(
         *arguments,
         **settings,
         seed=1,
         progress=False,
-        callback=lambda result: marks.append((result.nfev, clocks())),
+        callback=lambda result: readings.append((result.nfev, read_clocks())),
     )
-    (first, start), (last, end) = marks[len(marks) // 4], marks[-1]
-    return cost(start, end, (last - first) / per_piece)
+    first_nfev, start = readings[len(readings) // 4]
+    last_nfev, end = readings[-1]
+    return cost_between(start, end, units=(last_nfev - first_nfev) / evaluations_per_unit)
 
 
 def island_epochs(islands: int) -> Cost:
+    """The cost of one island's epoch, on a ring of that many islands."""
     epochs = max(8000 // islands, 8)
     return steady_cost(
-        POPULATION * EVERY,
         ray_de.problem("classic/rastrigin", 10),
         algorithm=ray_de.algorithm("de", population=POPULATION),
-        islands=ray_de.Islands(islands, "ring", every=EVERY),
-        budget=islands * POPULATION * (EVERY * epochs + 1),
+        islands=ray_de.Islands(islands, "ring", every=EPOCH),
+        budget=islands * POPULATION * (EPOCH * epochs + 1),
+        evaluations_per_unit=POPULATION * EPOCH,
     )
 
 
 def evaluations(population: int, budget: int, asynchronous: bool = False) -> Cost:
+    """The cost of one evaluation of an instant objective on workers."""
     return steady_cost(
-        1,
         lambda x: 0.0,
         [(0, 1)] * 10,
         algorithm=ray_de.algorithm("de", population=population),
         workers=ray_de.Workers(WORKERS, asynchronous=asynchronous),
         budget=budget,
+        evaluations_per_unit=1,
     )
 
 
@@ -83,36 +99,44 @@ def single_evaluations() -> Cost:
 
 
 def bare_tasks(count: int = 3000) -> Cost:
-    """A new task whenever one ends, with as many in flight as we have workers."""
+    """The cost of an empty Ray task, with as many in flight as we have workers."""
     instant = ray.remote(lambda x: 0.0).options(enable_task_events=False)
-    ray.get([instant.remote(0) for _ in range(100)])
-    start, waiting = clocks(), [instant.remote([0.0] * 10) for _ in range(WORKERS)]
+    ray.get([instant.remote(0) for _ in range(100)])  # starts Ray's worker processes
+    start = read_clocks()
+    in_flight = [instant.remote([0.0] * 10) for _ in range(WORKERS)]
     for _ in range(count):
-        (done,), waiting = ray.wait(waiting)
+        (done,), in_flight = ray.wait(in_flight)
         ray.get(done)
-        waiting.append(instant.remote([0.0] * 10))
-    return cost(start, clocks(), count)
+        in_flight.append(instant.remote([0.0] * 10))
+    return cost_between(start, read_clocks(), units=count)
 
 
-def table(workloads: dict[str, Callable[[], Cost]], base: str) -> None:
+def print_table(workloads: dict[str, Callable[[], Cost]], base: str) -> None:
+    """Run the workloads in turn, and print their median costs beside that of ``base``."""
     rounds = [{name: workload() for name, workload in workloads.items()} for _ in range(ROUNDS)]
     print(f"| | wall, µs | driver's CPU, µs | wall beside {base} |\n|---|---|---|---|")
     for name in workloads:
-        wall, cpu = map(statistics.median, zip(*(each[name] for each in rounds)))
-        ratio = statistics.median(each[name].wall / each[base].wall for each in rounds)
+        wall = statistics.median(costs[name].wall for costs in rounds)
+        cpu = statistics.median(costs[name].driver_cpu for costs in rounds)
+        ratio = statistics.median(costs[name].wall / costs[base].wall for costs in rounds)
         print(f"| {name} | {wall:,.0f} | {cpu:,.0f} | {ratio:.2f}× |")
 
 
-if __name__ == "__main__":
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=["islands", "tasks"])
     if parser.parse_args().measure == "islands":
-        table({f"{n:,}": lambda n=n: island_epochs(n) for n in (10, 100, 1000)}, base="100")
-    else:  # ours come first, and start the Ray that the bare loop uses too
-        workloads = {
-            "in step": lambda: evaluations(100, 10_000),
-            "asynchronous": lambda: evaluations(100, 5000, asynchronous=True),
-            "in step, a task each": single_evaluations,
-            "bare Ray": bare_tasks,
-        }
-        table(workloads, base="bare Ray")
+        print_table({f"{n:,}": partial(island_epochs, n) for n in (10, 100, 1000)}, base="100")
+        return
+    # Ours come first, because they start the Ray that the bare loop uses too.
+    workloads = {
+        "synchronous": partial(evaluations, population=100, budget=10_000),
+        "asynchronous": partial(evaluations, population=100, budget=5000, asynchronous=True),
+        "synchronous, a task each": single_evaluations,
+        "bare Ray": bare_tasks,
+    }
+    print_table(workloads, base="bare Ray")
+
+
+if __name__ == "__main__":
+    main()

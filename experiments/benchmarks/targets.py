@@ -1,4 +1,4 @@
-"""How good the results are: BBOB's targets beside the peers, and ranks on CEC 2005.
+"""The quality of the results: BBOB's targets beside the peers, and ranks on CEC 2005.
 
 The runs are campaigns in runs/benchmarks, so a second call makes only those that are missing.
 """
@@ -12,64 +12,89 @@ import numpy as np
 import ray_de
 
 STORE = Path("runs/benchmarks")
-TARGETS, INSTANCES = np.logspace(2, -8, 51), range(1, 6)
-TWINS = {"l-shade": "LSHADE", "jso": "jSO", "l-srtde": "LSRTDE", "rdex": "RDEX", "arrde": "ARRDE"}
-MINION = [f"minionpy/{name}" for name in ("ARRDE", "jSO", "LSRTDE", "RDEX")]
-DE_PEERS = ["scipy/de", "pygmo/de1220", *MINION]
-IN_BATCHES = "auto, batch=16"
-SPECIAL = {
-    IN_BATCHES: {"name": "auto", "batch": 16},
-    "rdex as Minion reads it": {"name": "rdex", "gate": "written", "perturbation_scale": 0.01},
+TARGETS = np.logspace(2, -8, 51)
+INSTANCES = range(1, 6)
+
+# Minion's names for the variants that both libraries have.
+MINION_NAMES = {
+    "l-shade": "LSHADE",
+    "jso": "jSO",
+    "l-srtde": "LSRTDE",
+    "rdex": "RDEX",
+    "arrde": "ARRDE",
 }
+MINION_PEERS = [f"minionpy/{name}" for name in ("ARRDE", "jSO", "LSRTDE", "RDEX")]
+DE_PEERS = ["scipy/de", "pygmo/de1220", *MINION_PEERS]
+
+# The labels that stand for an algorithm with options. Any other label is an algorithm's name.
+AUTO_IN_BATCHES = "auto, batch=16"
+RDEX_AS_IN_MINION = "rdex as Minion reads it"
+WITH_OPTIONS = {
+    AUTO_IN_BATCHES: {"name": "auto", "batch": 16},
+    RDEX_AS_IN_MINION: {"name": "rdex", "gate": "written", "perturbation_scale": 0.01},
+}
+
 # By dimension and evaluations per dimension. CMA-ES in Python is too slow for the larger budgets.
-ENTRANTS = {
-    (10, 100): ["auto", IN_BATCHES, *DE_PEERS, "cma/ipop", "cma/lq"],
-    (10, 1000): ["auto", IN_BATCHES, *DE_PEERS, "cma/ipop"],
+BBOB_SOLVERS = {
+    (10, 100): ["auto", AUTO_IN_BATCHES, *DE_PEERS, "cma/ipop", "cma/lq"],
+    (10, 1000): ["auto", AUTO_IN_BATCHES, *DE_PEERS, "cma/ipop"],
     (10, 10_000): ["auto", *DE_PEERS],
-    (5, 1000): ["auto", *MINION, "cma/ipop"],
-    (20, 1000): ["auto", *MINION, "cma/ipop"],
+    (5, 1000): ["auto", *MINION_PEERS, "cma/ipop"],
+    (20, 1000): ["auto", *MINION_PEERS, "cma/ipop"],
 }
-CEC_RIVALS, CEC_RUNS = ["rcr-jade", "l-shade", "jso", "l-srtde", "arrde"], 5
+CEC_ALGORITHMS = ["auto", "rcr-jade", "l-shade", "jso", "l-srtde", "arrde"]
+CEC_RUNS = 5
 
 
-def shares_of_targets(labels: Iterable[str], dim: int, per_dim: int) -> dict[str, float]:
-    algorithms: dict[str, Any] = {label: SPECIAL.get(label, label) for label in labels}
+def targets_reached(labels: Iterable[str], dim: int, budget_per_dim: int) -> dict[str, float]:
+    """The percentage of BBOB's targets that each solver reaches, with one run an instance."""
+    algorithms: dict[str, Any] = {label: WITH_OPTIONS.get(label, label) for label in labels}
     problems = [ray_de.Case("bbob", label=f"i{i}", options={"instance": i}) for i in INSTANCES]
     campaign = ray_de.Campaign(
-        algorithms, problems, dims=[dim], runs=1, budget_per_dim=per_dim, target=TARGETS[-1]
+        algorithms, problems, dims=[dim], runs=1, budget_per_dim=budget_per_dim, target=TARGETS[-1]
     )
-    rows = campaign.run(STORE / f"bbob-{dim}-{per_dim}", report=False).table
-    names, errors = rows["algorithm"].to_numpy(), rows["error"].to_numpy()
-    assert rows["error"].null_count == 0, rows["cause"].drop_null()[0]
-    return {label: 100 * (errors[names == label, None] <= TARGETS).mean() for label in algorithms}
+    runs = campaign.run(STORE / f"bbob-{dim}-{budget_per_dim}", report=False).table
+    assert runs["error"].null_count == 0, runs["cause"].drop_null()[0]
+    solver = runs["algorithm"].to_numpy()
+    reached = runs["error"].to_numpy()[:, None] <= TARGETS
+    return {label: 100 * reached[solver == label].mean() for label in algorithms}
 
 
-def bbob() -> None:
-    columns = {terms: shares_of_targets(labels, *terms) for terms, labels in ENTRANTS.items()}
-    print("| |", " | ".join(f"{dim}-D, {per_dim:,} × D" for dim, per_dim in columns), "|")
+def auto_on_bbob() -> None:
+    """Print the targets that ``auto`` and its peers reach, with a column for each budget."""
+    columns = {
+        f"{dim}-D, {budget_per_dim:,} × D": targets_reached(labels, dim, budget_per_dim)
+        for (dim, budget_per_dim), labels in BBOB_SOLVERS.items()
+    }
+    print("| |", " | ".join(columns), "|")
     print("|---" * (len(columns) + 1) + "|")
-    for label in ENTRANTS[10, 100]:
-        cells = (f"{shares[label]:.1f}" if label in shares else "" for shares in columns.values())
+    for label in BBOB_SOLVERS[10, 100]:  # this column has every solver
+        cells = [f"{column[label]:.1f}" if label in column else "" for column in columns.values()]
         print(f"| `{label}` |", " | ".join(cells), "|", flush=True)
 
 
-def twins() -> None:
-    pairs = [(ours, f"minionpy/{theirs}") for ours, theirs in TWINS.items()]
-    pairs.append(("rdex as Minion reads it", "minionpy/RDEX"))
-    shares = shares_of_targets((label for pair in pairs for label in pair), 10, 10_000)
+def variants_beside_minion() -> None:
+    """Print the targets reached by each variant that both libraries have."""
+    pairs = [(ours, f"minionpy/{theirs}") for ours, theirs in MINION_NAMES.items()]
+    pairs.append((RDEX_AS_IN_MINION, "minionpy/RDEX"))
+    labels = [label for pair in pairs for label in pair]
+    reached = targets_reached(labels, dim=10, budget_per_dim=10_000)
     print("| | ours, % | minionpy, % |\n|---|---|---|")
     for ours, theirs in pairs:
-        print(f"| `{ours}` | {shares[ours]:.1f} | {shares[theirs]:.1f} |", flush=True)
+        print(f"| `{ours}` | {reached[ours]:.1f} | {reached[theirs]:.1f} |", flush=True)
 
 
-def cec() -> None:
+def auto_on_cec2005() -> None:
+    """Print the mean ranks of ``auto`` and our modern variants."""
     campaign = ray_de.Campaign(
-        ["auto", *CEC_RIVALS], ["cec2005"], dims=[30], runs=CEC_RUNS, target=1e-8, reference="auto"
+        CEC_ALGORITHMS, ["cec2005"], dims=[30], runs=CEC_RUNS, target=1e-8, reference="auto"
     )
     results = campaign.run(STORE / "cec2005")
     print("| | mean rank | `auto` is better, level, worse |\n|---|---|---|")
     for name, rank in results.ranks.items():
-        marks = list(results.compare("auto", name).by_mean.values()) if name != "auto" else []
-        counts = ", ".join(str(marks.count(mark)) for mark in "+=-") if marks else ""
+        counts = ""
+        if name != "auto":
+            signs = list(results.compare("auto", name).by_mean.values())
+            counts = ", ".join(str(signs.count(sign)) for sign in "+=-")
         print(f"| `{name}` | {rank:.2f} | {counts} |")
     print(f"Friedman: {results.statistics['friedman']}", flush=True)

@@ -2,34 +2,40 @@
 
 import statistics
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 Workload = Callable[[], int]
-"""Does some evaluations, and says how many."""
+"""A function that makes some evaluations and returns their number."""
+
+Clock = Callable[[], float]
 
 
-def microseconds(
-    workloads: Mapping[str, Workload], rounds: int, clock: Callable[[], float] = time.process_time
-) -> dict[str, list[float]]:
-    """Time per evaluation in each round. The workloads take turns, after one turn to warm up."""
-    times: dict[str, list[float]] = {name: [] for name in workloads}
-    for _ in range(rounds + 1):
-        for name, workload in workloads.items():
-            start = clock()
-            evaluations = workload()
-            times[name].append((clock() - start) / evaluations * 1e6)
-    return {name: each[1:] for name, each in times.items()}
+def print_header(peer: str = "peer") -> None:
+    """Start a Markdown table for the rows of ``compare``."""
+    print(f"| | ours, µs | {peer}, µs | ratio |\n|---|---|---|---|")
 
 
 def compare(
-    title: str,
-    ours: Workload,
-    peer: Workload,
-    rounds: int = 7,
-    clock: Callable[[], float] = time.process_time,
+    title: str, ours: Workload, peer: Workload, rounds: int = 7, clock: Clock = time.process_time
 ) -> None:
-    """Prints medians; the ratio is the median of the rounds' own ratios."""
-    times = microseconds({"ours": ours, "peer": peer}, rounds, clock)
-    ratio = statistics.median(b / a for a, b in zip(times["ours"], times["peer"]))
-    mine, theirs = map(statistics.median, times.values())
-    print(f"| {title} | {mine:.2f} | {theirs:.2f} | {ratio:.1f}× |", flush=True)
+    """Print a row with each side's median time per evaluation, and the median of their ratios.
+
+    The two take turns, after one turn each to warm up, so that drift affects both alike.
+    """
+    ours()
+    peer()
+    our_times = []
+    peer_times = []
+    for _ in range(rounds):
+        our_times.append(_microseconds_per_evaluation(ours, clock))
+        peer_times.append(_microseconds_per_evaluation(peer, clock))
+    ratio = statistics.median(theirs / mine for mine, theirs in zip(our_times, peer_times))
+    our_median = statistics.median(our_times)
+    peer_median = statistics.median(peer_times)
+    print(f"| {title} | {our_median:.2f} | {peer_median:.2f} | {ratio:.1f}× |", flush=True)
+
+
+def _microseconds_per_evaluation(workload: Workload, clock: Clock) -> float:
+    start = clock()
+    evaluations = workload()
+    return (clock() - start) / evaluations * 1e6

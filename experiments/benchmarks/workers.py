@@ -6,8 +6,9 @@ import os
 import tempfile
 import time
 import zlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
@@ -15,76 +16,105 @@ from scipy.optimize import differential_evolution
 
 import ray_de
 
-WORKERS, POPULATION, DIM = 16, 48, 8
+WORKERS = 16
+POPULATION = 48
+DIM = 8
 BOUNDS = [(-5.0, 5.0)] * DIM
+SHORT_SECONDS = 0.05
 
 
-def uneven(x: Any) -> float:
-    """Sleeps for a log-normal time with a mean of 0.5 s and σ = 1."""
-    time.sleep(np.random.default_rng(zlib.crc32(x.tobytes())).lognormal(np.log(0.5) - 0.5, 1))
+class Timeline(NamedTuple):
+    """When a run's evaluations were made, in seconds on the wall clock."""
+
+    start: np.ndarray
+    end: np.ndarray
+    ready: float  # when the last worker began its first evaluation
+
+
+def uneven_sphere(x: Any) -> float:
+    """The sphere, after a log-normal sleep with a mean of 0.5 s and σ = 1."""
+    rng = np.random.default_rng(zlib.crc32(x.tobytes()))
+    time.sleep(rng.lognormal(mean=np.log(0.5) - 0.5, sigma=1))
     return float(x @ x)
 
 
-def steady(x: Any) -> float:
-    time.sleep(0.05)
+def short_sphere(x: Any) -> float:
+    """The sphere, after a short sleep that is always the same."""
+    time.sleep(SHORT_SECONDS)
     return float(x @ x)
 
 
-def clocked(x: Any, fun: Any) -> ray_de.Outcome:
+def timed(x: Any, fun: Callable[[Any], float]) -> ray_de.Outcome:
+    """Call ``fun``, and record when and in which process it ran."""
     start = time.time()
-    return ray_de.Outcome(
-        fun(x), extras={"start": start, "end": time.time(), "process": os.getpid()}
-    )
+    value = fun(x)
+    extras = {"start": start, "end": time.time(), "process": os.getpid()}
+    return ray_de.Outcome(value, extras=extras)
 
 
-def ours(fun: Any, budget: int, workers: ray_de.Workers, **settings: Any) -> tuple[Any, Any, float]:
-    """When each evaluation started and ended, and when the last worker took up its work."""
-    algorithm = ray_de.algorithm("jade", population=settings.pop("population", POPULATION))
-    rows = ray_de.minimize(
-        clocked,
-        BOUNDS,
-        args=(fun,),
-        algorithm=algorithm,
-        budget=budget,
-        workers=workers,
-        seed=1,
-        **settings,
-    ).evaluations
-    start, end, process = (rows[name].to_numpy() for name in ("start", "end", "process"))
-    return start, end, max(start[process == each].min() for each in set(process))
+def run_jade(fun: Callable[[Any], float], population: int, **settings: Any) -> Timeline:
+    algorithm = ray_de.algorithm("jade", population=population)
+    result = ray_de.minimize(timed, BOUNDS, args=(fun,), algorithm=algorithm, seed=1, **settings)
+    start = result.evaluations["start"].to_numpy()
+    end = result.evaluations["end"].to_numpy()
+    process = result.evaluations["process"].to_numpy()
+    ready = max(start[process == pid].min() for pid in set(process))
+    return Timeline(start, end, ready)
 
 
-def busy() -> None:
-    start, end, ready = ours(uneven, 2000, ray_de.Workers(WORKERS, asynchronous=True))
-    last = start.max()  # after this there is no budget left to keep them busy with
-    share = (end.clip(ready, last) - start.clip(ready, last)).sum() / (WORKERS * (last - ready))
-    rate = np.count_nonzero(end > ready) / (end.max() - ready)
+def scipy_evaluations_per_second() -> float:
+    """The throughput of SciPy's DE on ``uneven_sphere``, with as many workers as ours."""
     with multiprocessing.get_context("spawn").Pool(WORKERS) as pool:
         pool.map(time.sleep, [2] * 4 * WORKERS, chunksize=1)  # its start-up does not count either
-        begun = time.time()
-        options: dict[str, Any] = {"maxiter": 11, "tol": 0, "polish": False, "updating": "deferred"}
-        peer = differential_evolution(
-            uneven, BOUNDS, popsize=POPULATION // DIM, workers=pool.map, rng=1, **options
+        start = time.time()
+        result = differential_evolution(
+            uneven_sphere,
+            BOUNDS,
+            popsize=POPULATION // DIM,
+            maxiter=11,
+            tol=0,
+            polish=False,
+            updating="deferred",
+            workers=pool.map,
+            rng=1,
         )
-        peer_rate = peer.nfev / (time.time() - begun)
-    print(f"asynchronous: {share:.1%} busy, {rate:.1f} evaluations a second")
-    print(f"SciPy: {peer_rate:.1f} evaluations a second; ratio {rate / peer_rate:.2f}×")
+        return result.nfev / (time.time() - start)
 
 
-def short() -> None:
+def uneven_evaluations() -> None:
+    """Print how busy asynchronous workers are, and their throughput beside SciPy's."""
+    workers = ray_de.Workers(WORKERS, asynchronous=True)
+    start, end, ready = run_jade(uneven_sphere, POPULATION, budget=2000, workers=workers)
+    last = start.max()  # after this there is no budget left to keep them busy with
+    busy_seconds = (end.clip(ready, last) - start.clip(ready, last)).sum()
+    busy = busy_seconds / (WORKERS * (last - ready))
+    rate = np.count_nonzero(end > ready) / (end.max() - ready)
+    scipy_rate = scipy_evaluations_per_second()
+    print(f"asynchronous: {busy:.1%} busy, {rate:.1f} evaluations a second")
+    print(f"SciPy: {scipy_rate:.1f} evaluations a second; ratio {rate / scipy_rate:.2f}×")
+
+
+def short_evaluations() -> None:
+    """Print the throughput of two workers on short evaluations, with the journal and MLflow on."""
     for population in (100, 48):
         with tempfile.TemporaryDirectory() as folder:
-            stored = {"run_dir": Path(folder, "run"), "tracking": f"sqlite:///{folder}/mlflow.db"}
-            start, end, ready = ours(
-                steady, 1200, ray_de.Workers(2), population=population, **stored
+            start, end, ready = run_jade(
+                short_sphere,
+                population,
+                budget=1200,
+                workers=ray_de.Workers(2),
+                run_dir=Path(folder, "run"),
+                tracking=f"sqlite:///{folder}/mlflow.db",
             )
-        share = np.count_nonzero(start >= ready) * 0.05 / 2 / (end.max() - ready)
+        ideal_seconds = np.count_nonzero(start >= ready) * SHORT_SECONDS / 2
+        share = ideal_seconds / (end.max() - ready)
         print(
             f"50 ms on 2 workers, population {population}: {share:.1%} of the ideal after start-up"
         )
 
 
-def flat() -> None:
+def long_run() -> None:
+    """Print the driver's memory and the checkpoint's size, before and after a tenfold extension."""
     with tempfile.TemporaryDirectory() as folder:
         for budget in (20_000, 200_000):
             ray_de.minimize(
@@ -95,8 +125,12 @@ def flat() -> None:
             print(f"{budget:,} evaluations: driver {memory:.0f} MB, checkpoint {checkpoint:.1f} kB")
 
 
-if __name__ == "__main__":
-    measures = {"busy": busy, "short": short, "flat": flat}
+def main() -> None:
+    measures = {"busy": uneven_evaluations, "short": short_evaluations, "flat": long_run}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=measures)
     measures[parser.parse_args().measure]()
+
+
+if __name__ == "__main__":
+    main()
