@@ -1,4 +1,4 @@
-"""Make-believe machines: network and mount namespaces, which last no longer than their owner."""
+"""Simulated machines and a switch, made of Linux namespaces that end with their owner."""
 
 import contextlib
 import os
@@ -12,11 +12,12 @@ import psutil
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 
-Word = str | os.PathLike[str]
+StrPath = str | os.PathLike[str]
 
-# The namespaces have no names, and vanish with their last process. Their keeper waits on a pipe
-# from the owner, so it ends those processes even when the owner is killed.
-_KEEPER = """
+# The first process of a host. It sets the namespaces up, waits on a pipe from the owner, and then
+# kills every other process in them, so it does that even when the owner is killed. The namespaces
+# have no names, and vanish with their last process.
+_INIT_SCRIPT = """
 [[ /proc/$$/ns/net -ef /proc/$PPID/ns/net ]] && exit 1
 set -e
 ip link set lo up
@@ -41,12 +42,17 @@ done
 """
 
 
-class IslandGroup:
-    """It starts with loopback alone, a /dev/shm of its own, and ``hide`` as empty folders."""
+class Host:
+    """A simulated machine. It starts with only a loopback interface, and has its own /dev/shm.
 
-    def __init__(self, hide: Iterable[Word] = ()) -> None:
-        self._keeper = subprocess.Popen(
-            ["unshare", "--net", "--mount", "bash", "-c", _KEEPER, "keeper", _covering(hide)],
+    Args:
+        hide: Folders that look empty from inside. Python and this checkout stay visible.
+    """
+
+    def __init__(self, hide: Iterable[StrPath] = ()) -> None:
+        init = ["bash", "-c", _INIT_SCRIPT, "init", _commands_to_hide(hide)]
+        self._init = subprocess.Popen(
+            ["unshare", "--net", "--mount", *init],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -54,78 +60,95 @@ class IslandGroup:
             text=True,
             start_new_session=True,
         )
-        assert self._keeper.stdout
-        if (answer := self._keeper.stdout.readline()) != "ready\n":
-            answer += self._keeper.communicate("\n")[0]
+        assert self._init.stdout
+        answer = self._init.stdout.readline()
+        if answer != "ready\n":
+            answer += self._init.communicate("\n")[0]
             raise OSError(f"cannot make a namespace, which takes root and iproute2: {answer}")
-        self.pid = self._keeper.pid
+        self.pid = self._init.pid
 
     @property
     def alive(self) -> bool:
-        return self._keeper.poll() is None
+        return self._init.poll() is None
 
-    def path(self, path: Word) -> Path:
-        """Where to find a file of this host's from outside."""
+    def path(self, path: StrPath) -> Path:
+        """The path by which a file of this host is reached from outside."""
         return Path(f"/proc/{self.pid}/root{os.fspath(path)}")
 
-    def command(self, argv: Sequence[Word]) -> list[str]:
-        """What runs ``argv`` here, in the caller's folder. Signals to the process reach it."""
+    def command(self, argv: Sequence[StrPath]) -> list[str]:
+        """A command that runs ``argv`` on this host, in the caller's folder.
+
+        The process becomes ``argv``, so signals reach it directly.
+        """
         enter = f'exec nsenter --target {self.pid} --net --mount env --chdir="$PWD" "$@"'
         return ["sh", "-c", enter, "sh", *(os.fspath(word) for word in argv)]
 
     def configure(self, *lines: str) -> None:
-        """Run commands of ``ip``."""
+        """Run each line as an ``ip`` command on this host."""
         ip = self.command(["ip", "-batch", "-"])
         subprocess.run(ip, input="\n".join(lines), text=True, cwd="/", check=True)
 
     def processes(self) -> list[psutil.Process]:
+        """The processes on this host, other than its first."""
+        if not self.alive:
+            return []
         found = []
-        for pid in psutil.pids() if self.alive else ():
+        for pid in psutil.pids():
             with contextlib.suppress(OSError, psutil.NoSuchProcess):
-                if pid != self.pid and _network(pid).samefile(_network(self.pid)):
+                if pid != self.pid and _network_namespace(pid).samefile(
+                    _network_namespace(self.pid)
+                ):
                     found.append(psutil.Process(pid))
         return found
 
     def kill(self) -> None:
         """Send SIGKILL to every process here, and wait until they are gone."""
-        if self._keeper.returncode is None:
-            self._keeper.communicate("\n")
+        if self._init.returncode is None:
+            self._init.communicate("\n")
 
 
-class Switch(IslandGroup):
+class Switch(Host):
     """A bridge that joins hosts to each other, and to nothing else."""
 
     def __init__(self) -> None:
         super().__init__()
         self.configure("link add name switch up type bridge")
 
-    def plug(self, host: IslandGroup, ip: str) -> None:
+    def plug(self, host: Host, ip: str) -> None:
+        """Give the host an interface with this address, and connect it."""
         self.configure(f"link add name port{host.pid} up type veth peer name eth0 netns {host.pid}")
         host.configure(f"address add {ip}/24 dev eth0", "link set eth0 up")
         self.connect(host)
 
-    def connect(self, host: IslandGroup) -> None:
+    def connect(self, host: Host) -> None:
+        """Forward the packets of a host that has been plugged in."""
         self.configure(f"link set port{host.pid} master switch")
 
-    def disconnect(self, host: IslandGroup) -> None:
-        """Its link stays up, so its packets are lost without a word."""
+    def disconnect(self, host: Host) -> None:
+        """Drop the host's packets. Its link stays up, so it gets no error."""
         self.configure(f"link set port{host.pid} nomaster")
 
 
-def _network(pid: int) -> Path:
+def _network_namespace(pid: int) -> Path:
     return Path(f"/proc/{pid}/ns/net")
 
 
-def _covering(folders: Iterable[Word]) -> str:
-    """Shell commands that empty the folders, but for Python and this checkout."""
+def _commands_to_hide(folders: Iterable[StrPath]) -> str:
+    """Shell commands that mount an empty file system over each folder.
+
+    If Python or this checkout lies inside one, it is opened first and mounted back in place.
+    """
     hidden = {Path(folder).resolve() for folder in folders}
     needed = {Path(folder).resolve() for folder in (CHECKOUT, sys.prefix, sys.base_prefix)}
     kept = {folder for folder in needed if hidden.intersection(folder.parents)}
-    opens, mounts = [], []
-    for handle, folder in enumerate(sorted(hidden | kept), start=10):  # parents come first
-        name, source = shlex.quote(str(folder)), "-t tmpfs tmpfs"
+    opens = []
+    mounts = []
+    for descriptor, folder in enumerate(sorted(hidden | kept), start=10):  # parents come first
+        name = shlex.quote(str(folder))
         if folder in kept:
-            opens.append(f"exec {handle}<{name}")
-            source = f"--no-canonicalize --bind /proc/self/fd/{handle}"
+            opens.append(f"exec {descriptor}<{name}")
+            source = f"--no-canonicalize --bind /proc/self/fd/{descriptor}"
+        else:
+            source = "-t tmpfs tmpfs"
         mounts.append(f"mkdir -p {name}; mount {source} {name}")
     return "\n".join(opens + mounts)

@@ -15,13 +15,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
-from cluster.local.hosts import CHECKOUT, IslandGroup, Switch, Word
+from cluster.local.hosts import CHECKOUT, Host, StrPath, Switch
 
-_SUBNET, _PORT = "10.213.0", 6379
-_TOKEN, _OUTPUT = "/dev/shm/token", "/dev/shm/node.log"  # each host has a /dev/shm of its own
+_SUBNET = "10.213.0"
+_PORT = 6379
 _START_SECONDS = 120
 
-_LEAN = {
+# Each host has a /dev/shm of its own.
+_TOKEN_FILE = "/dev/shm/token"
+_LOG_FILE = "/dev/shm/node.log"
+
+# Ray's settings for nodes that share a few cores.
+_LOW_OVERHEAD = {
     "RAY_enable_metrics_collection": "0",
     "RAY_task_events_report_interval_ms": "0",
     "RAY_worker_niceness": "0",  # at Ray's 15, any other busy program starves the workers
@@ -39,15 +44,19 @@ _QUICK_FAILURES = {
 }
 
 
-class Node(IslandGroup):
-    def __init__(self, switch: Switch, ip: str, hide: Iterable[Word]) -> None:
+class Node(Host):
+    """A host that runs one Ray node."""
+
+    def __init__(self, switch: Switch, ip: str, hide: Iterable[StrPath]) -> None:
         super().__init__(hide)
-        self.ip, self._switch = ip, switch
+        self.ip = ip
+        self._switch = switch
         self._ray: subprocess.Popen[bytes] | None = None
 
-    def start(self, argv: Sequence[Word]) -> None:
+    def start(self, argv: Sequence[StrPath]) -> None:
+        """Plug the host in and start ``argv``, the command of its Ray node, without waiting."""
         self._switch.plug(self, self.ip)
-        with self.path(_OUTPUT).open("w") as output:
+        with self.path(_LOG_FILE).open("w") as output:
             self._ray = subprocess.Popen(
                 self.command(argv),
                 stdin=subprocess.DEVNULL,
@@ -58,15 +67,19 @@ class Node(IslandGroup):
             )
 
     def wait(self) -> None:
-        """Return once it has joined."""
+        """Wait until the node has joined its cluster."""
         assert self._ray
         deadline = time.monotonic() + _START_SECONDS
-        while "Ray runtime started" not in (output := self.path(_OUTPUT).read_text()):
+        while True:
+            output = self.path(_LOG_FILE).read_text()
+            if "Ray runtime started" in output:
+                return
             if self._ray.poll() is not None or time.monotonic() > deadline:
                 raise RuntimeError(f"Ray did not start on {self.ip}:\n{output}")
             time.sleep(0.05)
 
     def cut_off(self) -> None:
+        """Drop the node's packets silently, until ``reconnect``."""
         self._switch.disconnect(self)
 
     def reconnect(self) -> None:
@@ -79,30 +92,42 @@ class Node(IslandGroup):
 
 
 class LocalCluster:
-    """A head that sees this machine's files, and nodes that see neither /tmp nor ``hide``."""
+    """A Ray cluster on this machine, as a context manager that starts the head and ends all nodes.
+
+    The head sees this machine's files. The other nodes see neither /tmp nor ``hide``.
+
+    Args:
+        head_cpus: The CPUs that the head offers to Ray.
+        hide: Folders that look empty on the other nodes.
+        quick_failures: Whether Ray gives up a dead or silent node within seconds.
+        forward_output: Whether the driver shows what workers print. It costs a process a node.
+    """
 
     def __init__(
         self,
         head_cpus: int = 0,
-        hide: Iterable[Word] = (),
+        hide: Iterable[StrPath] = (),
         quick_failures: bool = False,
-        forward_output: bool = False,  # what workers print; it costs a process on each node
+        forward_output: bool = False,
     ) -> None:
         self.address = f"{_SUBNET}.1:{_PORT}"
         self.nodes: list[Node] = []  # all that were added, dead or alive; the head is not one
-        self.environment = _LEAN | (_QUICK_FAILURES if quick_failures else {})
-        self.environment |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN_PATH": _TOKEN}
-        self._head_cpus, self._forward_output = head_cpus, forward_output
+        self.environment = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN_PATH": _TOKEN_FILE}
+        self.environment |= _LOW_OVERHEAD
+        if quick_failures:
+            self.environment |= _QUICK_FAILURES
+        self._head_cpus = head_cpus
+        self._forward_output = forward_output
         self._hide = [Path("/tmp"), *(Path(folder).resolve(strict=True) for folder in hide)]
         self._token = secrets.token_hex(32)
-        self._hosts: list[IslandGroup] = []
+        self._hosts: list[Host] = []
 
     def __enter__(self) -> Self:
         self._switch = Switch()
         self._hosts.append(self._switch)
         options = [f"--port={_PORT}", f"--num-cpus={self._head_cpus}"]
         try:
-            self.head = self._start(options, hide=())
+            self.head = self._start_node(options, hide=())
             self.head.wait()
         except BaseException:
             self.__exit__()
@@ -114,36 +139,51 @@ class LocalCluster:
             self._hosts.pop().kill()
 
     def add_node(self, cpus: int = 1, resources: Mapping[str, float] | None = None) -> Node:
+        """Start one node, and return it when it has joined."""
         return self.add_nodes(1, cpus, resources)[0]
 
     def add_nodes(
         self, count: int, cpus: int = 1, resources: Mapping[str, float] | None = None
     ) -> list[Node]:
-        """Start them side by side, and return when all have joined."""
-        options = [f"--join={self.address}", f"--num-cpus={cpus}"]
-        options.append(f"--resources={json.dumps(dict(resources or {}))}")
-        nodes = [self._start(options, self._hide) for _ in range(count)]
+        """Start several nodes at once, and return them when all have joined."""
+        options = [
+            f"--join={self.address}",
+            f"--num-cpus={cpus}",
+            f"--resources={json.dumps(dict(resources or {}))}",
+        ]
+        nodes = [self._start_node(options, self._hide) for _ in range(count)]
         self.nodes += nodes
         for node in nodes:
             node.wait()
         return nodes
 
-    def command(self, argv: Sequence[Word]) -> list[str]:
-        """What runs ``argv`` on the head, with ``environment``."""
-        return self.head.command([*self._env(), *argv])
+    def command(self, argv: Sequence[StrPath]) -> list[str]:
+        """A command that runs ``argv`` on the head, with ``environment`` set."""
+        return self.head.command([*self._env_command(), *argv])
 
-    def _env(self) -> list[str]:
+    def _env_command(self) -> list[str]:
+        """The start of a command that sets ``environment``."""
         settings = (f"{name}={value}" for name, value in self.environment.items())
         return ["env", "--unset=RAY_AUTH_TOKEN", *settings]
 
-    def _start(self, options: list[str], hide: Iterable[Word]) -> Node:
+    def _start_node(self, options: list[str], hide: Iterable[StrPath]) -> Node:
         node = Node(self._switch, f"{_SUBNET}.{len(self._hosts)}", hide)
         self._hosts.append(node)
-        node.path(_TOKEN).touch(mode=0o600)
-        node.path(_TOKEN).write_text(self._token)
-        script = [sys.executable, str(CHECKOUT / "cluster/machines/node.py"), f"--ip={node.ip}"]
-        lean = ["--object-store-memory=100000000", f"--include-log-monitor={self._forward_output}"]
-        node.start([*self._env(), "TMPDIR=/tmp", *script, "--temp-dir=/dev/shm", *lean, *options])
+        node.path(_TOKEN_FILE).touch(mode=0o600)
+        node.path(_TOKEN_FILE).write_text(self._token)
+        node.start(
+            [
+                *self._env_command(),
+                "TMPDIR=/tmp",
+                sys.executable,
+                CHECKOUT / "cluster/machines/node.py",
+                f"--ip={node.ip}",
+                "--temp-dir=/dev/shm",
+                "--object-store-memory=100000000",
+                f"--include-log-monitor={self._forward_output}",
+                *options,
+            ]
+        )
         return node
 
 
@@ -151,14 +191,24 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nodes", type=int, default=2, help="besides the head (default: 2)")
     parser.add_argument("--cpus", type=int, default=1, help="of each node (default: 1)")
-    parser.add_argument("--hide", action="append", default=[], metavar="FOLDER", help="from nodes")
-    parser.add_argument("--quick-failures", action="store_true", help="miss a node in seconds")
+    parser.add_argument(
+        "--hide",
+        action="append",
+        default=[],
+        metavar="FOLDER",
+        help="make it look empty on the nodes",
+    )
+    parser.add_argument(
+        "--quick-failures", action="store_true", help="give up a lost node within seconds"
+    )
     parser.add_argument("command", nargs="*", help="after --; by default a shell")
     options = parser.parse_args()
     if not (0 < options.nodes < 254 and options.cpus > 0):
         parser.error("--nodes must be from 1 to 253, and --cpus at least 1")
     try:
-        with LocalCluster(0, options.hide, options.quick_failures, forward_output=True) as cluster:
+        with LocalCluster(
+            hide=options.hide, quick_failures=options.quick_failures, forward_output=True
+        ) as cluster:
             for node in cluster.add_nodes(options.nodes, options.cpus):
                 print(f"Node {node.ip} has joined {cluster.address}", file=sys.stderr)
             command = options.command or [os.environ.get("SHELL", "sh")]

@@ -20,7 +20,7 @@ from unittest import mock
 from urllib.parse import urlsplit
 
 
-def main() -> None:
+def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument(
         "--ip",
@@ -40,38 +40,47 @@ def main() -> None:
         default="/tmp",
         help="where to make a private folder for logs and sockets (default: %(default)s)",
     )
-    options, for_ray = parser.parse_known_args()
+    return parser
+
+
+def main() -> None:
+    parser = make_parser()
+    options, ray_options = parser.parse_known_args()
     token_file = options.token_file.expanduser().absolute()
-    if options.ip.is_unspecified if options.ip else not options.join:
+    is_head = not options.join
+    if (options.ip is None and is_head) or (options.ip and options.ip.is_unspecified):
         parser.error("give --ip, the address at which other nodes reach this one")
     try:
-        if not options.join:
+        if is_head:
             make_token(token_file)
         check_token(token_file)
-        nearest = options.join and ip_towards(options.join)
+        route_ip = None if is_head else ip_towards(options.join)  # this also checks --join
         # Ray would open its folder, and the code that it runs from there, to every user.
         folder = tempfile.mkdtemp(prefix="ray-", dir=options.temp_dir.absolute())
     except (OSError, ValueError) as error:
         parser.error(str(error))
     atexit.register(remove_unless_failed, folder)  # runs after Ray's own, which ends its processes
-    role = [f"--address={options.join}"] if options.join else ["--head", "--no-monitor"]
-    run_ray(str(options.ip or nearest), token_file, [*role, f"--temp-dir={folder}/ray", *for_ray])
+    role = ["--head", "--no-monitor"] if is_head else [f"--address={options.join}"]
+    ip = str(options.ip or route_ip)
+    run_ray(ip, token_file, [*role, f"--temp-dir={folder}/ray", *ray_options])
 
 
 def ip_towards(head: str) -> str:
+    """This machine's address on the route to ``head``, which is given as HEAD:PORT."""
     try:
         url = urlsplit(f"//{head}")
         if not (url.hostname and url.port):
             raise ValueError("it must be HEAD:PORT, such as 10.0.0.1:6379")
         family, *_, address = socket.getaddrinfo(url.hostname, url.port)[0]
         with socket.socket(family, socket.SOCK_DGRAM) as probe:
-            probe.connect(address)  # which only chooses a route
+            probe.connect(address)  # this sends nothing, and only chooses a route
             return str(probe.getsockname()[0])
     except (OSError, ValueError) as error:
         raise ValueError(f"--join {head}: {error}") from None
 
 
 def make_token(file: Path) -> None:
+    """Write a random token that only this user can read, unless the file exists."""
     file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     with contextlib.suppress(FileExistsError):
         file.touch(mode=0o600, exist_ok=False)
@@ -79,6 +88,7 @@ def make_token(file: Path) -> None:
 
 
 def check_token(file: Path) -> None:
+    """Raise ValueError if the token is missing, or open to other users."""
     if not file.exists() or not file.read_text().strip():
         raise ValueError(f"there is no token in {file}; every node needs a copy of the head's")
     if file.stat().st_mode & 0o077:
@@ -112,7 +122,10 @@ def run_ray(ip: str, token_file: Path, options: list[str]) -> None:
 
 
 def remove_unless_failed(folder: str) -> None:
-    """After a failure the logs are wanted. If one of its processes dies, Ray skips this too."""
+    """Remove the node's folder, unless an uncaught exception makes its logs worth keeping.
+
+    If one of Ray's processes dies, Ray exits without calling this, so the logs stay then too.
+    """
     if not hasattr(sys, "last_value"):
         shutil.rmtree(folder, ignore_errors=True)
 

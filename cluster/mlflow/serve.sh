@@ -9,6 +9,7 @@ fail() {
   exit 2
 }
 
+# Prints the secret in a file, which it first makes if there is none.
 secret() {
   [[ -s $1 ]] || python3 -c 'import secrets; print(secrets.token_hex(24))' >"$1"
   cat "$1"
@@ -19,10 +20,10 @@ url=${2:-http://127.0.0.1:5000}
   fail "usage: serve.sh FOLDER [http://127.0.0.1:PORT | https://NAME:PORT]"
 scheme=${BASH_REMATCH[1]} host=${BASH_REMATCH[2]} port=${BASH_REMATCH[3]}
 
-server=--no-access-log
+uvicorn_options=--no-access-log
 if [[ $scheme == https ]]; then
   [[ -f $1/cert.pem && -f $1/key.pem ]] || fail "https needs cert.pem and key.pem in $1"
-  server+=" --ssl-certfile cert.pem --ssl-keyfile key.pem"
+  uvicorn_options+=" --ssl-certfile cert.pem --ssl-keyfile key.pem"
 elif [[ $host != 127.0.0.1 && $host != localhost ]]; then
   fail "passwords would cross the network in the clear; use https, or 127.0.0.1 and a tunnel"
 fi
@@ -45,7 +46,7 @@ export MLFLOW_AUTH_ADMIN_PASSWORD MLFLOW_FLASK_SERVER_SECRET_KEY MLFLOW_AUTH_CON
 export MLFLOW_DISABLE_TELEMETRY=true MLFLOW_MODEL_CATALOG_URI=''
 export MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false
 
-exec python3 -m mlflow server --app-name basic-auth --workers 1 --uvicorn-opts "$server" \
+exec python3 -m mlflow server --app-name basic-auth --workers 1 --uvicorn-opts "$uvicorn_options" \
   --host "$host" --port "$port" --allowed-hosts "$host,$host:$port" \
   --cors-allowed-origins "${url%/}" \
   --backend-store-uri sqlite:///mlflow.db --serve-artifacts --artifacts-destination artifacts

@@ -15,7 +15,7 @@ fail() {
   exit 2
 }
 
-# Reads the nodes' output until so many have started, and notes the head's address.
+# Reads the nodes' output until $1 of them have started, and notes the head's address.
 await_nodes() {
   local left=$1 line
   while ((left)); do
@@ -29,6 +29,7 @@ await_nodes() {
   done
 }
 
+# Starts a head on this node, and a worker on each of the job's other nodes.
 start_cluster() {
   local script=${RAY_DE_CLONE:-$SLURM_SUBMIT_DIR}/cluster/machines/node.py
   [[ -f $script ]] || fail "there is no $script; set RAY_DE_CLONE to a clone of Ray-DE"
@@ -53,6 +54,7 @@ start_cluster() {
   echo "job.sh: Ray is at $RAY_ADDRESS, on $SLURM_JOB_NODELIST"
 }
 
+# Ends the workers and then the head, and removes the job's token.
 stop_cluster() {
   trap - EXIT
   scancel --signal=TERM "$SLURM_JOB_ID" || true # reaches the workers' step, and not this script

@@ -1,7 +1,9 @@
+"""One local cluster for all the tests that need nodes."""
+
 import pytest
 
 from cluster.local.namespaces import LocalCluster
-from tests.cluster.project import living
+from tests.cluster.project import live_nodes
 
 
 @pytest.fixture(scope="session")
@@ -12,8 +14,8 @@ def shared_cluster(tmp_path_factory):
 
 @pytest.fixture
 def cluster(shared_cluster):
-    """A head without CPUs, and two nodes with one each."""
-    for node in living(shared_cluster)[2:]:
+    """The shared cluster, restored to a head without CPUs and two nodes with one each."""
+    for node in live_nodes(shared_cluster)[2:]:
         node.kill()
-    shared_cluster.add_nodes(2 - len(living(shared_cluster)))
+    shared_cluster.add_nodes(2 - len(live_nodes(shared_cluster)))
     return shared_cluster

@@ -1,4 +1,4 @@
-"""A user's project that the nodes cannot see, and a local cluster for it."""
+"""A user's project that the nodes cannot see, and the commands that run it."""
 
 import json
 import shutil
@@ -34,7 +34,7 @@ def loss(x, pause):
     import physics
     time.sleep(pause)
     return physics.distance(x)
-def located(x, pause):
+def loss_and_node(x, pause):
     return ray_de.Outcome(loss(x, pause), extras={"node": os.readlink("/proc/self/ns/net")})
 """,
 }
@@ -70,31 +70,42 @@ population = 5
 """
 
 
-def study(kind, pause=0.0, budget=60, seed=1, function="loss"):
-    """The words of a command, whose files are written into the working folder."""
-    text = (CAMPAIGN if kind == "campaign" else RUN).format(**locals(), runs=budget // 10)
-    for name, content in (FILES | {f"{kind}-{pause}.toml": text}).items():
+def write_study(kind, pause=0.0, budget=60, seed=1, function="loss"):
+    """Write the project into the working folder, and return the arguments that run it.
+
+    ``kind`` is "islands", "workers" or "campaign". Each evaluation sleeps for ``pause`` seconds.
+    """
+    for name, content in FILES.items():
         Path(name).write_text(content)
-    words = ["campaign" if kind == "campaign" else "run", f"{kind}-{pause}.toml", "--no-tracking"]
-    return [*words, *(["--workers", "-1"] if kind == "workers" else [])]
+    file = Path(f"{kind}-{pause}.toml")
+    if kind == "campaign":
+        file.write_text(CAMPAIGN.format(runs=budget // 10, seed=seed, pause=pause))
+        return ["campaign", file.name, "--no-tracking"]
+    file.write_text(RUN.format(function=function, pause=pause, budget=budget, seed=seed))
+    workers = ["--workers", "-1"] if kind == "workers" else []
+    return ["run", file.name, "--no-tracking", *workers]
 
 
 def run_locally(kind, **settings):
-    words = study("campaign" if kind == "campaign" else "islands", **settings)
-    answer = CliRunner().invoke(app, [*words, "--backend", "local", "--run-dir", "local"])
-    assert answer.exit_code == 0, answer.output
+    """Run the study in this process, without workers or pauses, and store it in ``local``."""
+    arguments = write_study("campaign" if kind == "campaign" else "islands", **settings)
+    result = CliRunner().invoke(app, [*arguments, "--backend", "local", "--run-dir", "local"])
+    assert result.exit_code == 0, result.output
 
 
-def on(cluster, words):
-    return cluster.command(cli(*words, "--address", cluster.address, "--run-dir", "out"))
+def command_on(cluster, arguments):
+    """The command that runs a study on the cluster, and stores it in ``out``."""
+    return cluster.command(cli(*arguments, "--address", cluster.address, "--run-dir", "out"))
 
 
 def evaluations_so_far():
+    """About how many of the slow evaluations are stored in ``out``."""
     if campaigns.holds_campaign(Path("out")):
-        return 5 * len(campaigns.read_results(Path("out")))  # half of its runs take no time
+        # A run has ten evaluations, and half of the runs take no time.
+        return 5 * len(campaigns.read_results(Path("out")))
     status = Path("out/status.json")
     return json.loads(status.read_text())["nfev"] if status.exists() else 0
 
 
-def living(cluster):
+def live_nodes(cluster):
     return [node for node in cluster.nodes if node.alive]

@@ -9,10 +9,11 @@ import tempfile
 import time
 from pathlib import Path
 
-from cluster.local.hosts import IslandGroup, Switch
+from cluster.local.hosts import Host, Switch
 from tests.support import ROOT, finished, wait_for
 
 NODES = {"n1": "10.213.0.1", "n2": "10.213.0.2"}
+FINAL_STATES = {"COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "NODE_FAIL"}
 
 # Nothing holds a job to its share of a node's eight CPUs, so the job has to do that itself.
 CONFIGURATION = """
@@ -39,36 +40,40 @@ PartitionName=all Nodes=ALL Default=YES
 
 
 class Slurm:
+    """Starts the daemons of a private SLURM, and runs its commands."""
+
     def __init__(self, folder, hosts):
-        self.folder, self.hosts = folder, hosts
+        self.folder = folder
+        self.hosts = hosts
         self.environment = os.environ | {
             "SLURM_CONF": f"{folder}/slurm.conf",
             "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}:/usr/sbin",
         }
 
-    def ask(self, *command):
+    def run(self, *command):
+        """Run a command on the controller's node, and return what it prints."""
         return finished(self.hosts["n1"].command(command), env=self.environment).stdout.strip()
 
     def submit(self, options, arguments):
-        """The working folder is the job's home, too."""
+        """Submit job.sh and return the job's id. The working folder is also the job's home."""
         export = f"--export=ALL,HOME={Path.cwd()},RAY_DE_CLONE={ROOT}"
         script = ROOT / "cluster/slurm/job.sh"
-        return self.ask(
+        return self.run(
             "sbatch", "--parsable", "--output=log", export, *options, script, *arguments
         )
 
-    def ending(self, job):
-        """Its last state and how often it was requeued, once it has ended."""
+    def wait_for_end(self, job):
+        """Wait until the job has ended, and return its state and how often it was requeued."""
 
         def ended():
+            time.sleep(1)
             fields = "--Format=State,RestartCnt"
-            state, restarts = self.ask("squeue", "-h", "--states=all", "-j", job, fields).split()
-            is_final = state in {"COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "NODE_FAIL"}
-            return is_final and (state, int(restarts))
+            state, restarts = self.run("squeue", "-h", "--states=all", "-j", job, fields).split()
+            return (state, int(restarts)) if state in FINAL_STATES else None
 
-        return wait_for(lambda: time.sleep(1) or ended(), 420)
+        return wait_for(ended, 420)
 
-    def start(self, node, *daemon):
+    def start_daemon(self, node, *daemon):
         with (self.folder / f"{daemon[0]}-{node}.log").open("w") as log:
             command = self.hosts[node].command(daemon)
             return subprocess.Popen(command, env=self.environment, stdout=log, stderr=log)
@@ -76,15 +81,20 @@ class Slurm:
 
 @contextlib.contextmanager
 def private_slurm():
+    """Yield a ``Slurm`` whose two nodes are idle, and end all its processes afterwards."""
     with contextlib.ExitStack() as stack:
-        folder, daemons = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp"))), []
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
+        daemons = []
         stack.callback(lambda: [daemon.wait() for daemon in daemons])
-        stack.callback((switch := Switch()).kill)
-        slurm = Slurm(folder, {})
+        switch = Switch()
+        stack.callback(switch.kill)
+        hosts = {}
         for name, ip in NODES.items():
-            slurm.hosts[name] = host = IslandGroup()
-            stack.callback(host.kill)
-            switch.plug(host, ip)
+            hosts[name] = Host()
+            stack.callback(hosts[name].kill)
+            switch.plug(hosts[name], ip)
+        slurm = Slurm(folder, hosts)
+
         controller = socket.gethostname().partition(".")[0]
         (folder / "slurm.conf").write_text(
             CONFIGURATION.format(folder=folder, controller=controller)
@@ -93,9 +103,9 @@ def private_slurm():
         (folder / "key").touch(mode=0o600)
         (folder / "key").write_bytes(os.urandom(128))
         files = [f"--{kind}-file={folder}/{kind}" for kind in ("key", "pid", "seed")]
-        daemons.append(slurm.start("n1", "munged", "-F", f"--socket={folder}/munge", *files))
+        daemons.append(slurm.start_daemon("n1", "munged", "-F", f"--socket={folder}/munge", *files))
         wait_for((folder / "munge").exists)
-        daemons.append(slurm.start("n1", "slurmctld", "-D"))
-        daemons += [slurm.start(name, "slurmd", "-D", "-N", name) for name in NODES]
-        wait_for(lambda: slurm.ask("sinfo", "-h", "--format=%D %T") == "2 idle")
+        daemons.append(slurm.start_daemon("n1", "slurmctld", "-D"))
+        daemons += [slurm.start_daemon(name, "slurmd", "-D", "-N", name) for name in NODES]
+        wait_for(lambda: slurm.run("sinfo", "-h", "--format=%D %T") == "2 idle")
         yield slurm

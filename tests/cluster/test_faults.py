@@ -11,26 +11,32 @@ import pytest
 import ray_de
 from tests.cluster.project import (
     IN_NAMESPACES,
+    command_on,
     evaluations_so_far,
-    living,
-    on,
+    live_nodes,
     run_locally,
-    study,
+    write_study,
 )
 from tests.support import assert_same_campaign, assert_same_run, finished, running, script, wait_for
 
 pytestmark = IN_NAMESPACES
 
-BUDGET, PAUSE = 240, 0.05
+BUDGET = 240
+PAUSE = 0.05
 
 
 def kill_process(*titles):
-    """Ray's own processes show their task or actor in their title; the objective's does not."""
+    """A fault that kills one process whose title starts with one of ``titles``.
+
+    Ray's own processes show their task or actor in their title, and the objective's does not.
+    """
 
     def fault(cluster, rng):
         def candidates():
             with contextlib.suppress(psutil.Error):
-                processes = [process for node in living(cluster) for process in node.processes()]
+                processes = [
+                    process for node in live_nodes(cluster) for process in node.processes()
+                ]
                 return [each for each in processes if "".join(each.cmdline()).startswith(titles)]
 
         rng.choice(wait_for(candidates, 30)).kill()
@@ -39,11 +45,13 @@ def kill_process(*titles):
 
 
 def kill_node(cluster, rng):
-    rng.choice(living(cluster)).kill()
+    rng.choice(live_nodes(cluster)).kill()
 
 
 def cut_off_node(cluster, rng):
-    (node := rng.choice(living(cluster))).cut_off()
+    """Cut a node off, and return it so that the test can kill it afterwards."""
+    node = rng.choice(live_nodes(cluster))
+    node.cut_off()
     return node
 
 
@@ -58,19 +66,23 @@ FAULTS = {
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("FAULT_ROUNDS", 3))))
 def test_a_disturbed_run_ends_as_an_undisturbed_one(seed, cluster):
-    rng, kind = random.Random(seed), list(FAULTS)[seed % 3]
+    rng = random.Random(seed)
+    kind = list(FAULTS)[seed % 3]
     faults = FAULTS[kind]
     if seed // 3 % 2:  # the other way to lose a node
         faults = [*faults[:-1], kill_node if faults[-1] is cut_off_node else cut_off_node]
-    moments, silenced = sorted(rng.uniform(0, BUDGET / 2) for _ in faults), []
-    with running(on(cluster, study(kind, PAUSE, BUDGET, seed))) as driver:
+    moments = sorted(rng.uniform(0, BUDGET / 2) for _ in faults)
+    arguments = write_study(kind, pause=PAUSE, budget=BUDGET, seed=seed)
+    cut_off = []
+    with running(command_on(cluster, arguments)) as driver:
         for moment, fault in zip(moments, rng.sample(faults, len(faults))):
             wait_for(lambda moment=moment: evaluations_so_far() > moment)
             time.sleep(rng.uniform(0, 0.3))
             assert driver.poll() is None
-            silenced.append(fault(cluster, rng))
+            if node := fault(cluster, rng):
+                cut_off.append(node)
         assert driver.wait(180) == 0
-    for node in filter(None, silenced):
+    for node in cut_off:
         node.kill()
     run_locally(kind, budget=BUDGET, seed=seed)
     if kind == "campaign":
@@ -81,7 +93,7 @@ def test_a_disturbed_run_ends_as_an_undisturbed_one(seed, cluster):
 
 @pytest.mark.skipif("FAULT_ROUNDS" not in os.environ, reason="it takes five nodes")
 def test_a_point_that_keeps_killing_its_node_is_given_up_and_its_neighbours_are_not(cluster):
-    for node in living(cluster):
+    for node in live_nodes(cluster):
         node.kill()
     cluster.add_nodes(5, cpus=2)
     source = """
@@ -100,7 +112,7 @@ def test_a_point_that_keeps_killing_its_node_is_given_up_and_its_neighbours_are_
         ray_de.minimize(deadly, [(0, 1)], address=sys.argv[1], **settings)
     """
     finished(cluster.command([*script(source), cluster.address]))
-    for node in living(cluster):
+    for node in live_nodes(cluster):
         node.kill()
     causes = ray_de.load("out").evaluations["cause"].to_pylist()
     assert causes == ["its Ray worker or node was lost 4 times"] + [None] * 19

@@ -1,4 +1,4 @@
-"""Without Kubernetes or Docker, this can only hold the files to each other and to the CLI."""
+"""The files in cluster/kubernetes, checked against each other and the CLI without Kubernetes."""
 
 import re
 import shlex
@@ -20,15 +20,15 @@ HEAD = JOB["rayClusterSpec"]["headGroupSpec"]["template"]["spec"]
 ARGUMENTS = dict(re.findall(r"^ARG (\w+)=(.*)", DOCKERFILE, re.MULTILINE))
 
 
-def copies():
-    """The Dockerfile's sources and their destinations."""
+def copied_paths():
+    """Yield the source and the destination of everything that the Dockerfile copies."""
     for line in re.findall(r"^COPY (?:--\S+ )?(.*)", DOCKERFILE, re.MULTILINE):
         *sources, destination = line.replace("$STUDY", ARGUMENTS["STUDY"]).split()
         yield from ((ROOT / source, destination) for source in sources)
 
 
 def test_the_image_has_its_sources_and_the_jobs_version_of_ray():
-    assert {source.exists() for source, _ in copies()} == {True}
+    assert {source.exists() for source, _ in copied_paths()} == {True}
     pins = (ROOT / "constraints.txt").read_text().splitlines()
     assert f"ray=={JOB['rayClusterSpec']['rayVersion']}" in pins
 
@@ -37,20 +37,23 @@ def test_the_image_has_its_sources_and_the_jobs_version_of_ray():
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
 def test_the_entrypoint_runs_the_images_study_and_stores_all_on_the_volume():
     claim = yaml.safe_load((FOLDER / "volume.yaml").read_text())["metadata"]["name"]
-    [volume], [mount] = HEAD["volumes"], HEAD["containers"][0]["volumeMounts"]
-    assert (volume["name"], volume["persistentVolumeClaim"]["claimName"]) == (mount["name"], claim)
+    [volume] = HEAD["volumes"]
+    [mount] = HEAD["containers"][0]["volumeMounts"]
+    assert volume["name"] == mount["name"]
+    assert volume["persistentVolumeClaim"]["claimName"] == claim
 
     root = Path.cwd()  # stands for the container's /
-    *_, (study, destination) = copies()
+    *_, (study, destination) = copied_paths()
     shutil.copytree(study, f"{root}{destination}")
-    (stored := Path(f"{root}{mount['mountPath']}")).mkdir()
-    program, *words = (
+    stored = Path(f"{root}{mount['mountPath']}")
+    stored.mkdir()
+    program, *arguments = (
         re.sub(r"^(sqlite:///)?/", rf"\g<1>{root}/", word)
         for word in shlex.split(JOB["entrypoint"])
     )
     assert program == "ray-de"
-    answer = CliRunner().invoke(app, [*words, "--budget=4"])
-    assert answer.exit_code == 0, answer.output
+    result = CliRunner().invoke(app, [*arguments, "--budget=4"])
+    assert result.exit_code == 0, result.output
     [run] = stored.glob("*/run.json")
     assert ray_de.load(run.parent).evaluations["status"].to_pylist() == ["ok"] * 4
     assert (stored / "mlflow.db").exists()

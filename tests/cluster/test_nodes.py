@@ -1,6 +1,7 @@
 """Ray nodes in network namespaces, which share none of the user's files."""
 
 import os
+import signal
 import subprocess
 from pathlib import Path
 
@@ -10,11 +11,11 @@ import ray_de
 from cluster.local.namespaces import LocalCluster
 from tests.cluster.project import (
     IN_NAMESPACES,
+    command_on,
     evaluations_so_far,
-    living,
-    on,
+    live_nodes,
     run_locally,
-    study,
+    write_study,
 )
 from tests.support import (
     assert_same_campaign,
@@ -29,12 +30,12 @@ from tests.support import (
 pytestmark = IN_NAMESPACES
 
 
-def names_of(nodes):
+def network_namespaces(nodes):
     return {os.readlink(f"/proc/{node.pid}/ns/net") for node in nodes}  # noqa: PTH115
 
 
 def test_a_function_a_program_and_a_campaign_equal_their_local_results(cluster):
-    campaign = study("campaign")
+    campaign = write_study("campaign")
     Path("solver.sh").write_text("awk '{ print ($1 - $2) ^ 2 }' \"$1\"")
     Path("input.txt").write_text("{{x0}} 0.5\n")
     source = """
@@ -46,18 +47,19 @@ def test_a_function_a_program_and_a_campaign_equal_their_local_results(cluster):
         settings["algorithm"] = ray_de.algorithm("jade", population=5)
         for where, extra in ("cluster", {"address": address}), ("local", {"backend": "local"}):
             both = settings | extra | {"islands": ray_de.Islands(2, every=1)}
-            ray_de.minimize(model.located, args=(0,), run_dir=f"function-{where}", **both)
+            ray_de.minimize(model.loss_and_node, args=(0,), run_dir=f"function-{where}", **both)
             fun = program if where == "cluster" else lambda x: program(x)
             ray_de.minimize(fun, run_dir=f"program-{where}", **both)
         app([*campaign, "--address", address, "--run-dir", "out"])
     """
-    assert not living(cluster)[0].path(Path("model.py").absolute()).exists()
+    assert not live_nodes(cluster)[0].path(Path("model.py").absolute()).exists()
     finished(cluster.command([*script(source), cluster.address, *campaign]))
 
-    there, here = (ray_de.load(f"function-{where}").evaluations for where in ("cluster", "local"))
-    assert set(there["node"].to_pylist()) == names_of(living(cluster))
-    assert there.select(["id", "x", "value"]).equals(here.select(["id", "x", "value"]))
-    assert here["value"].null_count == 0
+    on_cluster = ray_de.load("function-cluster").evaluations
+    local = ray_de.load("function-local").evaluations
+    assert set(on_cluster["node"].to_pylist()) == network_namespaces(live_nodes(cluster))
+    assert on_cluster.select(["id", "x", "value"]).equals(local.select(["id", "x", "value"]))
+    assert local["value"].null_count == 0
     assert_same_run(ray_de.load("program-cluster"), ray_de.load("program-local"))
     run_locally("campaign")
     assert_same_campaign("out", "local")
@@ -65,25 +67,26 @@ def test_a_function_a_program_and_a_campaign_equal_their_local_results(cluster):
 
 @pytest.mark.parametrize("kind", ["islands", "workers"])
 def test_a_node_that_joins_is_put_to_work(kind, cluster):
-    def used():
+    def every_node_has_evaluated():
         nodes = ray_de.load("out").evaluations.to_pydict().get("node", ())
-        return set(nodes) >= names_of(living(cluster))
+        return set(nodes) >= network_namespaces(live_nodes(cluster))
 
-    with running(on(cluster, study(kind, 0.02, budget=10**6, function="located"))) as driver:
+    arguments = write_study(kind, pause=0.02, budget=10**6, function="loss_and_node")
+    with running(command_on(cluster, arguments)) as driver:
         wait_for(evaluations_so_far)
         cluster.add_node()
-        wait_for(used)
+        wait_for(every_node_has_evaluated)
         driver.terminate()
-        assert driver.wait() == 143
-    there = ray_de.load("out").evaluations.select(["id", "x", "value"]).sort_by("id")
-    run_locally(kind, budget=2 * len(there) + 60)
-    here = ray_de.load("local").evaluations.select(["id", "x", "value"]).sort_by("id")
-    assert there.equals(here.take(there["id"]))
+        assert driver.wait() == 128 + signal.SIGTERM
+    on_cluster = ray_de.load("out").evaluations.select(["id", "x", "value"]).sort_by("id")
+    run_locally(kind, budget=2 * len(on_cluster) + 60)
+    local = ray_de.load("local").evaluations.select(["id", "x", "value"]).sort_by("id")
+    assert on_cluster.equals(local.take(on_cluster["id"]))
 
 
 def test_after_the_head_dies_a_run_resumes_on_another_cluster(cluster):
-    words = study("workers", 0.03, budget=150)
-    with LocalCluster(head_cpus=1) as doomed, running(on(doomed, words)) as driver:
+    arguments = write_study("workers", pause=0.03, budget=150)
+    with LocalCluster(head_cpus=1) as doomed, running(command_on(doomed, arguments)) as driver:
         wait_for(evaluations_so_far)
         doomed.head.kill()
         assert driver.wait() != 0

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import requests
 
-from cluster.local.hosts import IslandGroup, Switch
+from cluster.local.hosts import Host, Switch
 from tests.runtime.heads import NODE
 from tests.support import (
     ROOT,
@@ -26,8 +26,8 @@ from tests.support import (
     wait_for,
 )
 
-IMPORTS = os.environ | {"PYTHONPATH": str(ROOT)}
-ACTIVATED = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+WITH_CHECKOUT = os.environ | {"PYTHONPATH": str(ROOT)}
+WITH_VENV = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
 SERVE = ROOT / "cluster/mlflow/serve.sh"
 
 needs_namespaces = pytest.mark.skipif(
@@ -54,14 +54,18 @@ def test_a_node_names_what_is_wrong(options, cause):
     assert cause in finished(NODE + options.split(), expect=2).stderr
 
 
-def test_a_head_wants_its_token_and_leaves_nothing_behind():
-    port, token = free_port(), Path("keys/token")
+def test_a_head_requires_its_token_and_leaves_nothing_behind():
+    port = free_port()
+    token = Path("keys/token")
     options = ["--ip=127.0.0.1", f"--port={port}", "--num-cpus=0", f"--token-file={token}"]
     with running(NODE + options, stdout=subprocess.PIPE) as head:
         logs = next(line for line in head.stdout if "ray_process_exit.log" in line)
-        folder, family = Path(re.search(r"/tmp/ray-\w+", logs)[0]), descendants(head.pid)
-        assert (token.stat().st_mode & 0o777, folder.stat().st_mode & 0o777) == (0o600, 0o700)
-        assert not any(token.read_text() in " ".join(member.cmdline()) for member in family)
+        folder = Path(re.search(r"/tmp/ray-\w+", logs)[0])
+        processes = descendants(head.pid)
+        assert processes
+        assert token.stat().st_mode & 0o777 == 0o600
+        assert folder.stat().st_mode & 0o777 == 0o700
+        assert not any(token.read_text() in " ".join(each.cmdline()) for each in processes)
 
         source = f"import ray; ray._raylet.GcsClient(address='127.0.0.1:{port}').get_all_job_info()"
         wrong = os.environ | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": "another"}
@@ -69,12 +73,12 @@ def test_a_head_wants_its_token_and_leaves_nothing_behind():
 
         head.terminate()
         assert head.wait(60) == 0
-        wait_for(lambda: not any(map(is_alive, family)), 30)
+        wait_for(lambda: not any(map(is_alive, processes)), 30)
         assert not folder.exists()
 
 
 @needs_namespaces
-def test_a_local_cluster_runs_a_command_and_calls_nobody_else():
+def test_a_local_cluster_runs_a_command_and_contacts_only_its_own_nodes():
     source = """
         import os, ray, sys
         ray.init()
@@ -84,7 +88,7 @@ def test_a_local_cluster_runs_a_command_and_calls_nobody_else():
     """
     trace = ["strace", "-f", "--seccomp-bpf", "-o", "trace", "-e", "trace=connect,sendto"]
     local = [sys.executable, "-m", "cluster.local.namespaces", "--nodes=1", "--hide=.", "--"]
-    finished(trace + local + script(source), expect=7, env=IMPORTS)
+    finished(trace + local + script(source), expect=7, env=WITH_CHECKOUT)
     calls = Path("trace").read_text()
     addresses = set(re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"(?:::ffff:)?(.*?)"', calls))
     assert addresses - {"127.0.0.1", "::1"} == {"10.213.0.1", "10.213.0.2"}
@@ -102,16 +106,18 @@ def test_a_host_ends_with_its_killed_owner():
         input()
     """
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with running(script(source), env=IMPORTS, **pipes) as owner:
-        keeper, orphan = map(int, owner.stdout.readline().split())
+    with running(script(source), env=WITH_CHECKOUT, **pipes) as owner:
+        init, orphan = map(int, owner.stdout.readline().split())
         assert is_alive(orphan)
         owner.kill()
-        wait_for(lambda: not is_alive(keeper) and not is_alive(orphan), 30)
+        wait_for(lambda: not is_alive(init) and not is_alive(orphan), 30)
 
 
 @needs_namespaces
 def test_a_host_is_cut_off_and_reconnected_and_has_no_other_route(request):
-    switch, near, far = Switch(), IslandGroup(), IslandGroup(hide=[ROOT.parent])
+    switch = Switch()
+    near = Host()
+    far = Host(hide=[ROOT.parent])
     for host in (switch, near, far):
         request.addfinalizer(host.kill)
     switch.plug(near, "10.213.0.1")
@@ -120,15 +126,16 @@ def test_a_host_is_cut_off_and_reconnected_and_has_no_other_route(request):
     assert [route["dst"] for route in routes] == ["10.213.0.0/24"]
     assert far.path(ROOT / "pyproject.toml").exists()
 
-    def answers():
-        knock = ["timeout", "1", "bash", "-c", ": </dev/tcp/10.213.0.2/1"]
-        return b"refused" in subprocess.run(near.command(knock), capture_output=True).stderr
+    def is_reachable():
+        """Nothing listens on the port, so a refusal shows that packets get there and back."""
+        connect = ["timeout", "1", "bash", "-c", ": </dev/tcp/10.213.0.2/1"]
+        return b"refused" in subprocess.run(near.command(connect), capture_output=True).stderr
 
-    wait_for(answers, 30)
+    wait_for(is_reachable, 30)
     switch.disconnect(far)
-    assert not answers()
+    assert not is_reachable()
     switch.connect(far)
-    wait_for(answers, 30)
+    wait_for(is_reachable, 30)
 
 
 @pytest.mark.parametrize(
@@ -150,16 +157,16 @@ def test_a_team_logs_to_mlflow_over_tls_and_nobody_else_does():
     finished([*sign.split(), "-addext", "subjectAltName=IP:127.0.0.1"], cwd="store")
     url = f"https://127.0.0.1:{free_port()}"
 
-    def ask(path, auth=None, method="GET", **options):
+    def send(path, auth=None, method="GET", **options):
         return requests.request(method, url + path, auth=auth, verify="store/cert.pem", **options)
 
-    with running([SERVE, "store", url], env=ACTIVATED, stderr=subprocess.PIPE) as server:
+    with running([SERVE, "store", url], env=WITH_VENV, stderr=subprocess.PIPE) as server:
         assert any("Uvicorn running" in line for line in server.stderr)
         admin = ("admin", Path("store/admin-password").read_text().strip())
         password = "a long password"
         for name in ("ada", "bob"):  # the second logs to an experiment that the first has made
             user = {"username": name, "password": password}
-            assert ask("/api/2.0/mlflow/users/create", admin, "POST", json=user).ok
+            assert send("/api/2.0/mlflow/users/create", admin, "POST", json=user).ok
             login = {
                 "MLFLOW_TRACKING_URI": url,
                 "MLFLOW_TRACKING_USERNAME": name,
@@ -170,14 +177,13 @@ def test_a_team_logs_to_mlflow_over_tls_and_nobody_else_does():
             best = json.loads(finished(run, env=os.environ | login).stdout)["fun"]
 
         query = {"experiment_ids": ["1"]}
-        latest, _ = ask("/api/2.0/mlflow/runs/search", admin, "POST", json=query).json()["runs"]
+        latest, _ = send("/api/2.0/mlflow/runs/search", admin, "POST", json=query).json()["runs"]
         assert latest["info"]["status"] == "FINISHED"
-        assert {metric["key"]: metric["value"] for metric in latest["data"]["metrics"]}[
-            "best"
-        ] == best
+        metrics = {metric["key"]: metric["value"] for metric in latest["data"]["metrics"]}
+        assert metrics["best"] == best
         artifact = f"/get-artifact?path=best.json&run_id={latest['info']['run_id']}"
-        assert ask(artifact, ("ada", password)).json()["fun"] == best
+        assert send(artifact, ("ada", password)).json()["fun"] == best
         for path in ("/", artifact):
-            assert ask(path).status_code == ask(path, ("ada", "mistyped")).status_code == 401
-        assert ask("/", admin, headers={"Host": "localhost"}).status_code == 403
+            assert send(path).status_code == send(path, ("ada", "mistyped")).status_code == 401
+        assert send("/", admin, headers={"Host": "localhost"}).status_code == 403
     assert not any(password.encode() in file.read_bytes() for file in Path("runs").rglob("*.json"))

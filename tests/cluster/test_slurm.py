@@ -21,10 +21,11 @@ import json, os, time
 
 def loss(x):
     if node := os.environ.get("SLURMD_NODENAME"):
-        leg, start = int(os.environ.get("SLURM_RESTART_COUNT", 0)), time.time()
-        time.sleep(0.1 if leg else 2)
+        restarts = int(os.environ.get("SLURM_RESTART_COUNT", 0))
+        start = time.time()
+        time.sleep(0.1 if restarts else 2)
         with open(os.path.expanduser("~/calls"), "a") as calls:
-            print(json.dumps([node, leg, start, time.time()]), file=calls)
+            print(json.dumps([node, restarts, start, time.time()]), file=calls)
     return float((x**2).sum())
 """
 STUDY = """
@@ -49,7 +50,8 @@ seed = 1
 [algorithms.jade]
 """
 RUN = ["run", "study.toml", "--no-tracking", "--run-dir"]
-ONE_MINUTE = ["--time=1", "--signal=B:USR1@1"]  # SLURM looks every 30 s, and warns a look early
+# SLURM checks time limits every 30 s, and sends the signal one check early.
+ONE_MINUTE = ["--time=1", "--signal=B:USR1@1"]
 
 
 @pytest.fixture(scope="module")
@@ -67,16 +69,16 @@ def study(own_folder):
 
 
 def calls():
+    """The node, the job's restart count, the start and the end of each evaluation so far."""
     return [json.loads(line) for line in Path("calls").read_text().splitlines()]
 
 
 def most_at_once(node):
-    changes = [
-        change
-        for where, _, start, end in calls()
-        for change in [(start, 1), (end, -1)]
-        if where == node
-    ]
+    """The most evaluations that ran on the node at one time."""
+    changes = []
+    for where, _, start, end in calls():
+        if where == node:
+            changes += [(start, 1), (end, -1)]
     return max(itertools.accumulate(step for _, step in sorted(changes)))
 
 
@@ -89,9 +91,9 @@ def most_at_once(node):
 )
 def test_a_job_keeps_to_its_share_and_outlives_its_time_limit(slurm, size, shares):
     job = slurm.submit([*size, *ONE_MINUTE], [*RUN, "in pieces", "--workers=6"])
-    assert slurm.ending(job) == ("COMPLETED", 1)
+    assert slurm.wait_for_end(job) == ("COMPLETED", 1)
     assert {node: most_at_once(node) for node, *_ in calls()} == shares
-    assert {leg for _, leg, *_ in calls()} == {0, 1}
+    assert {restarts for _, restarts, *_ in calls()} == {0, 1}
     assert len(calls()) <= 120 + sum(shares.values())  # only those under way are made again
     assert not list(Path().glob(".ray/*"))
 
@@ -102,8 +104,8 @@ def test_a_job_keeps_to_its_share_and_outlives_its_time_limit(slurm, size, share
 def test_a_cancelled_job_stores_its_work_and_stays_cancelled(slurm):
     job = slurm.submit(["--cpus-per-task=2"], [*RUN, "out", "--workers=2"])
     wait_for(lambda: Path("calls").exists() and len(calls()) >= 4)
-    slurm.ask("scancel", job)
-    assert slurm.ending(job) == ("CANCELLED", 0)
+    slurm.run("scancel", job)
+    assert slurm.wait_for_end(job) == ("CANCELLED", 0)
     assert ray_de.load("out").stop == "interrupted"
     assert len(ray_de.load("out").evaluations) >= 2
 
@@ -111,7 +113,8 @@ def test_a_cancelled_job_stores_its_work_and_stays_cancelled(slurm):
 def test_a_campaign_on_two_nodes_equals_a_local_one(slurm):
     Path("grid.toml").write_text(CAMPAIGN)
     campaign = ["campaign", "grid.toml", "--no-tracking", "--no-report", "--run-dir"]
-    assert slurm.ending(slurm.submit(["--nodes=2"], [*campaign, "there"])) == ("COMPLETED", 0)
+    job = slurm.submit(["--nodes=2"], [*campaign, "there"])
+    assert slurm.wait_for_end(job) == ("COMPLETED", 0)
     finished(cli(*campaign, "here", "--backend=local"))
     assert_same_campaign("there", "here")
 
@@ -121,5 +124,6 @@ def test_a_campaign_on_two_nodes_equals_a_local_one(slurm):
     [(["run", "study.toml"], "give --run-dir"), ([*RUN, "out", "--algorithm=jaded"], "jaded")],
 )
 def test_bad_input_fails_the_job_without_a_requeue(slurm, arguments, cause):
-    assert slurm.ending(slurm.submit([], arguments)) == ("FAILED", 0)
+    job = slurm.submit([], arguments)
+    assert slurm.wait_for_end(job) == ("FAILED", 0)
     assert cause in Path("log").read_text()
