@@ -20,7 +20,7 @@ from ray_de.space import Space
 from ray_de.store import layout, resuming, schema
 from ray_de.store.warm_start import source_of, start_from
 from ray_de.suites.problem import Problem
-from ray_de.tracking.progress import has_audience
+from ray_de.tracking.progress import is_interactive
 
 
 def minimize(
@@ -168,7 +168,7 @@ def minimize(
         record=record == "evaluations",
         strict=checks.one_of("on_error", on_error, ("record", "raise")) == "raise",
         tracking=tracking,
-        progress=has_audience() if progress is None else checks.boolean("progress", progress),
+        progress=is_interactive() if progress is None else checks.boolean("progress", progress),
         callback=callback,
         max_time=None if max_time is None else checks.positive("max_time", max_time),
         metadata=metadata,

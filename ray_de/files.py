@@ -48,7 +48,7 @@ def encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
-def decoded(data: bytes, code_page: str = "cp1252") -> str:
+def decode_text(data: bytes, code_page: str = "cp1252") -> str:
     """Decode text, drop its byte-order mark, and turn its line ends into newlines.
 
     Data that is not Unicode is read in ``code_page``.
@@ -62,15 +62,15 @@ def decoded(data: bytes, code_page: str = "cp1252") -> str:
 
 
 def read_text(path: Path) -> str:
-    return decoded(read_bytes(path))
+    return decode_text(read_bytes(path))
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file. A legacy code page is allowed in comments only, as it has to be guessed."""
     data = read_bytes(path)
     # What reads the same in two unlike code pages does not depend on the guess.
-    western = decoded(data, "cp1252")
-    cyrillic = decoded(data, "cp1251")
+    western = decode_text(data, "cp1252")
+    cyrillic = decode_text(data, "cp1251")
     if western == cyrillic:
         return tomllib.loads(western)
     for number, lines in enumerate(zip(western.split("\n"), cyrillic.split("\n")), start=1):
@@ -84,7 +84,7 @@ def _without_comment(line: str) -> str:
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
     """Open a draft for writing, which replaces ``path`` atomically if the block succeeds."""
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}{DRAFT_SUFFIX}")
     try:

@@ -9,7 +9,7 @@ import numpy as np
 from ray_de.catalogue.algorithms import ALGORITHMS, Algorithm, as_algorithm
 from ray_de.catalogue.algorithms import algorithm as named_algorithm
 from ray_de.core import checks
-from ray_de.core.arrays import Floats, Ints
+from ray_de.core.arrays import Floats, Ints, id_array
 from ray_de.core.evaluations import EvaluationInfo, Evaluations
 from ray_de.core.failure import Failed, Failure, ObjectiveFailed
 from ray_de.core.outcome import Outcome
@@ -121,7 +121,7 @@ class Optimizer:
         if self.done:
             raise RuntimeError("the run is done; see .result")
         ids, x = self._scheduler.open_points
-        return Batch(self._config.space.points(x), np.array(ids))
+        return Batch(self._config.space.points(x), id_array(ids).copy())
 
     def tell(self, batch: Batch, values: Any) -> None:
         """Give the values of a batch, or of a part of one.
@@ -226,7 +226,7 @@ class Optimizer:
 
     def _open_rows(self, ids: Ints) -> Ints:
         """Where sorted ids stand among the open points."""
-        open_ids = np.asarray(self._scheduler.open_points.ids)
+        open_ids = id_array(self._scheduler.open_points.ids)
         rows = open_ids.searchsorted(ids)
         are_open = not self.done and rows[-1] < len(open_ids) and (open_ids[rows] == ids).all()
         if not are_open or (ids[1:] == ids[:-1]).any():

@@ -45,7 +45,7 @@ class Islands:
     observation: int = 100
 
     def __post_init__(self) -> None:
-        with checks.about("islands"):
+        with checks.error_prefix("islands"):
             for name in ("n", "every", "migrants"):
                 object.__setattr__(self, name, checks.integer(name, getattr(self, name), low=1))
             max_islands = (
@@ -103,7 +103,7 @@ class Workers:
     asynchronous: bool = False
 
     def __post_init__(self) -> None:
-        with checks.about("workers"):
+        with checks.error_prefix("workers"):
             object.__setattr__(self, "n", checks.integer("n", self.n, -1, limits.WORKERS))
             object.__setattr__(self, "retries", checks.integer("retries", self.retries, low=0))
             if self.timeout is not None:
@@ -164,7 +164,7 @@ class Tracking:
     tags: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
-        with checks.about("tracking"):
+        with checks.error_prefix("tracking"):
             checks.text("experiment", self.experiment)
             if self.run_name is not None:
                 checks.text("run_name", self.run_name)

@@ -1,6 +1,5 @@
 """The search space, which maps the real box that a search sees to the objective's points."""
 
-import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,12 +12,10 @@ from numpy.typing import NDArray
 from ray_de.core import checks, limits
 from ray_de.core.arrays import Columns, Floats
 from ray_de.core.box import Box
-from ray_de.variables import Choice, Integer, Real, Variable, levels
+from ray_de.variables import Choice, Real, Variable, levels
 
 Point = Any
 """A point as the objective takes it: an array, or for a named space a dict."""
-
-_VARIABLE_KINDS = {kind.__name__.lower(): kind for kind in (Real, Integer, Choice)}
 
 
 class Space:
@@ -75,7 +72,7 @@ class Space:
             raise ValueError("space is empty; give at least one (low, high)")
         variables = []
         for key, entry in entries.items():
-            with checks.about(f"space[{key!r}]"):
+            with checks.error_prefix(f"space[{key!r}]"):
                 variables.append(_parse_variable(entry, named))
         names = [checks.text("a variable's name", key) for key in entries] if named else None
         return cls(variables, names)
@@ -120,22 +117,6 @@ class Space:
             points = [points]
         return np.array([self.encode_one(point) for point in points])
 
-    def to_json(self) -> dict[str, Any]:
-        variables = [
-            {"kind": type(variable).__name__.lower(), **dataclasses.asdict(variable)}
-            for variable in self.variables
-        ]
-        return {"variables": variables, "names": self.names, "confined": self.confined}
-
-    @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "Space":
-        variables = []
-        for entry in stored["variables"]:
-            fields = dict(entry)
-            kind = _VARIABLE_KINDS[fields.pop("kind")]
-            variables.append(kind(**fields))
-        return cls(variables, stored["names"], stored["confined"])
-
     def _decode(self, x: Floats) -> list[NDArray[Any]]:
         return [variable.decode(column) for variable, column in zip(self.variables, x.T)]
 
@@ -150,7 +131,7 @@ class Space:
             raise ValueError(f"a point must be a dict with the keys {list(self.names)}")
         coordinates = []
         for key, variable in zip(self.names or range(self.dim), self.variables):
-            with checks.about(f"variable {key!r}"):
+            with checks.error_prefix(f"variable {key!r}"):
                 encode = variable.encode if self.confined else _encode_unbounded
                 coordinates.append(encode(point[key]))
         return coordinates

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ray_de.files import decoded, read_bytes, read_text
+from ray_de.files import decode_text, read_bytes, read_text
 
 DELIMITERS = (",", ";", "\t", "|")
 MAX_TITLE_LINES = 20
@@ -66,7 +66,7 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> CsvTable |
 def has_ambiguous_encoding(path: Path) -> bool:
     """Whether a file has letters beyond ASCII in a code page, which has to be guessed."""
     data = read_bytes(path)
-    return decoded(data) != decoded(data, "cp1251")
+    return decode_text(data) != decode_text(data, "cp1251")
 
 
 def split_rows(text: str, delimiter: str) -> Iterator[Row]:

@@ -16,7 +16,6 @@ import socket
 import sys
 import tempfile
 from pathlib import Path
-from unittest import mock
 from urllib.parse import urlsplit
 
 
@@ -103,18 +102,18 @@ def run_ray(ip: str, token_file: Path, options: list[str]) -> None:
         RAY_USAGE_STATS_ENABLED="0",
         RAY_USAGE_STATS_REPORT_URL="off",
     )
-    from ray._private import services  # only now, since Ray reads its environment on import
-    from ray._private.node import Node
+    # Only now, since Ray reads its environment on import
     from ray.scripts.scripts import start
+
+    from ray_de.runtime.ray import private
 
     # Ray's helper processes would look for their address towards a public DNS server.
     os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
     with (
-        mock.patch.object(services, "get_node_ip_address", return_value=ip),  # and so would we
-        # Even when switched off, the dashboard would ask cloud metadata addresses where it runs.
-        mock.patch.object(Node, "start_api_server"),
-        mock.patch.object(Node, "start_ray_client_server"),  # one more port, which nothing uses
-        mock.patch("ray._private.utils.set_sigterm_handler"),  # it would wait 30 s, and then fail
+        private.at_address(ip),
+        private.without_dashboard(),
+        private.without_client_server(),  # one more port, which nothing uses
+        private.without_sigterm_handler(),  # Ray's would wait 30 s, and then fail
     ):
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
+from unittest import mock
 
 import ray
 
@@ -85,17 +86,10 @@ def evaluations(population: int, budget: int, asynchronous: bool = False) -> Cos
 
 def single_evaluations() -> Cost:
     """As for slow evaluations, none shares a task with another."""
-    from ray_de.runtime.ray import pool
+    from ray_de.runtime.ray import evaluations as pool
 
-    shared, pool.SHORTEST_TASK, pool.LONGEST_TASK = (
-        (pool.SHORTEST_TASK, pool.LONGEST_TASK),
-        0,
-        0,
-    )
-    try:
+    with mock.patch.multiple(pool, SHORTEST_TASK=0, LONGEST_TASK=0):
         return evaluations(100, 3000)
-    finally:
-        pool.SHORTEST_TASK, pool.LONGEST_TASK = shared
 
 
 def bare_tasks(count: int = 3000) -> Cost:

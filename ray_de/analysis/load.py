@@ -104,7 +104,7 @@ def _read_source(path: Path) -> Source:
         raise ValueError(f"{path} describes a campaign; give the directory that holds its results")
     if path.suffix.lower() in BINARY_SUFFIXES:
         raise ValueError(f"{path} is not a text file; save its table as CSV")
-    with checks.about(str(path)):
+    with checks.error_prefix(str(path)):
         source = read_runs(path) or read_printed_table(path)
     names = [*source.algorithms, *(case.problem for case in source.cases)]
     if not all(map(str.isascii, names)) and has_ambiguous_encoding(path):

@@ -15,7 +15,7 @@ from ray_de.campaign.tracker import CampaignTracker
 from ray_de.core import checks, limits
 from ray_de.runtime.backend import Backend
 from ray_de.settings import Diagnostics, Tracking, Workers
-from ray_de.tracking.progress import ProgressBar, has_audience
+from ray_de.tracking.progress import ProgressBar, is_interactive
 
 if TYPE_CHECKING:
     from ray_de.analysis.results import Results
@@ -87,7 +87,7 @@ class Campaign:
             checks.one_of("reference", self.reference, [solver.label for solver in plan.solvers])
         for solver in plan.solvers:
             for problem in plan.problems:
-                with checks.about(f"{solver.label!r} on {problem.label!r}"):
+                with checks.error_prefix(f"{solver.label!r} on {problem.label!r}"):
                     solver.check(problem)
 
     def run(
@@ -129,11 +129,11 @@ class Campaign:
             "metadata": checks.json_data("metadata", metadata),
         }
         tracking = Tracking.parse(tracking)
-        progress = has_audience() if progress is None else checks.boolean("progress", progress)
+        progress = is_interactive() if progress is None else checks.boolean("progress", progress)
         checks.boolean("report", report)
         jobs = self._plan.jobs(self.runs)
         with contextlib.ExitStack() as stack:
-            with checks.about("run_dir"):
+            with checks.error_prefix("run_dir"):
                 writer = stack.enter_context(contextlib.closing(CampaignWriter(path)))
                 plan = self._plan.as_stored(writer.open())
                 missing = writer.begin(self._settings(plan, path) | call, set(jobs))

@@ -237,7 +237,7 @@ def make_instances(problems: Sequence[Any], defaults: CaseSettings) -> list[Prob
     """Expand a campaign's ``problems`` into an instance for each problem and dimension."""
     instances: dict[tuple[str, int], ProblemInstance] = {}
     for label, cases in _cases_by_label(problems).items():
-        with checks.about(f"problem {label!r}"):
+        with checks.error_prefix(f"problem {label!r}"):
             for case in cases:
                 for instance in _instances_of(case, defaults):
                     if (label, instance.dim) in instances:

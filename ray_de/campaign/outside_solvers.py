@@ -15,7 +15,7 @@ from ray_de.campaign.trace import RunTrace
 from ray_de.core import checks, ordering, seeds
 from ray_de.core.arrays import Floats
 from ray_de.core.evaluations import Evaluations, Points
-from ray_de.core.extras import need
+from ray_de.core.extras import import_optional
 from ray_de.core.failure import Failure
 from ray_de.core.ordering import BestPoint
 
@@ -148,7 +148,7 @@ def _scipy(objective: BudgetedObjective, population: int | None = None, **option
 
 
 def _pygmo(name: str, objective: BudgetedObjective, population: int = 50, **options: Any) -> None:
-    pygmo = need("pygmo", f"pygmo/{name}")
+    pygmo = import_optional("pygmo", f"pygmo/{name}")
 
     class PygmoProblem:  # a closure, since pygmo copies what a problem holds
         def fitness(self, x: Any) -> Any:
@@ -174,7 +174,7 @@ def _pygmo(name: str, objective: BudgetedObjective, population: int = 50, **opti
 def _minionpy(
     name: str, objective: BudgetedObjective, population: int | None = None, **options: Any
 ) -> None:
-    minionpy = need("minionpy", f"minionpy/{name}")
+    minionpy = import_optional("minionpy", f"minionpy/{name}")
     defaults = {"x_tol": -1.0, "f_tol": -1.0}
     if population:
         defaults["population_size"] = population
@@ -199,7 +199,7 @@ def _cma(
 ) -> None:
     """Run pycma in the unit cube, so that ``sigma`` is a share of each range."""
     with warnings.catch_warnings(action="ignore"):  # it misses Matplotlib's pyplot, and the like
-        cma = need("cma", "CMA-ES")
+        cma = import_optional("cma", "CMA-ES")
     low, high = objective.space.start_box
     width = np.where(high > low, high - low, 1.0)
     rng = np.random.default_rng(objective.solver_seed)

@@ -63,7 +63,7 @@ def _records(
     if backend.name == "local" or not jobs:
         yield from ([plan.perform(job)] for job in jobs)
         return
-    payload = Payload.of(plan)
+    payload = Payload.pack(plan)
     from ray_de.runtime.ray.cluster import Capacity
     from ray_de.runtime.ray.connection import connection
     from ray_de.runtime.ray.pool import TaskPool
@@ -113,7 +113,7 @@ class _RunPerformer:
     """Makes runs in a Ray worker."""
 
     def __init__(self, payload: Payload) -> None:
-        self._plan: CampaignPlan = payload.open()
+        self._plan: CampaignPlan = payload.unpack()
 
     def perform(self, job: Job) -> Generator[None, None, Record]:
         yield from ()  # a run has no moment at which it waits

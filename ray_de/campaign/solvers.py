@@ -189,7 +189,7 @@ def make_solvers(given: Mapping[str, Any] | Sequence[Any]) -> list[Solver]:
     solvers: dict[str, Solver] = {}
     for label, entry in labelled:
         checks.text("a label", label)
-        with checks.about(f"algorithm {label!r}"):
+        with checks.error_prefix(f"algorithm {label!r}"):
             for solver in _solvers_of(label, entry):
                 if solver.label in solvers:
                     raise ValueError(f"{solver.label!r} is there twice; give each its own label")

@@ -88,7 +88,7 @@ class CampaignTracker:
         if not self._ended:
             self._uploader.submit(lambda client: client.end_run(self._run, status, {}))
         self._uploader.close()
-        return self._uploader.trouble
+        return self._uploader.error
 
     def __enter__(self) -> "CampaignTracker":
         return self

@@ -126,7 +126,7 @@ def _built(name: str, options: Mapping[str, Any], defaults: Mapping[str, Any]) -
     variant = ALGORITHMS[checks.one_of("algorithm", name, ALGORITHMS)]
     arguments = inspect.signature(variant).parameters
     in_force = {**defaults, **options}
-    with checks.about(f"algorithm {name!r}"):
+    with checks.error_prefix(f"algorithm {name!r}"):
         parts = variant(**{key: in_force[key] for key in arguments if key in in_force})
         if isinstance(parts, Recipe):
             parts = (parts, PortfolioOptions())

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ray_de.catalogue.algorithms import Algorithm, algorithm, as_algorithm
-from ray_de.core.checks import built
+from ray_de.core.checks import from_table
 from ray_de.core.searcher import Searcher
 from ray_de.settings import Islands
 
@@ -26,4 +26,4 @@ def islands_of(table: Mapping[str, Any], shared_options: Mapping[str, Any]) -> I
     if isinstance(entries, list):
         algorithms = [algorithm_of(entry, shared_options) for entry in entries]
         table = {"n": len(entries), **table, "algorithms": algorithms}
-    return built(Islands, table, "[islands]")
+    return from_table(Islands, table, "[islands]")

@@ -23,7 +23,7 @@ def campaign_of(tables: Tables, folder: Path) -> "ray_de.Campaign":
     """Build the campaign that the tables describe. Its functions are in ``folder``."""
     fields = [field.name for field in dataclasses.fields(ray_de.Campaign) if field.init]
     fields.remove("diagnostics")  # it has a table of its own
-    with checks.about("[campaign]"):
+    with checks.error_prefix("[campaign]"):
         given = dict(
             checks.keys(tables.get("campaign", {}), [*fields, *_SHARED_OPTIONS, *_RUN_KEYS])
         )
@@ -39,7 +39,9 @@ def campaign_of(tables: Tables, folder: Path) -> "ray_de.Campaign":
     arguments = {key: given[key] for key in fields if key in given}
     arguments["algorithms"] = algorithms
     arguments["problems"] = cases
-    diagnostics = checks.built(ray_de.Diagnostics, tables.get("diagnostics", {}), "[diagnostics]")
+    diagnostics = checks.from_table(
+        ray_de.Diagnostics, tables.get("diagnostics", {}), "[diagnostics]"
+    )
     return ray_de.Campaign(**arguments, diagnostics=diagnostics)
 
 
@@ -48,7 +50,9 @@ def run_arguments(tables: Tables) -> dict[str, Any]:
     given = {key: value for key, value in tables.get("campaign", {}).items() if key in _RUN_KEYS}
     tracking = dict(tables.get("tracking", {}))
     return given | {
-        "workers": checks.built(ray_de.Workers, {"n": -1} | tables.get("workers", {}), "[workers]"),
+        "workers": checks.from_table(
+            ray_de.Workers, {"n": -1} | tables.get("workers", {}), "[workers]"
+        ),
         "track_each_run": tracking.pop("each_run", False),
         "tracking": config.tracking_of(tracking),
     }
@@ -65,7 +69,7 @@ def _cases(
     """Make a case of each problem that ``[campaign]`` lists or ``[problems]`` has a table for."""
     cases = []
     for label, table in _merged_tables(names, tables).items():
-        with checks.about(f'[problems."{label}"]'):
+        with checks.error_prefix(f'[problems."{label}"]'):
             cases.append(_case(label, table, options, folder))
     return cases
 
@@ -79,7 +83,7 @@ def _merged_tables(names: list[str], tables: Mapping[str, Any]) -> Tables:
     # A listed name may be only the label of a table, which then says what it is.
     listed = [(name, tables.get(name, {})) for name in names]
     for label, table in [*listed, *tables.items()]:
-        with checks.about(f'[problems."{label}"]'):
+        with checks.error_prefix(f'[problems."{label}"]'):
             if not isinstance(table, dict):
                 raise ValueError(f"it must be a table, not {checks.describe(table)}")
             if "function" in table or "command" in table:

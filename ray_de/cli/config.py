@@ -50,7 +50,7 @@ _NOT_IN_RUN_TABLE = {
 
 def read_tables(path: Path, known: Collection[str]) -> Tables:
     """Read a TOML file that may hold only the ``known`` tables."""
-    with checks.about(str(path)):
+    with checks.error_prefix(str(path)):
         tables = read_toml(path)
         for name, table in tables.items():
             if not isinstance(table, dict):
@@ -109,7 +109,7 @@ def minimize_arguments(tables: Tables, folder: Path) -> dict[str, Any]:
     run_keys = [
         key for key in inspect.signature(ray_de.minimize).parameters if key not in _NOT_IN_RUN_TABLE
     ]
-    with checks.about("[run]"):
+    with checks.error_prefix("[run]"):
         given = dict(checks.keys(tables.get("run", {}), run_keys))
     given |= objective_arguments(tables.get("objective", {}), tables.get("space"), folder)
     options = tables.get("algorithm", {})
@@ -120,9 +120,11 @@ def minimize_arguments(tables: Tables, folder: Path) -> dict[str, Any]:
     if "islands" in tables:
         given["islands"] = islands_of(tables["islands"], options if shared else {})
     if "workers" in tables:
-        given["workers"] = checks.built(ray_de.Workers, {"n": 1} | tables["workers"], "[workers]")
+        given["workers"] = checks.from_table(
+            ray_de.Workers, {"n": 1} | tables["workers"], "[workers]"
+        )
     if "diagnostics" in tables:
-        given["diagnostics"] = checks.built(
+        given["diagnostics"] = checks.from_table(
             ray_de.Diagnostics, tables["diagnostics"], "[diagnostics]"
         )
     given["tracking"] = tracking_of(tables.get("tracking", {}))
@@ -132,7 +134,7 @@ def minimize_arguments(tables: Tables, folder: Path) -> dict[str, Any]:
 def tracking_of(table: Mapping[str, Any]) -> ray_de.Tracking | None:
     """The settings in a ``[tracking]`` table, or None if it switches tracking off."""
     settings = {key: value for key, value in table.items() if key != "enabled"}
-    chosen = checks.built(ray_de.Tracking, settings, "[tracking]")
+    chosen = checks.from_table(ray_de.Tracking, settings, "[tracking]")
     return chosen if checks.boolean("[tracking] enabled", table.get("enabled", True)) else None
 
 
@@ -140,7 +142,7 @@ def objective_arguments(
     table: Mapping[str, Any], space: Mapping[str, Any] | None, folder: Path
 ) -> dict[str, Any]:
     """Turn ``[objective]`` and ``[space]`` into ``fun`` and the arguments that go with it."""
-    with checks.about("[objective]"):
+    with checks.error_prefix("[objective]"):
         checks.keys(table, {key: None for keys in _OBJECTIVE_KEYS.values() for key in keys})
         kinds = [kind for kind in _OBJECTIVE_KEYS if kind in table]
         if len(kinds) != 1:
@@ -195,7 +197,7 @@ def _space(objective: Mapping[str, Any], table: Mapping[str, Any] | None) -> Any
 def _variable(entry: Any, where: str) -> Any:
     if not isinstance(entry, dict):
         return entry
-    with checks.about(where):
+    with checks.error_prefix(where):
         if "choices" in entry:
             return Choice(**checks.keys(entry, ["choices"]))
         settings = dict(checks.keys(entry, ["low", "high", "log", "integer", "choices"]))

@@ -13,7 +13,7 @@ from typing import Annotated, Any, NoReturn, TextIO
 import typer
 
 from ray_de.core.extras import MissingExtra
-from ray_de.core.failure import ClusterTrouble, is_from_objective
+from ray_de.core.failure import ClusterError, is_from_objective
 from ray_de.evaluation.named_function import CannotLoad
 from ray_de.files import to_json
 from ray_de.result import Result
@@ -56,7 +56,7 @@ def exit_on_run_errors() -> Iterator[None]:
         fail(error, BAD_INPUT)
     except StorageError as error:
         fail(error.strerror, FAILED)
-    except ClusterTrouble as error:
+    except ClusterError as error:
         fail(f"{error}. `ray-de resume` goes on from what is stored.", FAILED)
     except Exception as error:
         if not is_from_objective(error):

@@ -17,6 +17,11 @@ Ids = Ints | range
 """Evaluation ids. Those of a whole generation are a range, which needs no array."""
 
 
+def id_array(ids: Ids) -> Ints:
+    """The ids as an array. NumPy itself would go through a range number by number."""
+    return np.arange(ids.start, ids.stop, ids.step) if isinstance(ids, range) else ids
+
+
 @lru_cache(maxsize=256)
 def row_numbers(size: int, times: int = 1) -> Ints:
     """0 to ``size`` - 1, each so many ``times``. Callers share it, and must not change it."""

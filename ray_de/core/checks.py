@@ -23,7 +23,7 @@ Kind = TypeVar("Kind")
 
 
 @contextlib.contextmanager
-def about(subject: str) -> Iterator[None]:
+def error_prefix(subject: str) -> Iterator[None]:
     """Prefix ``subject`` to the message of any TypeError or ValueError raised inside."""
     try:
         yield
@@ -105,7 +105,7 @@ def path(setting: str, value: Any, folder: Path = Path()) -> Path:
 def one_of(setting: str, value: Any, known: Collection[str]) -> str:
     """Check for one of the ``known`` names."""
     if text(setting, value) not in known:
-        raise ValueError(unknown(setting, value, known))
+        raise ValueError(unknown_name_message(setting, value, known))
     return str(value)
 
 
@@ -116,13 +116,13 @@ def keys(table: Mapping[str, Any], known: Collection[str]) -> Mapping[str, Any]:
     return table
 
 
-def built(kind: type[Kind], table: Mapping[str, Any], where: str) -> Kind:
+def from_table(kind: type[Kind], table: Mapping[str, Any], where: str) -> Kind:
     """Build the dataclass ``kind`` from a table of its fields, refusing unknown and missing keys.
 
     ``where`` names the table in those errors.
     """
     fields = dataclasses.fields(kind)  # type: ignore[arg-type]
-    with about(where):
+    with error_prefix(where):
         keys(table, [field.name for field in fields])
         for field in fields:
             if field.default is dataclasses.MISSING and field.name not in table:
@@ -132,12 +132,12 @@ def built(kind: type[Kind], table: Mapping[str, Any], where: str) -> Kind:
 
 def json_data(setting: str, value: Kind) -> Kind:
     """Check that the value can be written as JSON."""
-    with about(setting):
+    with error_prefix(setting):
         json.dumps(value)
     return value
 
 
-def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+def unknown_name_message(kind: str, name: str, known: Iterable[str]) -> str:
     """Return the message for a name that is not known, with the nearest one that is."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}
     nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.5)

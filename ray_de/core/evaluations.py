@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ray_de.core.arrays import Bools, Floats, Ids, Ints
+from ray_de.core.arrays import Bools, Floats, Ids, Ints, id_array
 from ray_de.core.failure import Failure
 
 
@@ -23,7 +23,7 @@ class Points(NamedTuple):
         return Points(self.ids[i : i + 1], self.x[i : i + 1])
 
     def take(self, rows: Ints | Bools) -> "Points":
-        return Points(np.asarray(self.ids)[rows], self.x[rows])
+        return Points(id_array(self.ids)[rows], self.x[rows])
 
 
 class EvaluationInfo(NamedTuple):
@@ -91,7 +91,7 @@ class Evaluations:
         """One record of several, sorted by id."""
         if len(parts) == 1:
             return parts[0]
-        ids = np.concatenate([part.ids for part in parts])
+        ids = np.concatenate([id_array(part.ids) for part in parts])
         order = np.argsort(ids)
         return Evaluations(
             ids=ids[order],
@@ -103,7 +103,7 @@ class Evaluations:
 
     def take(self, rows: Ints | Bools | slice) -> "Evaluations":
         """Some of the rows."""
-        ids = self.ids[rows] if isinstance(rows, slice) else np.asarray(self.ids)[rows]
+        ids = self.ids[rows] if isinstance(rows, slice) else id_array(self.ids)[rows]
         seconds = self.seconds if isinstance(self.seconds, float) else self.seconds[rows]
         info = self.info and {id_: self.info[id_] for id_ in map(int, ids) if id_ in self.info}
         return Evaluations(ids, self.x[rows], self.values[rows], seconds, dict(info))

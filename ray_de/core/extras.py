@@ -8,7 +8,7 @@ class MissingExtra(ImportError):
     """An optional package is not installed. The message has the command that installs it."""
 
 
-def need(package: str, purpose: str) -> ModuleType:
+def import_optional(package: str, purpose: str) -> ModuleType:
     """Import an optional package, or raise ``MissingExtra`` to say that ``purpose`` needs it."""
     try:
         return importlib.import_module(package)

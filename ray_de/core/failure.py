@@ -128,7 +128,7 @@ class ObjectiveFailed(Exception):
         return error
 
 
-class ClusterTrouble(RuntimeError):
+class ClusterError(RuntimeError):
     """Ray cannot go on with the work. What was stored is intact."""
 
 

@@ -9,7 +9,7 @@ from ray_de.core import ordering
 from ray_de.core.arrays import Columns, Floats, Ints, row_numbers
 from ray_de.core.ordering import BestPoint, ScoredEvaluations
 from ray_de.core.searcher import Candidates, Migrant, Searcher
-from ray_de.de.operators.archive import archived
+from ray_de.de.operators.archive import add_to_archive
 from ray_de.de.operators.schedules import Constant
 from ray_de.de.operators.selection import OneToOne
 from ray_de.de.population import Contests, Population, Trials, take_rows
@@ -81,7 +81,7 @@ class DifferentialEvolution(Searcher):
             for place in self.recipe.restarts:
                 points = self._restart(place)
                 if points is not None:
-                    return Candidates(points, ("restart", place, len(population)))
+                    return Candidates(points, ("restart", place, len(population.x)))
         return None
 
     def make_trials(self, count: int | None) -> Trials:
@@ -290,7 +290,9 @@ class DifferentialEvolution(Searcher):
         if self.recipe.archive:
             population = self.population
             capacity = int(self.recipe.archive * len(population.x) + 0.5)
-            population.archive = archived(population.archive, beaten, capacity, self.context.rng)
+            population.archive = add_to_archive(
+                population.archive, beaten, capacity, self.context.rng
+            )
 
     def _new_traits(self, count: int, size: int) -> Columns:
         traits: Columns = {}

@@ -18,10 +18,10 @@ from ray_de.core.kernels import kernel
 from ray_de.core.ordering import SCORE_WIDTH, BestPoint
 from ray_de.core.stream import draw_halfwords, draw_uniforms
 from ray_de.de.adaptation.fixed import Fixed
-from ray_de.de.adaptation.jde import LOWEST_F, JdeControl, sometimes_redrawn
+from ray_de.de.adaptation.jde import MIN_F, JdeControl, jde_redraw
 from ray_de.de.algorithm import DifferentialEvolution
 from ray_de.de.operators import crossover, repair, selection
-from ray_de.de.operators.mutation import MUTATIONS, combine
+from ray_de.de.operators.mutation import MUTATIONS, fill_mutants
 from ray_de.de.operators.parents import Uniform, distinct_members
 from ray_de.de.operators.schedules import Constant
 from ray_de.de.population import mean
@@ -69,11 +69,11 @@ def _make_trials(
     targets = np.arange(size)
     f, cr = rates[TRIAL_F], rates[TRIAL_CR]
     if is_jde:
-        sometimes_redrawn(rates[MEMBER_F], targets, tau_f, LOWEST_F, draw_uniforms(cursor, size), f)
-        sometimes_redrawn(rates[MEMBER_CR], targets, tau_cr, 0.0, draw_uniforms(cursor, size), cr)
+        jde_redraw(rates[MEMBER_F], targets, tau_f, MIN_F, draw_uniforms(cursor, size), f)
+        jde_redraw(rates[MEMBER_CR], targets, tau_cr, 0.0, draw_uniforms(cursor, size), cr)
     parents = np.empty((3, size), np.int64)
     distinct_members(targets, size, 0, draw_uniforms(cursor, 3 * size), parents)
-    combine(x, x, parents[0], parents[0], parents[1:], f, f, trials)
+    fill_mutants(x, x, parents[0], parents[0], parents[1:], f, f, trials)
     shares = np.empty(size)
     if is_binomial:
         draws = draw_halfwords(cursor, size * (dim + 2))

@@ -29,6 +29,9 @@ class RestartStep(NamedTuple):
     is_complete: bool = False  # no member stays, so the controllers start again too
 
 
+NOTHING = RestartStep()
+
+
 class Restart(ABC, Generic[State]):
     """Renews the population, wholly or in part. Its state goes in and out, as a controller's."""
 
@@ -97,7 +100,7 @@ class Opposition(Restart[JumpsDue]):
         self, state: JumpsDue, population: Population, rng: Stream
     ) -> tuple[JumpsDue, RestartStep]:
         if not (state.initial or state.jump):
-            return state, RestartStep()
+            return state, NOTHING
         x = population.x
         low, high = population.box if state.initial else (x.min(axis=0), x.max(axis=0))
         opposites = (low + high - x).clip(low, high)
@@ -155,7 +158,7 @@ class ArrdeRestarts(Restart[ArrdePhases]):
     ) -> tuple[ArrdePhases, RestartStep]:
         must_grow = population.planned_size > len(population.x)
         if not (must_grow or has_converged(population.scores, state.tolerance)):
-            return state, RestartStep()
+            return state, NOTHING
         restarts = not must_grow and self._may_restart(state, population)
         state = self._end_phase(state, population)
         if not restarts:

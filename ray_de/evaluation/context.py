@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 
-class Evaluation:
+class EvaluationContext:
     """The evaluation that is under way, as ``current_evaluation`` gives it.
 
     Attributes:
@@ -45,10 +45,10 @@ class Evaluation:
         self._folder = None
 
 
-CURRENT: ContextVar[Evaluation] = ContextVar("evaluation")
+CURRENT: ContextVar[EvaluationContext] = ContextVar("evaluation")
 
 
-def current_evaluation() -> Evaluation:
+def current_evaluation() -> EvaluationContext:
     """The evaluation that is under way. It works only inside an objective.
 
     In a vectorized call it is the evaluation of the first point.

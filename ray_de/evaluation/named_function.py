@@ -44,7 +44,9 @@ class NamedFunction:
         function = getattr(module, self.__name__, None)
         if not callable(function):
             known = [name for name, value in vars(module).items() if callable(value)]
-            raise ValueError(f"{self._source}: {checks.unknown('function', self.__name__, known)}")
+            raise ValueError(
+                f"{self._source}: {checks.unknown_name_message('function', self.__name__, known)}"
+            )
         return function  # type: ignore[no-any-return]
 
     def _import(self) -> ModuleType:

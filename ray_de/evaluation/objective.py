@@ -15,7 +15,7 @@ from ray_de.core.failure import Failure
 from ray_de.core.outcome import Outcome
 from ray_de.core.seeded import SeededFunction
 from ray_de.evaluation.constraints import Constraint, constraint_values
-from ray_de.evaluation.context import CURRENT, Evaluation
+from ray_de.evaluation.context import CURRENT, EvaluationContext
 from ray_de.evaluation.values import many_values, read_outcome, split_outcome
 from ray_de.space import Space
 
@@ -57,7 +57,7 @@ class Objective:
         deliver: OnEvaluated,
         deadline: float = math.inf,
         journal: OnEvaluated | None = None,
-        context: Evaluation | None = None,
+        context: EvaluationContext | None = None,
     ) -> None:
         """Evaluate the first of the points: at least one, and more until ``deadline``.
 
@@ -72,7 +72,7 @@ class Objective:
             seconds = (perf_counter() - start) / len(values)
             evaluations = Evaluations(points.ids, points.x, values, seconds, {})
         else:
-            context = context or Evaluation(self.key)
+            context = context or EvaluationContext(self.key)
             token = CURRENT.set(context)
             try:
                 if not (self.vectorized or isinstance(self.fun, SeededFunction)):
@@ -92,7 +92,7 @@ class Objective:
         deliver: OnEvaluated,
         deadline: float,
         journal: OnEvaluated | None,
-        context: Evaluation,
+        context: EvaluationContext,
     ) -> None:
         fun, args = self.fun, self.args
         is_constrained = bool(self.constraints)
@@ -129,7 +129,7 @@ class Objective:
                     Evaluations(ids, x, np.array(values[:count]), np.array(seconds), info_by_id)
                 )
 
-    def _all_at_once(self, points: Points, context: Evaluation) -> Evaluations:
+    def _all_at_once(self, points: Points, context: EvaluationContext) -> Evaluations:
         space = self.space
         count = len(points.x)
         context.id = int(points.ids[0])

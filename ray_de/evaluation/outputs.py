@@ -22,7 +22,7 @@ class OutputPolicy(NamedTuple):
     """Which evaluations' folders a run directory keeps, and how much of each."""
 
     everything: bool = False  # or only the output of failures and of the best point
-    most_bytes: int = 20_000_000  # of one evaluation
+    max_bytes: int = 20_000_000  # of one evaluation
 
     def wants(self, score: Score | None, best: Score) -> bool:
         return self.everything or score is None or score <= best

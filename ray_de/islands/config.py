@@ -188,8 +188,8 @@ class RunConfig:
         recipes = [algorithm.recipe for algorithm in self.algorithms if algorithm.recipe]
         keeps_distances = any(isinstance(recipe.parents, Proximity) for recipe in recipes)
         cells = sum(size * (self.space.dim + size * keeps_distances) for size in sizes)
-        if recipes and cells > limits.CELLS:
+        if recipes and cells > limits.COORDINATES:
             raise ValueError(
-                f"the populations would hold {cells:,} numbers, and the limit is {limits.CELLS:,}; "
-                "use a smaller population, or fewer islands"
+                f"the populations would hold {cells:,} numbers, and the limit is "
+                f"{limits.COORDINATES:,}; use a smaller population, or fewer islands"
             )

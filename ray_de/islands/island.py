@@ -254,11 +254,14 @@ class Island:
                 open_generation.append(received := ordering.score(batch.received, self.config.sign))
                 best = best.updated(received.x, received.scores)
         failures = [failure for each in open_generation for failure in each.failures]
+        counts = dict(history.failures)
+        for failure in failures:
+            counts[failure.status] = counts.get(failure.status, 0) + 1
         return IslandReport(
             island=self.index,
             generation=history.generation,
             nfev=history.nfev + sum(map(len, open_generation)),
-            failures=dict(history.failures + Counter(failure.status for failure in failures)),
+            failures=counts,
             first_cause=history.first_cause or (failures[0].cause if failures else None),
             best=best,
             done=self.done,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ray_de.core.arrays import Floats, Ints
+from ray_de.core.arrays import Floats, Ints, id_array
 from ray_de.core.evaluations import Evaluations, Points
 
 
@@ -45,7 +45,7 @@ class PendingBatch:
 
     def places_of(self, evaluations: Evaluations) -> Ints:
         """Where in the batch some of its evaluations belong."""
-        return (np.asarray(evaluations.ids) - self.ids.start) // self.ids.step
+        return (id_array(evaluations.ids) - self.ids.start) // self.ids.step
 
 
 def state_of(batches: Iterable[PendingBatch]) -> dict[str, Any]:

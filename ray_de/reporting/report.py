@@ -10,7 +10,7 @@ from ray_de.analysis.load import load_results
 from ray_de.analysis.results import Results
 from ray_de.analysis.sources import CaseKey
 from ray_de.core import checks
-from ray_de.files import replacing
+from ray_de.files import atomic_write
 from ray_de.reporting import formats
 from ray_de.reporting.campaign_page import campaign_page
 from ray_de.reporting.page import Page, ReportTable, Verdict
@@ -173,7 +173,7 @@ def _write(texts: dict[Path, str], sources: list[Path]) -> None:
             )
     for path, text in texts.items():
         path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as file:
+        with atomic_write(path) as file:
             file.write(text.encode(errors="backslashreplace"))
 
 

@@ -87,7 +87,7 @@ class Backend:
     ) -> Scheduler:
         objective = setup.objective
         assert objective
-        payload = Payload.of(setup)  # first, so that what cannot be pickled starts no Ray
+        payload = Payload.pack(setup)  # first, so that what cannot be pickled starts no Ray
         from ray_de.runtime.ray.actors import ActorGroups
         from ray_de.runtime.ray.connection import connection
 
@@ -109,8 +109,8 @@ class Backend:
     ) -> Scheduler:
         config, objective, workers = setup.config, setup.objective, self.workers
         assert objective
-        for_actors = Payload.of(setup._replace(objective=None))
-        for_workers = Payload.of(objective)
+        for_actors = Payload.pack(setup._replace(objective=None))
+        for_workers = Payload.pack(objective)
         from ray_de.evaluation.sandbox.supervisor import SupervisorSettings
         from ray_de.runtime.ray.actors import ActorGroups
         from ray_de.runtime.ray.cluster import Capacity

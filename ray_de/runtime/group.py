@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ray_de.core.arrays import id_array
 from ray_de.core.evaluations import Evaluations, OnEvaluated, Points
 from ray_de.core.searcher import Migrant
 from ray_de.evaluation.objective import Objective
@@ -175,7 +176,7 @@ class IslandGroup:
 
     def _replay(self, island: Island, points: Points) -> bool:
         """Tell the island those of its points that the journal has. Returns whether it had any."""
-        ids = np.asarray(points.ids)
+        ids = id_array(points.ids)
         found = [self._to_replay.pop(id_, None) for id_ in ids.tolist()]
         entries = {id(entry): entry for entry in found if entry}
         for entry in entries.values():

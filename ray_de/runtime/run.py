@@ -125,7 +125,7 @@ class Run:
         """Lock the directory. Returns its writer, and whether its searchers can go on."""
         from ray_de.store.writer import RunWriter
 
-        with checks.about("run_dir"):
+        with checks.error_prefix("run_dir"):
             writer = stack.enter_context(contextlib.closing(RunWriter(path)))
             if writer.is_new:
                 return writer, True
@@ -136,7 +136,7 @@ class Run:
     def _sinks(self, writer: "RunWriter | None") -> RunSinks:
         if writer is None:
             return RunSinks()
-        policy = getattr(self.objective.fun, "keeping", None)
+        policy = getattr(self.objective.fun, "output_policy", None)
         if not isinstance(policy, OutputPolicy):
             policy = OutputPolicy()
         outputs = OutputStore(writer.path / layout.OUTPUTS, policy.everything)

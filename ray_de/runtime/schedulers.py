@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol, TypeVar
 
 import numpy as np
 
-from ray_de.core.arrays import Ints
+from ray_de.core.arrays import Ints, id_array
 from ray_de.core.evaluations import Evaluations, OnEvaluated, Points
 from ray_de.islands.history import IslandReport
 from ray_de.runtime.group import IslandGroup, SavedIslands, StepReply, StepRequest
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 STEP_SECONDS = 0.5  # how long the coordinator goes without replies
+_NO_POINTS = Points(np.empty(0, np.int64), np.empty((0, 0)))
 
 
 class Scheduler(Protocol):
@@ -74,18 +75,22 @@ class AskTell(InProcess):
         open_points: Those that the island has handed out, and that have not been told.
     """
 
-    open_points = Points(range(0), np.empty((0, 0)))
+    open_points = _NO_POINTS
 
     def tell(self, evaluations: Evaluations, rows: Ints) -> None:
         """Take the evaluations of some ``rows`` of the open points, for the next step."""
-        is_open = np.ones(len(self.open_points.x), bool)
-        is_open[rows] = False
-        self.open_points = self.open_points.take(is_open)
+        if len(rows) == len(self.open_points.x):
+            self.open_points = _NO_POINTS
+        else:
+            is_open = np.ones(len(self.open_points.x), bool)
+            is_open[rows] = False
+            self.open_points = self.open_points.take(is_open)
         self._request.evaluations[0] = evaluations
 
     def advance(self, deadline: float) -> list[StepReply]:
         replies = super().advance(deadline)
-        self.open_points = replies[0].points or self.open_points
+        if points := replies[0].points:
+            self.open_points = Points(id_array(points.ids), points.x)
         return replies
 
 

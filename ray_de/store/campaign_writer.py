@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ray_de.core.warning import warn
-from ray_de.files import replacing
+from ray_de.files import atomic_write
 from ray_de.settings import Islands
 from ray_de.store import campaigns, layout, schema
 from ray_de.store.campaigns import CURVES, FAILED, KEY, RESULTS, Key, Record, Row
@@ -93,7 +93,7 @@ class CampaignWriter:
     def _write_failed(self) -> None:
         path = self.path / RESULTS / FAILED
         if self._failed or path.exists():
-            with replacing(path) as file:
+            with atomic_write(path) as file:
                 pq.write_table(pa.Table.from_pylist(self._failed, campaigns.schema(RESULTS)), file)
 
 

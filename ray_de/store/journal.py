@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ray_de.core.evaluations import Evaluations
-from ray_de.files import replacing
+from ray_de.files import atomic_write
 
 
 def _line(evaluations: Evaluations) -> bytes:
@@ -71,6 +71,6 @@ class Journal:
         return line
 
     def _rewritten(self) -> io.FileIO:
-        with replacing(self._path) as file:
+        with atomic_write(self._path) as file:
             file.writelines(dict.fromkeys(self._unstored.values()))
         return io.FileIO(self._path, "a")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ray_de.core.snapshot import pack, unpack
-from ray_de.files import DRAFT_SUFFIX, replacing
+from ray_de.files import DRAFT_SUFFIX, atomic_write
 from ray_de.result import TABLES
 from ray_de.store import schema
 
@@ -29,7 +29,7 @@ class StorageError(OSError):
 
 
 def write_json(path: Path, content: Any) -> None:
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write(json.dumps(pack(content), indent=1, allow_nan=False).encode())
 
 

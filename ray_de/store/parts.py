@@ -5,7 +5,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ray_de.files import replacing
+from ray_de.files import atomic_write
 from ray_de.store.columns import concatenated
 
 PART_BYTES = 2_000_000
@@ -64,7 +64,7 @@ class PartWriter:
             return
         self._tail = [concatenated(self._tail).combine_chunks()]
         self._folder.mkdir(exist_ok=True)
-        with replacing(self._folder / f"part-{self._number:06}.parquet") as file:
+        with atomic_write(self._folder / f"part-{self._number:06}.parquet") as file:
             pq.write_table(self._tail[0], file, use_dictionary=False)
         self._changed = False
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ray_de.core import checks
-from ray_de.evaluation.command.templates import spelt
+from ray_de.evaluation.command.templates import as_text
 from ray_de.evaluation.constraints import Constraint, constraint_values
 from ray_de.islands.config import StartPoints
 from ray_de.result import Result
@@ -30,7 +30,7 @@ def start_from(x0: Any, space: Space, constraints: Sequence[Constraint] = ()) ->
 
     Known points are checked against ``constraints``, which they may never have met before.
     """
-    with checks.about("x0"):
+    with checks.error_prefix("x0"):
         start = _read(x0, space)
     if not constraints:
         return start
@@ -55,7 +55,7 @@ def _read(x0: Any, space: Space) -> StartPoints:
         if not path.exists():
             raise ValueError(f"there is no file or run directory {path}")
         if not path.is_dir():
-            with checks.about(str(x0)):
+            with checks.error_prefix(str(x0)):
                 return _from_csv(path, space)
         x0 = read_result(path)
     if isinstance(x0, Result):
@@ -122,10 +122,10 @@ def _from_csv(path: Path, space: Space) -> StartPoints:
 
     rows = []
     for line, row in table.rows:
-        with checks.about(f"line {line}"):
+        with checks.error_prefix(f"line {line}"):
             point = {}
             for name, variable, column in zip(names, space.variables, columns):
-                with checks.about(name):
+                with checks.error_prefix(name):
                     point[name] = _cell(row[column], variable, numbers)
             x = space.encode_one(point if space.names else list(point.values()))
             amount = checks.number("violation", optional(row, violated, 0.0), low=0)
@@ -152,7 +152,7 @@ def _cell(cell: str, variable: Variable, numbers: NumberParser) -> Any:
     if not isinstance(variable, Choice):
         return numbers(cell)
     for form in (str, folded):
-        alike = [choice for choice in variable.choices if form(spelt(choice)) == form(cell)]
+        alike = [choice for choice in variable.choices if form(as_text(choice)) == form(cell)]
         if len(alike) == 1:
             return alike[0]
     if None in variable.choices and folded(cell) in NO_VALUE:

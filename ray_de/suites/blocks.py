@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ray_de.core.arrays import Floats
-from ray_de.core.kernels import inline, kernel, multiply_add
+from ray_de.core.kernels import inline, kernel
+from ray_de.core.numba_internals import multiply_add
 from ray_de.suites.lanes import cosine, nearest_half, sin_pi, sin_pi_squared
 
 Block = Callable[[Floats], Floats]

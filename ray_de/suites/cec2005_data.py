@@ -8,7 +8,7 @@ import numpy as np
 import platformdirs
 
 from ray_de.core.arrays import Floats
-from ray_de.files import replacing
+from ray_de.files import atomic_write
 
 
 @cache
@@ -24,7 +24,7 @@ def load_data(function: int, dim: int) -> dict[str, Floats]:
     arrays = _from_package(function, dim)
     with contextlib.suppress(OSError):  # without a cache it is only slower
         path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as file:
+        with atomic_write(path) as file:
             np.savez(file, allow_pickle=False, **arrays)
     return arrays
 

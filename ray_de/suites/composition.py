@@ -8,10 +8,10 @@ import numpy as np
 
 from ray_de.core.arrays import Floats
 from ray_de.core.kernels import kernel
+from ray_de.core.numba_internals import PACK_WIDTH
 from ray_de.suites.blocks import Block
 from ray_de.suites.lanes import resized, rotate, rotated
 from ray_de.suites.noise import Noise, with_noise
-from ray_de.suites.packs import WIDTH
 
 HEIGHT = 2000.0  # the report's C: each block is scaled to this value at (5, ..., 5)
 BIAS_STEP = 100.0  # component k has the bias 100 k, so the first holds the optimum
@@ -37,7 +37,7 @@ def _local_coordinates(
     Without rotations, ``matrices`` is empty.
     """
     dim, count = z.shape
-    count += -count % WIDTH  # whole packs leave the blocks no slow scalar remainder
+    count += -count % PACK_WIDTH  # whole packs leave the blocks no slow scalar remainder
     z = resized(z, count)
     offsets = np.empty((dim, count))
     local = np.empty((len(centres), dim, count))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ray_de.core import checks
 from ray_de.core.arrays import Floats
-from ray_de.core.extras import need
+from ray_de.core.extras import import_optional
 from ray_de.suites.noise import Noise
 from ray_de.suites.problem import Definition, ProblemSpec
 
@@ -23,13 +23,13 @@ def _wrapped(function: Callable[[Any], Any], bound: float, optimum: float) -> De
 
 
 def _bbob(number: int, dim: int, instance: int = 1) -> Definition:
-    ioh = need("ioh", "BBOB")
+    ioh = import_optional("ioh", "BBOB")
     function = ioh.get_problem(number, checks.integer("instance", instance, 1), dim)
     return _wrapped(function, 5.0, function.optimum.y)
 
 
 def _cec(year: int, number: int, dim: int) -> Definition:
-    minionpy = need("minionpy", f"CEC {year}")
+    minionpy = import_optional("minionpy", f"CEC {year}")
     function = getattr(minionpy, f"CEC{year}Functions")(number, dim)
     return _wrapped(function, 100.0, float(function.f_opt))
 

@@ -9,8 +9,15 @@ import math
 import numpy as np
 
 from ray_de.core.arrays import Floats
-from ray_de.core.kernels import inline, kernel, multiply_add
-from ray_de.suites import packs
+from ray_de.core.kernels import inline, kernel
+from ray_de.core.numba_internals import (
+    PACK_WIDTH,
+    load_pack,
+    multiply_add,
+    multiply_add_pack,
+    store_pack,
+    zero_pack,
+)
 
 # Taylor's series of sin(pi r), last term first. On |r| <= 1/2 what is left out is below 2e-18.
 _SINE = tuple(
@@ -75,29 +82,29 @@ def shifted(z: Floats, origin: Floats) -> Floats:
 
 @kernel
 def rotate(z: Floats, matrix: Floats, out: Floats) -> None:
-    """Write ``rotated(z, matrix)`` to ``out``. There must be at least ``packs.WIDTH`` points.
+    """Write ``rotated(z, matrix)`` to ``out``. There must be at least ``PACK_WIDTH`` points.
 
     It works on tiles of five coordinates by one pack of points, whose sums stay in registers. A
     tile that would pass the edge of the array overlaps its neighbour instead.
     """
     dim, count = z.shape
-    for start in range(0, count, packs.WIDTH):
-        first = min(start, count - packs.WIDTH)
+    for start in range(0, count, PACK_WIDTH):
+        first = min(start, count - PACK_WIDTH)
         for j0 in range(0, dim, 5):
             j1 = min(j0 + 1, dim - 1)
             j2 = min(j0 + 2, dim - 1)
             j3 = min(j0 + 3, dim - 1)
             j4 = min(j0 + 4, dim - 1)
-            sum0 = sum1 = sum2 = sum3 = sum4 = packs.zeros()
+            sum0 = sum1 = sum2 = sum3 = sum4 = zero_pack()
             for i in range(dim):
-                pack = packs.load(z, i, first)
-                sum0 = packs.multiply_add(matrix[i, j0], pack, sum0)
-                sum1 = packs.multiply_add(matrix[i, j1], pack, sum1)
-                sum2 = packs.multiply_add(matrix[i, j2], pack, sum2)
-                sum3 = packs.multiply_add(matrix[i, j3], pack, sum3)
-                sum4 = packs.multiply_add(matrix[i, j4], pack, sum4)
+                pack = load_pack(z, i, first)
+                sum0 = multiply_add_pack(matrix[i, j0], pack, sum0)
+                sum1 = multiply_add_pack(matrix[i, j1], pack, sum1)
+                sum2 = multiply_add_pack(matrix[i, j2], pack, sum2)
+                sum3 = multiply_add_pack(matrix[i, j3], pack, sum3)
+                sum4 = multiply_add_pack(matrix[i, j4], pack, sum4)
             for row, total in ((j0, sum0), (j1, sum1), (j2, sum2), (j3, sum3), (j4, sum4)):
-                packs.store(out, row, first, total)
+                store_pack(out, row, first, total)
 
 
 @kernel
@@ -114,7 +121,7 @@ def resized(z: Floats, count: int) -> Floats:
 def rotated(z: Floats, matrix: Floats) -> Floats:
     """Multiply each point, as a row vector, by the matrix."""
     count = z.shape[1]
-    lanes = z if count >= packs.WIDTH else resized(z, packs.WIDTH)
+    lanes = z if count >= PACK_WIDTH else resized(z, PACK_WIDTH)
     out = np.empty_like(lanes)
     rotate(lanes, matrix, out)
-    return out if count >= packs.WIDTH else resized(out, count)
+    return out if count >= PACK_WIDTH else resized(out, count)

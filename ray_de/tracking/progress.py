@@ -6,7 +6,7 @@ from ray_de.result import Result
 from ray_de.store.history import RunHistory
 
 
-def has_audience() -> bool:
+def is_interactive() -> bool:
     """Whether there is a terminal or a notebook to draw in."""
     return (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
 

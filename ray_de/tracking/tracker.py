@@ -60,7 +60,7 @@ class Tracker:
             self._uploader.submit(partial(self._log_rows, table.columns(self._rows_sent)))
             self._rows_sent = len(table)
             self._next_upload = monotonic() + UPLOAD_SECONDS
-            self._warn_of_trouble()
+            self._warn_of_error()
 
     def end(self, result: Result, history: Mapping[str, Floats]) -> None:
         """Upload the rest of the history and the result, and end the MLflow run."""
@@ -74,11 +74,11 @@ class Tracker:
         if not self._ended:
             self._uploader.submit(lambda client: client.end_run(self._run, "FAILED", {}))
         self._uploader.close()
-        return self._uploader.trouble
+        return self._uploader.error
 
     def close(self) -> None:
         self.wait()
-        self._warn_of_trouble()
+        self._warn_of_error()
 
     @property
     def _algorithm_names(self) -> list[str]:
@@ -89,11 +89,11 @@ class Tracker:
         algorithms = ", ".join(dict.fromkeys(self._algorithm_names))
         return f"{algorithms} on {self._settings['objective']['name']}"
 
-    def _warn_of_trouble(self) -> None:
-        if self._uploader.trouble and not self._warned:
+    def _warn_of_error(self) -> None:
+        if self._uploader.error and not self._warned:
             self._warned = True
             later = f" `ray-de sync {self._run_dir}` uploads it later." if self._run_dir else ""
-            warn(f"MLflow tracking stopped ({self._uploader.trouble}); the run is unharmed.{later}")
+            warn(f"MLflow tracking stopped ({self._uploader.error}); the run is unharmed.{later}")
 
     def _begin(self, tracking: Tracking, client: Client) -> None:
         """Reopen the directory's MLflow run in this store, or create one."""

@@ -24,32 +24,32 @@ class Uploader:
         self._uri = uri
         self._queue: queue.SimpleQueue[Upload | None] = queue.SimpleQueue()
         self._waiting_since = math.inf  # on the store; importing MLflow does not count
-        self.trouble: str | None = None
+        self.error: str | None = None
         self._thread = threading.Thread(target=self._work, name="ray-de-mlflow", daemon=True)
         self._thread.start()
 
     def submit(self, upload: Upload) -> None:
-        if self.trouble is None:
+        if self.error is None:
             self._queue.put(upload)
 
     def close(self) -> None:
         """Wait for the last upload, for as long as uploads make progress."""
         self._queue.put(None)
-        while self._thread.is_alive() and self.trouble is None:
+        while self._thread.is_alive() and self.error is None:
             self._thread.join(0.1)
             if monotonic() - self._waiting_since > PATIENCE_SECONDS:
-                self.trouble = f"no answer for {PATIENCE_SECONDS:.0f} s"
+                self.error = f"no answer for {PATIENCE_SECONDS:.0f} s"
 
     def _work(self) -> None:
         try:
             client = Client(self._uri, self._note_progress)
             self._waiting_since = math.inf
-            while (upload := self._queue.get()) and self.trouble is None:
+            while (upload := self._queue.get()) and self.error is None:
                 self._note_progress()
                 upload(client)
                 self._waiting_since = math.inf
         except Exception as error:
-            self.trouble = str(error).partition("\n")[0][:300] or type(error).__name__
+            self.error = str(error).partition("\n")[0][:300] or type(error).__name__
 
     def _note_progress(self) -> None:
         self._waiting_since = monotonic()

@@ -55,7 +55,7 @@ def cut_off_node(cluster, rng):
     return node
 
 
-kill_worker = kill_process("ray::evaluate", "ray::_perform")
+kill_worker = kill_process("ray::perform")
 kill_actor = kill_process("ray::IslandActor")
 FAULTS = {
     "workers": [kill_worker, kill_actor, cut_off_node],

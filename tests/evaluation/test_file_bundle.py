@@ -66,7 +66,7 @@ def project(tmp_path, monkeypatch):
 
 def packed(function):
     objective = Objective(function, Space.parse([(0, 1)]))
-    return Payload.of(function).for_other_machines(objective.user_objects)
+    return Payload.pack(function).for_other_machines(objective.user_objects)
 
 
 def called_elsewhere(function, project):
@@ -75,7 +75,7 @@ def called_elsewhere(function, project):
     os.chdir(project.parent)
     shutil.rmtree(project)
     Path("payload.pickle").write_bytes(pickle.dumps(payload))
-    source = "import pickle; print(pickle.load(open('payload.pickle', 'rb')).open()())"
+    source = "import pickle; print(pickle.load(open('payload.pickle', 'rb')).unpack()())"
     process = finished(script(source), env=os.environ | {"TMPDIR": str(Path.cwd())})
     return int(process.stdout)
 
@@ -126,4 +126,4 @@ def test_what_is_too_large_is_left_with_a_warning_and_linked_to(project, monkeyp
 
 def test_another_release_is_refused():
     with pytest.raises(CannotShip, match=r"and the driver 0\.0\.1"):
-        replace(Payload.of(abs), release="0.0.1").open()
+        replace(Payload.pack(abs), release="0.0.1").unpack()

@@ -9,7 +9,7 @@ import pytest
 
 import ray_de
 from ray_de import Islands, Workers
-from ray_de.core.failure import ClusterTrouble
+from ray_de.core.failure import ClusterError
 from ray_de.runtime.ray import island_actor
 from ray_de.runtime.ray.island_actor import ActorHandle
 from tests.support import SHARED_RAY, assert_same_run, sphere
@@ -82,5 +82,5 @@ def test_what_was_journalled_is_not_paid_for_again():
 
 def test_an_objective_that_keeps_killing_its_actor_is_given_up(monkeypatch):
     monkeypatch.setattr(island_actor, "MAX_REBUILDS", 1)
-    with pytest.raises(ClusterTrouble, match=r"lost 2 times in a row.*set workers"):
+    with pytest.raises(ClusterError, match=r"lost 2 times in a row.*set workers"):
         ray_de.minimize(lambda x: os._exit(1), [(0, 1)], backend="ray")

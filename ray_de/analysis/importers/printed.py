@@ -311,7 +311,7 @@ def _parse_body(
     lines: dict[CaseKey, int] = {}
     cells = {}
     for line, row in body:
-        with checks.about(f"line {line}"):
+        with checks.error_prefix(f"line {line}"):
             dim = None
             if dim_column is not None and row[dim_column]:
                 dim = checks.integer("dim", parse_number(row[dim_column]))
@@ -322,7 +322,7 @@ def _parse_body(
             lines[case] = line
             for name, _, _ in algorithms:
                 if (line, name) in texts:
-                    with checks.about(name):
+                    with checks.error_prefix(name):
                         cells[name, case] = texts[line, name].parse(parse_number)
     return list(lines), cells
 

@@ -9,8 +9,8 @@ import numpy as np
 from ray_de.core.arrays import Columns, Floats, Ints
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller
-from ray_de.de.adaptation.sampling import around
-from ray_de.de.adaptation.shade import History, JsoControl, restrain
+from ray_de.de.adaptation.sampling import draw_f_and_cr
+from ray_de.de.adaptation.shade import JsoControl, SuccessHistory, apply_jso_limits
 from ray_de.de.population import Contests, Population
 
 FIRST, RESTART, REFINE = 0, 1, 2  # the phases, as the history shows them
@@ -26,8 +26,8 @@ class ArrdeMemory(NamedTuple):
     past_centres: Floats | None = None  # those that finished phases learnt, a row of F and CR each
 
     @property
-    def history(self) -> History:
-        return History(self.centres, self.slot)
+    def history(self) -> SuccessHistory:
+        return SuccessHistory(self.centres, self.slot)
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,9 @@ class ArrdeControl(Controller[ArrdeMemory]):
     def propose(
         self, state: ArrdeMemory, population: Population, targets: Ints, rng: Stream
     ) -> Columns:
-        parameters = around(state.centres, 0.05, len(targets), rng)
+        parameters = draw_f_and_cr(state.centres, 0.05, len(targets), rng)
         if state.phase == FIRST:
-            restrain(parameters, population.progress / LAST_TENTH)
+            apply_jso_limits(parameters, population.progress / LAST_TENTH)
         return parameters
 
     def observe(

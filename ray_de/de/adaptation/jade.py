@@ -11,7 +11,7 @@ from ray_de.core.arrays import Columns, Ints
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller
 from ray_de.de.adaptation.fixed import check_f_and_cr
-from ray_de.de.adaptation.sampling import around, successful_means
+from ray_de.de.adaptation.sampling import draw_f_and_cr, successful_means
 from ray_de.de.population import Contests, Population
 
 SCALE = 0.1  # of the Cauchy distribution of F and the normal distribution of CR
@@ -50,7 +50,7 @@ class JadeControl(Controller[Means]):
         return Means(float(self.F), float(self.CR))
 
     def propose(self, state: Means, population: Population, targets: Ints, rng: Stream) -> Columns:
-        return around(np.array(state).reshape(2, 1), SCALE, len(targets), rng)
+        return draw_f_and_cr(np.array(state).reshape(2, 1), SCALE, len(targets), rng)
 
     def observe(
         self, state: Means, population: Population, contests: Contests, rng: Stream

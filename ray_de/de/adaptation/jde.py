@@ -12,11 +12,11 @@ from ray_de.de.adaptation.base import Controller, Stateless
 from ray_de.de.adaptation.fixed import check_f_and_cr
 from ray_de.de.population import Population
 
-LOWEST_F = 0.1
+MIN_F = 0.1
 
 
 @kernel
-def sometimes_redrawn(
+def jde_redraw(
     own: Floats, targets: Ints, chance: float, low: float, uniform: Floats, proposed: Floats
 ) -> None:
     """Fill ``proposed`` with each target's own value, or now and then a new one from ``low`` to 1.
@@ -59,8 +59,8 @@ class JdeControl(Controller[Stateless]):
         traits = population.traits
         n = len(targets)
         f, cr = np.empty(n), np.empty(n)
-        sometimes_redrawn(traits["F"], targets, self.tau_f, LOWEST_F, rng.uniforms(n), f)
-        sometimes_redrawn(traits["CR"], targets, self.tau_cr, 0.0, rng.uniforms(n), cr)
+        jde_redraw(traits["F"], targets, self.tau_f, MIN_F, rng.uniforms(n), f)
+        jde_redraw(traits["CR"], targets, self.tau_cr, 0.0, rng.uniforms(n), cr)
         return {"F": f, "CR": cr}
 
     def report(self, state: Stateless, population: Population) -> dict[str, float]:

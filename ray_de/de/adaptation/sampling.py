@@ -23,7 +23,7 @@ def _fill_around(memory: Floats, spread: float, cursor: Ints, f: Floats, cr: Flo
             cr[i] = min(max(mu_cr + spread * draw_normal(cursor), 0.0), 1.0)
 
 
-def around(memory: Floats, spread: float, count: int, rng: Stream) -> Columns:
+def draw_f_and_cr(memory: Floats, spread: float, count: int, rng: Stream) -> Columns:
     """Draw ``count`` pairs of F and CR as JADE and SHADE do, each around a random memory slot.
 
     ``memory`` has the shape (2, H), with the rows M_F and M_CR, and ``spread`` is the scale of both

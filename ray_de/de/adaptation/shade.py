@@ -12,14 +12,14 @@ from ray_de.core.kernels import kernel
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller
 from ray_de.de.adaptation.fixed import check_f_and_cr
-from ray_de.de.adaptation.sampling import around, successful_means
+from ray_de.de.adaptation.sampling import draw_f_and_cr, successful_means
 from ray_de.de.population import Contests, Population, mean
 
 SCALE = 0.1  # of the Cauchy distribution of F and the normal distribution of CR
 TERMINAL = -1.0  # L-SHADE's terminal value of M_CR, which gives CR = 0
 
 
-class History(NamedTuple):
+class SuccessHistory(NamedTuple):
     """The success history: H pairs of centres that F and CR are drawn around."""
 
     centres: Floats  # of shape (2, H), with the rows M_F and M_CR
@@ -33,7 +33,7 @@ def _mean_centres(centres: Floats) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class ShadeControl(Controller[History]):
+class ShadeControl(Controller[SuccessHistory]):
     """SHADE's control: the winners of each generation set one slot of a memory, in turn.
 
     The winners are weighted by their gains.
@@ -54,32 +54,32 @@ class ShadeControl(Controller[History]):
         check_f_and_cr(self.F, self.CR)
         checks.integer("memory", self.memory, low=1)
 
-    def start(self, rng: Stream) -> History:
+    def start(self, rng: Stream) -> SuccessHistory:
         centres = np.array([[self.F], [self.CR]], float).repeat(int(self.memory), axis=1)
-        return History(centres, slot=0)
+        return SuccessHistory(centres, slot=0)
 
     def propose(
-        self, state: History, population: Population, targets: Ints, rng: Stream
+        self, state: SuccessHistory, population: Population, targets: Ints, rng: Stream
     ) -> Columns:
-        return around(state.centres, SCALE, len(targets), rng)
+        return draw_f_and_cr(state.centres, SCALE, len(targets), rng)
 
     def observe(
-        self, state: History, population: Population, contests: Contests, rng: Stream
-    ) -> History:
+        self, state: SuccessHistory, population: Population, contests: Contests, rng: Stream
+    ) -> SuccessHistory:
         lehmer_f, mean_cr, lehmer_cr = successful_means(contests, weighted=True)
         if math.isnan(lehmer_f):  # no trial succeeded
             return state
         centres = state.centres.copy()
         slot = state.slot
         centres[0, slot], centres[1, slot] = self._new_centres(state, lehmer_f, mean_cr, lehmer_cr)
-        return History(centres, (slot + 1) % centres.shape[1])
+        return SuccessHistory(centres, (slot + 1) % centres.shape[1])
 
-    def report(self, state: History, population: Population) -> dict[str, float]:
+    def report(self, state: SuccessHistory, population: Population) -> dict[str, float]:
         f, cr = _mean_centres(state.centres)
         return {"mu_f": f, "mu_cr": cr}
 
     def _new_centres(
-        self, state: History, lehmer_f: float, mean_cr: float, lehmer_cr: float
+        self, state: SuccessHistory, lehmer_f: float, mean_cr: float, lehmer_cr: float
     ) -> tuple[float, float]:
         """Return the current slot's new M_F and M_CR, given the winners' means."""
         return lehmer_f, mean_cr
@@ -95,14 +95,14 @@ class LShadeControl(ShadeControl):
     memory: int = 6
 
     def _new_centres(
-        self, state: History, lehmer_f: float, mean_cr: float, lehmer_cr: float
+        self, state: SuccessHistory, lehmer_f: float, mean_cr: float, lehmer_cr: float
     ) -> tuple[float, float]:
         if mean_cr == 0 or state.centres[1, state.slot] < 0:
             return lehmer_f, TERMINAL
         return lehmer_f, lehmer_cr
 
 
-def restrain(parameters: Columns, progress: float) -> Columns:
+def apply_jso_limits(parameters: Columns, progress: float) -> Columns:
     """Apply jSO's early limits in place, which keep CR high and F low. Return ``parameters``."""
     if progress < 0.5:
         min_cr = 0.7 if progress < 0.25 else 0.6
@@ -123,19 +123,19 @@ class JsoControl(ShadeControl):
     CR: float = 0.8
     memory: int = 5
 
-    def start(self, rng: Stream) -> History:
+    def start(self, rng: Stream) -> SuccessHistory:
         state = super().start(rng)
         state.centres[:, -1] = 0.9
         return state
 
     def propose(
-        self, state: History, population: Population, targets: Ints, rng: Stream
+        self, state: SuccessHistory, population: Population, targets: Ints, rng: Stream
     ) -> Columns:
         parameters = super().propose(state, population, targets, rng)
-        return restrain(parameters, population.progress)
+        return apply_jso_limits(parameters, population.progress)
 
     def _new_centres(
-        self, state: History, lehmer_f: float, mean_cr: float, lehmer_cr: float
+        self, state: SuccessHistory, lehmer_f: float, mean_cr: float, lehmer_cr: float
     ) -> tuple[float, float]:
         if state.slot == self.memory - 1:
             return 0.9, 0.9

@@ -11,7 +11,11 @@ from ray_de.core.arrays import Columns, Floats, Ints
 from ray_de.core.kernels import kernel
 from ray_de.core.stream import Stream, draw_normal, draw_uniform
 from ray_de.de.adaptation.base import Controller
-from ray_de.de.adaptation.sampling import arithmetic_and_lehmer_means, around, successful_means
+from ray_de.de.adaptation.sampling import (
+    arithmetic_and_lehmer_means,
+    draw_f_and_cr,
+    successful_means,
+)
 from ray_de.de.population import Contests, Population, mean
 
 SUCCESS_RATE = "success_rate"  # its key in the population's memory, where the selection keeps it
@@ -122,7 +126,7 @@ class RdexControl(SuccessRateControl):
             np.less(rng.uniforms(n) * left, state.ordered_share, out=ordered)
             # Ordered trials draw as in SHADE, from the memory and one constant slot.
             centres = np.concatenate((state.centres, ((0.9,), (0.9,))), axis=1)
-            for name, values in around(centres, 0.1, n, rng).items():
+            for name, values in draw_f_and_cr(centres, 0.1, n, rng).items():
                 np.copyto(parameters[name], values, where=ordered)
         return parameters
 

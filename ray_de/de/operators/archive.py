@@ -20,7 +20,7 @@ def _merge_and_evict(archive: Floats, beaten: Floats, uniform: Floats) -> Floats
     return merged[:length]
 
 
-def archived(archive: Floats, beaten: Floats, capacity: int, rng: Stream) -> Floats:
+def add_to_archive(archive: Floats, beaten: Floats, capacity: int, rng: Stream) -> Floats:
     """Return the archive with ``beaten`` added and random entries dropped until it fits."""
     if len(beaten) == 0 and len(archive) <= capacity:
         return archive

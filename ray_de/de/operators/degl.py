@@ -8,7 +8,7 @@ from ray_de.core import checks, ordering
 from ray_de.core.arrays import Columns, Floats, Ints
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller, Stateless
-from ray_de.de.operators.mutation import Mutation, combined
+from ray_de.de.operators.mutation import Mutation, make_mutants
 from ray_de.de.operators.parents import distinct_members
 from ray_de.de.population import Population
 
@@ -78,8 +78,8 @@ class GlobalLocal(Mutation):
         trial_w = trial_w.clip(MIN_WEIGHT, MAX_WEIGHT)
         parameters["w"] = trial_w
 
-        global_mutants = combined(population, targets, best, global_pair, f, f)
-        local_mutants = combined(population, targets, local_best, local_pair, f, f)
+        global_mutants = make_mutants(population, targets, best, global_pair, f, f)
+        local_mutants = make_mutants(population, targets, local_best, local_pair, f, f)
         return np.asarray(local_mutants + trial_w[:, None] * (global_mutants - local_mutants))
 
 

@@ -13,7 +13,7 @@ from ray_de.de.operators.mutation import (
     Differential,
     Mutation,
     RotationInvariant,
-    combined,
+    make_mutants,
 )
 from ray_de.de.population import Population, copy_rows
 
@@ -83,7 +83,7 @@ class LooseRand2(Mutation):
     ) -> Floats:
         f = parameters["F"]
         rand = rng.uniforms(len(targets))
-        mutants = combined(population, parents[0], parents[0], parents[3:], f, f)
+        mutants = make_mutants(population, parents[0], parents[0], parents[3:], f, f)
         _add_difference(mutants, population.x, parents[1], parents[2], rand, None)
         return mutants
 
@@ -116,7 +116,7 @@ class ScatteredCurrentToRand(Mutation):
     ) -> Floats:
         f = parameters["F"]
         parameters["whole"] = np.ones(len(targets), bool)
-        mutants = combined(population, targets, targets, parents[1:], f, f)
+        mutants = make_mutants(population, targets, targets, parents[1:], f, f)
         k = rng.uniforms(mutants.size).reshape(mutants.shape)
         _add_difference(mutants, population.x, parents[0], targets, 1 + f, k)
         return mutants

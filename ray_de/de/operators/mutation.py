@@ -81,7 +81,7 @@ class Mutation(ABC):
 
 
 @kernel
-def combine(
+def fill_mutants(
     x: Floats,
     archive: Floats,
     base: Ints,
@@ -116,12 +116,12 @@ def combine(
                 mutants[i, j] += scale * (x[a, j] - x[b, j])
 
 
-def combined(
+def make_mutants(
     population: Population, base: Ints, toward: Ints, pairs: Ints, pull: Floats, f: Floats
 ) -> Floats:
-    """Return the mutants of ``combine`` as a new array, of shape (n, D)."""
+    """Return the mutants of ``fill_mutants`` as a new array, of shape (n, D)."""
     mutants = np.empty((len(base), population.x.shape[1]))
-    combine(population.x, population.archive, base, toward, pairs, pull, f, mutants)
+    fill_mutants(population.x, population.archive, base, toward, pairs, pull, f, mutants)
     return mutants
 
 
@@ -169,7 +169,7 @@ class Differential(Mutation):
         toward = base if self.toward is None else members(self.toward)
         pairs = parents[-2 * self.differences :]
         pull = self._pull(population, parameters, rng)
-        return combined(population, base, toward, pairs, pull, parameters["F"])
+        return make_mutants(population, base, toward, pairs, pull, parameters["F"])
 
     def _pull(self, population: Population, parameters: Columns, rng: Stream) -> Floats:
         """Return each trial's factor K of x_toward - x_base."""

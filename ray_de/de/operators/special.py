@@ -11,12 +11,12 @@ from ray_de.core.arrays import Bools, Columns, Floats, Ints
 from ray_de.core.kernels import kernel
 from ray_de.core.ordering import cost_at, precedes
 from ray_de.core.stream import Stream
-from ray_de.de.operators.mutation import Mutation, combined
+from ray_de.de.operators.mutation import Mutation, make_mutants
 from ray_de.de.population import Population
 
 
 def _from_base(population: Population, base: Ints, pair: Ints, f: Floats) -> Floats:
-    return combined(population, base, base, pair, f, f)
+    return make_mutants(population, base, base, pair, f, f)
 
 
 @kernel
@@ -103,7 +103,7 @@ class Balanced(Mutation):
         n = len(targets)
         pull = np.full(n, population.progress if self.xi is None else 1.0 - self.xi)
         best = np.full(n, ordering.best_row(population.scores))
-        return combined(population, parents[0], best, parents[1:], pull, parameters["F"])
+        return make_mutants(population, parents[0], best, parents[1:], pull, parameters["F"])
 
 
 @kernel
@@ -168,4 +168,4 @@ class CurrentToGroupBest(Mutation):
         misses = _chances_to_miss(size, max(1, int(self.q * size)))
         best = population.ranking()[(-misses).searchsorted(-rng.uniforms(len(targets)))]
         pair = np.where(parents[:2] == best, parents[2], parents[:2])
-        return combined(population, targets, best, pair, f, f)
+        return make_mutants(population, targets, best, pair, f, f)

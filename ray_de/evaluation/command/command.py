@@ -17,9 +17,9 @@ from ray_de.core import checks
 from ray_de.core.failure import Failed, Failure
 from ray_de.evaluation.command import parsing, templates
 from ray_de.evaluation.command.input_files import InputFiles, Sources, paths_by_name
-from ray_de.evaluation.context import CURRENT, Evaluation
+from ray_de.evaluation.context import CURRENT, EvaluationContext
 from ray_de.evaluation.outputs import OutputPolicy, how_it_ended
-from ray_de.files import decoded
+from ray_de.files import decode_text
 from ray_de.space import Space
 from ray_de.variables import Choice
 
@@ -67,14 +67,16 @@ class Command:
         value: str | re.Pattern[str] | Callable[[str], Any] | None = None,
         *,
         keep: str = "best",
-        keep_bytes: int = OutputPolicy().most_bytes,
+        keep_bytes: int = OutputPolicy().max_bytes,
         folder: str | os.PathLike[str] = ".",
     ) -> None:
-        with checks.about("command"):
+        with checks.error_prefix("command"):
             self.argv = _checked_argv(argv)
             self._value = _checked_value(value)
             keep_all = checks.one_of("keep", keep, ("best", "all")) == "all"
-            self.keeping = OutputPolicy(keep_all, checks.integer("keep_bytes", keep_bytes, low=0))
+            self.output_policy = OutputPolicy(
+                keep_all, checks.integer("keep_bytes", keep_bytes, low=0)
+            )
             base = checks.path("folder", folder)
             to_fill = paths_by_name(templates, base)
             to_copy = paths_by_name(files, base)
@@ -97,7 +99,7 @@ class Command:
         evaluation = CURRENT.get(None)
         if evaluation is not None:
             return self._run(point, evaluation)
-        evaluation = Evaluation(key=0)
+        evaluation = EvaluationContext(key=0)
         token = CURRENT.set(evaluation)
         try:
             return self._run(point, evaluation)
@@ -127,7 +129,7 @@ class Command:
         lowest_point = space.points(space.start_box.low[None])[0]
         for (name, value), variable in zip(_values_by_name(lowest_point).items(), space.variables):
             examples[name] = list(variable.choices) if isinstance(variable, Choice) else [value]
-        with checks.about("command"):
+        with checks.error_prefix("command"):
             for word in self.argv:
                 templates.checked_names(word, examples)
             self._input_files.check(examples)
@@ -154,7 +156,7 @@ class Command:
                 return {path.as_posix(): base / path}
         return {}
 
-    def _run(self, point: Any, evaluation: Evaluation) -> Any:
+    def _run(self, point: Any, evaluation: EvaluationContext) -> Any:
         folder = evaluation.workdir
         parameters = _values_by_name(point)
         values = {"seed": evaluation.seed, "id": evaluation.id} | parameters
@@ -210,7 +212,7 @@ def _tail(path: Path, count: int) -> str:
     with path.open("rb") as file:
         start = max(path.stat().st_size - count, 0)
         file.seek(start - start % 2)  # an even offset keeps UTF-16 aligned
-        return decoded(file.read())
+        return decode_text(file.read())
 
 
 def _values_by_name(point: Any) -> dict[str, Any]:

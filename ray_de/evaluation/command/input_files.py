@@ -76,7 +76,7 @@ class InputFiles:
 
     def check(self, examples: Mapping[str, list[Any]]) -> None:
         for name, template in self._templates.items():
-            with checks.about(name):
+            with checks.error_prefix(name):
                 template.check(examples)
 
     def write(self, folder: Path, values: Mapping[str, Any]) -> None:

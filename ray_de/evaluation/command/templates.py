@@ -13,7 +13,7 @@ _NAME_LIKE = re.compile(r"[^\W\d][\w\udc80-\udcff.-]*")
 _UNDECODED_BYTE = re.compile(r"[\udc80-\udcff]")  # how "surrogateescape" keeps what is not UTF-8
 
 
-def spelt(value: Any) -> str:
+def as_text(value: Any) -> str:
     """Return a value as text: a string as it is, and anything else as in JSON, with all digits."""
     return value if isinstance(value, str) else json.dumps(value)
 
@@ -36,7 +36,7 @@ def filled(text: str, values: Mapping[str, Any]) -> str:
         name, format_spec = _name_and_format(match[1], values)
         if name not in values:
             return match[0]
-        return format(values[name], format_spec) if format_spec else spelt(values[name])
+        return format(values[name], format_spec) if format_spec else as_text(values[name])
 
     return _PLACEHOLDER.sub(fill, text)
 
@@ -53,7 +53,7 @@ def checked_names(text: str, examples: Mapping[str, list[Any]]) -> set[str]:
         if name not in examples and not _NAME_LIKE.fullmatch(name):
             continue  # braces of the file's own syntax, such as {{1, 2}}
         line = text.count("\n", 0, match.start()) + 1
-        with checks.about(f"line {line}" if "\n" in text else match[0]):
+        with checks.error_prefix(f"line {line}" if "\n" in text else match[0]):
             if _UNDECODED_BYTE.search(name):
                 raise ValueError("a name that is not UTF-8 is ambiguous; save the file as UTF-8")
             used.add(checks.one_of("placeholder", name, examples))
@@ -82,7 +82,7 @@ class Template(NamedTuple):
             return
         for name in names:
             for value in examples[name]:
-                if not spelt(value).isascii():
+                if not as_text(value).isascii():
                     line = self.text.count("\n", 0, undecoded.start()) + 1
                     raise ValueError(
                         f"line {line} is in an unknown code page, so {value!r} cannot be written "

@@ -4,7 +4,7 @@ import contextlib
 import os
 from multiprocessing.connection import Connection
 
-from ray_de.evaluation.context import Evaluation
+from ray_de.evaluation.context import EvaluationContext
 from ray_de.evaluation.shipping.payload import CannotShip
 
 
@@ -14,12 +14,12 @@ def serve(channel: int) -> None:
     connection = Connection(channel)
     with contextlib.suppress(EOFError, ConnectionError):
         try:
-            objective = connection.recv().open()
+            objective = connection.recv().unpack()
         except CannotShip as error:
             connection.send(error)
             return
         connection.send(None)
         while True:
             point, attempt, folder = connection.recv()
-            context = Evaluation(objective.key, attempt, folder)
+            context = EvaluationContext(objective.key, attempt, folder)
             objective.evaluate(point, connection.send, context=context)

@@ -135,7 +135,7 @@ class Supervisor:
             folder = child.folder / ATTEMPT_FOLDER
             policy = settings.outputs
             if is_last and policy and policy.wants(score, best) and folder.exists():
-                output = Output(id_, score, outputs.read_files(folder, policy.most_bytes))
+                output = Output(id_, score, outputs.read_files(folder, policy.max_bytes))
             outputs.remove(folder)
             if not survived:
                 self._release()

@@ -39,7 +39,7 @@ class Payload:
     release: str | None = None
 
     @classmethod
-    def of(cls, content: object) -> "Payload":
+    def pack(cls, content: object) -> "Payload":
         """Pack ``content`` for another process on this machine."""
         file = io.BytesIO()
         try:
@@ -56,7 +56,7 @@ class Payload:
         """Return a copy with the files that the functions and data in ``user_objects`` need."""
         return replace(self, file_bundle=FileBundle.needed_by(user_objects), release=_release())
 
-    def open(self) -> Any:
+    def unpack(self) -> Any:
         """Unpack in the receiving process, which takes on the sender's folder and import path."""
         if self.release and self.release != _release():
             raise CannotShip(

@@ -6,7 +6,7 @@ from typing import Any
 import ray
 from ray import exceptions
 
-from ray_de.core.failure import ClusterTrouble
+from ray_de.core.failure import ClusterError
 from ray_de.evaluation.shipping.payload import CannotShip
 from ray_de.runtime.ray import private
 
@@ -35,7 +35,7 @@ def finished(calls: list[Any], timeout: float | None) -> list[Any]:
 
 
 def fetch(call: Any) -> Any:
-    """A call's result. Ray's errors become ``Lost``, ``CannotShip`` or ``ClusterTrouble``."""
+    """A call's result. Ray's errors become ``Lost``, ``CannotShip`` or ``ClusterError``."""
     try:
         return ray.get(call)
     except exceptions.RayError as error:
@@ -48,7 +48,7 @@ def fetch(call: Any) -> Any:
             raise Lost from error
         if isinstance(error, exceptions.RayTaskError):
             raise
-        raise ClusterTrouble(f"Ray has failed ({type(error).__name__}: {error})") from error
+        raise ClusterError(f"Ray has failed ({type(error).__name__}: {error})") from error
 
 
 def cancel(tasks: list[Any]) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import ray
 
-from ray_de.core.failure import ClusterTrouble
+from ray_de.core.failure import ClusterError
 from ray_de.core.warning import warn
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.runtime.ray import private
@@ -118,7 +118,7 @@ class Capacity:
             self._empty_since = monotonic()
             warn(f"No node is left that has {self._demand}. Waiting for one to join.")
         elif monotonic() - self._empty_since > PATIENCE_SECONDS:
-            raise ClusterTrouble(f"no node has had {self._demand} for {PATIENCE_SECONDS:.0f} s")
+            raise ClusterError(f"no node has had {self._demand} for {PATIENCE_SECONDS:.0f} s")
 
     def _fitting_now(self) -> float:
         return self._fitting_in([(node, 1) for node in self._nodes.values()])

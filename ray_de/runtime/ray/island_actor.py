@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import ray
 
 from ray_de.core.evaluations import Evaluations, OnEvaluated
-from ray_de.core.failure import ClusterTrouble
+from ray_de.core.failure import ClusterError
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.runtime.group import GroupSetup, IslandGroup, ResumeState
 from ray_de.runtime.ray.calls import Lost, fetch, kill
@@ -48,7 +48,7 @@ class IslandActor:
 
     def open(self, payload: Payload, indices: range, log: ReplayLog, is_journalled: bool) -> None:
         """Build the group, and replay the log."""
-        setup: GroupSetup = payload.open()
+        setup: GroupSetup = payload.unpack()
         resume: ResumeState = pickle.loads(log.state)
         logged = [entry for entries in log.evaluations for entry in pickle.loads(entries)]
         self._uncollected: deque[Evaluations] = deque()
@@ -200,7 +200,7 @@ class ActorHandle:
         self._finish_collecting()
         self._losses += 1
         if self._losses > MAX_REBUILDS:
-            raise ClusterTrouble(
+            raise ClusterError(
                 f"the process of island {self._indices[0]} was lost {self._losses} times in a row. "
                 "If the objective crashes it, set workers, which isolate crashes"
             )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from ray_de.de.operators.archive import archived
+from ray_de.de.operators.archive import add_to_archive
 from ray_de.de.operators.selection import OneToOne
 from ray_de.de.population import Trials
 from tests.support import Scripted, floats, ints, population, scores
@@ -36,9 +36,9 @@ def test_the_best_of_several_challengers_stays():
 
 def test_the_archive_drops_random_entries_until_it_fits():
     # Of (1, 2, 3, 4, 5) the second goes; 5 fills its place, and then 1 goes.
-    kept = archived(floats([1], [2], [3]), floats([4], [5]), 3, Scripted(0.3, 0.0))
+    kept = add_to_archive(floats([1], [2], [3]), floats([4], [5]), 3, Scripted(0.3, 0.0))
     assert sorted(kept[:, 0]) == [3, 4, 5]
-    assert len(archived(floats([1]), floats([2]), 3, Scripted())) == 2
+    assert len(add_to_archive(floats([1]), floats([2]), 3, Scripted())) == 2
 
 
 def test_shade_lets_a_tie_in_but_learns_nothing_from_it():
