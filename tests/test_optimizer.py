@@ -1,5 +1,8 @@
+import json
+
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
 import ray_de
 from tests.support import assert_same_run, sphere
@@ -44,3 +47,52 @@ def test_misuse_is_refused_and_loses_nothing():
 def test_a_state_from_a_later_release_is_refused():
     with pytest.raises(ValueError, match="not 99"):
         ray_de.Optimizer.restore(ray_de.Optimizer(BOUNDS).state() | {"format": 99})
+
+
+def outside_the_unit_ball(x):
+    return 1 - sphere(x)
+
+
+def test_with_constraints_and_diagnostics_it_takes_the_course_of_minimize_through_restores():
+    settings = {
+        "budget": 400,
+        "seed": 2,
+        "constraints": [outside_the_unit_ball, LinearConstraint([1, 1, 0], 0.5, 4)],
+        "diagnostics": ray_de.Diagnostics(hopkins=True, snapshots=5),
+        "x0": [0, 1, 2],
+    }
+    optimizer = ray_de.Optimizer(BOUNDS, "jade", **settings)
+    while not optimizer.done:
+        state = json.loads(json.dumps(optimizer.state()))
+        optimizer = ray_de.Optimizer.restore(state, constraints=settings["constraints"])
+        batch = optimizer.ask()[:60]
+        optimizer.tell(batch, sphere(batch.x))
+    expected = ray_de.minimize(sphere, BOUNDS, algorithm="jade", **settings)
+    assert_same_run(optimizer.result, expected)
+    assert optimizer.result.snapshots.equals(expected.snapshots)
+    assert optimizer.result.snapshots.num_rows == 100
+    assert optimizer.result.fun >= 1
+    with pytest.raises(ValueError, match="the state had 2, and 0 are given"):
+        ray_de.Optimizer.restore(optimizer.state())
+
+
+def test_a_failing_constraint_costs_one_evaluation_and_a_broken_one_stops_the_run():
+    optimizer = ray_de.Optimizer(
+        BOUNDS, "de", 100, x0=[0, 0, 0], constraints=lambda x: -1 // int(x[0] != 0)
+    )
+    optimizer.tell(batch := optimizer.ask(), sphere(batch.x))
+    assert (optimizer.result.n_failed, optimizer.result.fun > 0) == (1, True)
+
+    optimizer = ray_de.Optimizer(BOUNDS, constraints=lambda x: x[3])
+    with pytest.raises(IndexError):
+        optimizer.tell(batch := optimizer.ask(), sphere(batch.x))
+    assert (optimizer.done, optimizer.result.stop) == (True, "error")
+
+
+def test_a_nan_constraint_is_a_failure_and_a_wrong_kind_is_refused_without_loss():
+    optimizer = ray_de.Optimizer(BOUNDS, budget=2)
+    batch = optimizer.ask()
+    with pytest.raises(RuntimeError, match="<= 0 when met"):
+        optimizer.tell(batch, [ray_de.Outcome(1, [0]), ray_de.Outcome(2, [True])])
+    optimizer.tell(batch, [ray_de.Outcome(1, [np.nan]), 2])
+    assert (optimizer.result.n_failed, optimizer.result.fun) == (1, 2)

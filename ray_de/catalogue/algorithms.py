@@ -2,8 +2,8 @@
 
 import copy
 import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ray_de.catalogue.options import NAMED_PARTS, configured, options_of, plain, searcher_settings
@@ -54,17 +54,25 @@ class Algorithm:
         return [part for part in parts if not isinstance(part, str | None)]
 
     @property
+    def own_searchers(self) -> list[Searcher]:
+        return [part for part in self.own_parts if isinstance(part, Searcher)]
+
+    @property
     def own_settings(self) -> dict[str, Any]:
         """The settings that the user's own searchers hold."""
-        searchers = [part for part in self.own_parts if isinstance(part, Searcher)]
-        return {key: value for each in searchers for key, value in searcher_settings(each).items()}
+        settings = map(searcher_settings, self.own_searchers)
+        return {key: value for each in settings for key, value in each.items()}
 
     def with_options(self, **options: Any) -> "Algorithm":
-        return _built(self.name, {**self.options, **options}, self.stored_defaults)
+        """The same, with further options."""
+        options = {**self.options, **options}
+        return _built(self.name, options, self.stored_defaults, self.portfolio.stored_all)
 
-    def with_stored_defaults(self, defaults: Mapping[str, Any]) -> "Algorithm":
-        """The same, with these values for the options that were not given."""
-        return _built(self.name, self.options, defaults)
+    def with_stored_defaults(
+        self, defaults: Mapping[str, Any], searchers: Sequence[str]
+    ) -> "Algorithm":
+        """The same, with these values for the options not given, and these searchers for "all"."""
+        return _built(self.name, self.options, defaults, tuple(searchers))
 
     def start_searcher(self, context: SearchContext, size: int) -> Searcher:
         """A new searcher for one island. ``size`` is that of DE's first population."""
@@ -73,6 +81,8 @@ class Algorithm:
             raise ValueError(f"{self.name} does not suit this problem")
         searcher.context = context
         searcher.start()
+        if self.own_searchers:
+            searcher.state()  # which refuses now what a checkpoint could not store
         return searcher
 
     def _new_searcher(self, context: SearchContext, size: int) -> Searcher:
@@ -86,7 +96,7 @@ class Algorithm:
     def __reduce__(self) -> tuple[Any, ...]:
         if self.searcher:
             return as_algorithm, (self.searcher,)
-        return _built, (self.name, self.options, self.stored_defaults)
+        return _built, (self.name, self.options, self.stored_defaults, self.portfolio.stored_all)
 
 
 def algorithm(name: str, **options: Any) -> Algorithm:
@@ -100,7 +110,7 @@ def algorithm(name: str, **options: Any) -> Algorithm:
     Raises:
         ValueError, TypeError: For an unknown option, a bad value, or parts that do not fit.
     """
-    return _built(name, options, {})
+    return _built(name, options, defaults={}, stored_all=None)
 
 
 def algorithms() -> list[str]:
@@ -122,7 +132,12 @@ def as_algorithm(choice: str | Algorithm | Searcher) -> Algorithm:
     return choice if isinstance(choice, Algorithm) else algorithm(choice)
 
 
-def _built(name: str, options: Mapping[str, Any], defaults: Mapping[str, Any]) -> Algorithm:
+def _built(
+    name: str,
+    options: Mapping[str, Any],
+    defaults: Mapping[str, Any],
+    stored_all: tuple[str, ...] | None,
+) -> Algorithm:
     variant = ALGORITHMS[checks.one_of("algorithm", name, ALGORITHMS)]
     arguments = inspect.signature(variant).parameters
     in_force = {**defaults, **options}
@@ -135,4 +150,6 @@ def _built(name: str, options: Mapping[str, Any], defaults: Mapping[str, Any]) -
         for option in in_force:
             checks.one_of("option", option, known)
         recipe.check()
+    if stored_all:
+        portfolio = replace(portfolio, stored_all=stored_all)
     return Algorithm(name, options, recipe, portfolio, stored_defaults=defaults)

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ray_de.core import checks
@@ -27,9 +27,11 @@ class PortfolioOptions:
 
     Attributes:
         scouts: "none", "all", or names joined by "+". Or a ``Searcher``, or a list of those.
+        stored_all: What "all" stood for in a stored run. It is not an option.
     """
 
     scouts: str | Searcher | Sequence[str | Searcher] = "none"
+    stored_all: tuple[str, ...] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         _ = self.searchers  # which checks them
@@ -40,7 +42,7 @@ class PortfolioOptions:
         searchers: dict[str, Searcher] = {}
         for entry in entries_of(self.scouts):
             if not isinstance(entry, Searcher):
-                searchers |= {name: SEARCHERS[name] for name in _names(entry)}
+                searchers |= {name: SEARCHERS[name] for name in self._names(entry)}
             elif searchers.setdefault(type(entry).__name__, entry) is not entry:
                 raise ValueError(f"scouts has two of {type(entry).__name__}; subclass one of them")
         return searchers
@@ -49,20 +51,21 @@ class PortfolioOptions:
         """Searchers for one island."""
         return copy.deepcopy(self.searchers)
 
+    def _names(self, entry: object) -> list[str]:
+        if not isinstance(entry, str):
+            raise TypeError(
+                f"scouts must be names, or instances of Searcher, not {checks.describe(entry)}"
+            )
+        if entry == "none":
+            return []
+        if entry == "all":
+            return [name for name in self.stored_all or SEARCHERS if name in SEARCHERS]
+        return [checks.one_of("scouts", name.strip(), SEARCHERS) for name in entry.split("+")]
+
 
 def entries_of(scouts: object) -> list[object]:
     """The value of the option ``scouts`` as a list."""
     return list(scouts) if isinstance(scouts, list | tuple) else [scouts]
-
-
-def _names(entry: object) -> list[str]:
-    if not isinstance(entry, str):
-        raise TypeError(
-            f"scouts must be names, or instances of Searcher, not {checks.describe(entry)}"
-        )
-    if entry in ("all", "none"):
-        return list(SEARCHERS) if entry == "all" else []
-    return [checks.one_of("scouts", name.strip(), SEARCHERS) for name in entry.split("+")]
 
 
 def auto() -> tuple[Recipe, PortfolioOptions]:

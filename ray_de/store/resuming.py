@@ -1,5 +1,6 @@
 """Reconciling a call with the settings that its directory has stored."""
 
+import contextlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -37,17 +38,18 @@ def _with_stored_defaults(algorithm: Algorithm, stored: Mapping[str, Any]) -> Al
     if algorithm.name != stored["name"] or algorithm.searcher:
         return algorithm
     chosen = _chosen_options(algorithm, stored)
-    try:
+    had_all = "all" in stored["settings"].get("scouts", "").split("+")
+    stored_all = stored["searchers"] if had_all else ()
+    with contextlib.suppress(ValueError, TypeError):
         for _ in range(2):  # a stored part may itself have gained options
             settings = schema.settings_in_force(stored, algorithm)
-            if stored["searchers"] != list(algorithm.portfolio.searchers):
-                settings["scouts"] = "+".join(stored["searchers"]) or "none"
             defaults = {key: value for key, value in settings.items() if key not in chosen}
-            if defaults.items() <= algorithm.settings.items():
+            has_searchers = (
+                not had_all or list(algorithm.portfolio.searchers) == stored["searchers"]
+            )
+            if has_searchers and defaults.items() <= algorithm.settings.items():
                 break
-            algorithm = algorithm.with_stored_defaults(defaults)
-    except (ValueError, TypeError):
-        pass
+            algorithm = algorithm.with_stored_defaults(defaults, stored_all)
     return algorithm
 
 
