@@ -27,9 +27,10 @@ class ShrinkingSteps(Searcher):
 
     def start(self):
         self.step = 1.0
+        self.box, self.rng = self.context.box, self.context.rng
 
     def ask(self, count):
-        box, best, rng = self.context.box, self.context.best, self.context.rng
+        box, best, rng = self.box, self.context.best, self.rng
         centre = box.sample(1, rng) if best.x is None else best.x
         steps = self.step * rng.normal(size=(count or 10, len(box.low)))
         return Candidates((centre + steps).clip(box.low, box.high))
@@ -287,12 +288,12 @@ def test_faulty_points_are_named(returned, message, place):
         run(algorithm=algorithm)
 
 
-class Unstorable(RandomSearch):
-    def start(self):
-        self.seen = {1: "keys that JSON would turn into text"}
+@pytest.mark.parametrize("seen", [{1: "JSON's keys are text"}, Candidates(1), {2}], ids=str)
+def test_a_state_that_would_not_come_back_is_named_before_any_evaluation(seen):
+    class Unstorable(RandomSearch):
+        def start(self):
+            self.seen = seen
 
-
-def test_a_state_that_cannot_be_stored_is_named_before_any_evaluation():
     with pytest.raises(TypeError, match=r"Unstorable.seen is .* override state and restore"):
         run(lambda x: pytest.fail("evaluated"), algorithm=Unstorable(), run_dir="run")
 

@@ -90,9 +90,9 @@ def sync(
 
     with output.exit_on_bad_input():
         upload = upload_campaign if layout.CAMPAIGN.is_in(run_dir) else upload_run
-        trouble = upload(run_dir.absolute(), tracking)
-    if trouble:
-        output.fail(f"MLflow did not take it: {trouble}", output.FAILED)
+        error = upload(run_dir.absolute(), tracking)
+    if error:
+        output.fail(f"MLflow did not take it: {error}", output.FAILED)
     print(f"{run_dir} is up to date in MLflow.")
 
 

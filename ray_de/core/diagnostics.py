@@ -17,7 +17,9 @@ def diversity(x: Floats, low: Floats, high: Floats) -> float:
     A uniform population has about 0.29. Pinned variables do not count.
     """
     size, dim = x.shape
-    scale, total, squares = np.zeros(dim), np.zeros(dim), np.zeros(dim)
+    scale = np.zeros(dim)
+    total = np.zeros(dim)
+    squares = np.zeros(dim)
     for j in range(dim):
         scale[j] = 1 / (high[j] - low[j]) if high[j] > low[j] else 0.0
     for i in range(1, size):
@@ -26,7 +28,8 @@ def diversity(x: Floats, low: Floats, high: Floats) -> float:
             offset = (x[i, j] - x[0, j]) * scale[j]
             total[j] += offset
             squares[j] += offset * offset
-    variance, free = 0.0, 0
+    variance = 0.0
+    free = 0
     for j in range(dim):
         variance += squares[j] / size - (total[j] / size) ** 2
         free += scale[j] > 0
@@ -35,7 +38,8 @@ def diversity(x: Floats, low: Floats, high: Floats) -> float:
 
 def hopkins(x: Floats, box: Box, rng: Generator) -> float:
     """Pro DE's H-measure, as a mean of 100 samples: 0.5 for a random cloud, 1 for clusters."""
-    samples, m = 100, max(2, len(x) // 10)
+    samples = 100
+    m = max(2, len(x) // 10)
     members = x[rng.random((samples, len(x))).argsort(axis=1)[:, :m]]
     probes = box.sample(samples * m, rng).reshape(members.shape)
     return float(np.mean([hopkins_sample(a, b) for a, b in zip(members, probes)]))
@@ -43,7 +47,7 @@ def hopkins(x: Floats, box: Box, rng: Generator) -> float:
 
 @kernel
 def hopkins_sample(members: Floats, probes: Floats) -> float:
-    """Each probe's distance to its nearest member, against that member's to its own nearest."""
+    """One sample of H: probes' distances to their nearest members, against those members' own."""
     m, dim = members.shape
     outer, inner = np.empty(m), np.empty(m)
     for j in range(m):
@@ -57,12 +61,15 @@ def hopkins_sample(members: Floats, probes: Floats) -> float:
 
 
 @kernel
-def _nearest(members: Floats, point: Floats, but: int) -> tuple[int, float]:
-    nearest, least = 0, np.inf
+def _nearest(members: Floats, point: Floats, excluded: int) -> tuple[int, float]:
+    """The row of the nearest member but one, and its distance."""
+    nearest = 0
+    least = np.inf
     for i in range(len(members)):
         squared = 0.0
         for j in range(len(point)):
             squared += (members[i, j] - point[j]) ** 2
-        if i != but and squared < least:
-            nearest, least = i, squared
+        if i != excluded and squared < least:
+            nearest = i
+            least = squared
     return nearest, math.sqrt(least)

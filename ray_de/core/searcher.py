@@ -266,13 +266,16 @@ class Searcher(ABC):
         """All that it needs to go on exactly, as plain data. It is called at each checkpoint.
 
         Plain data is numbers, texts, None, NumPy arrays of numbers, lists, and dicts with text
-        keys. Tuples come back as lists. By default the state is every attribute but ``context``
-        and functions. Override this and ``restore`` if it has others that are not plain.
+        keys. Tuples come back as lists. By default the state is every attribute but functions,
+        ``context``, and the context's generator, box and archive under other names. Override this
+        and ``restore`` if it has others that are not plain.
         """
+        context = self.context
+        islands_own = (context, context.rng, context.box, context.bounds, context.archive)
         state = {
             name: value
             for name, value in vars(self).items()
-            if name != "context" and not callable(value)
+            if not (callable(value) or any(value is each for each in islands_own))
         }
         for name, value in state.items():
             if not is_plain(value):

@@ -15,4 +15,4 @@ class SeededFunction(ABC):
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
-        """Its name, and whatever else tells it from others."""
+        """Its name, and whatever else tells it from others, for a run's manifest."""

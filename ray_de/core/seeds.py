@@ -11,6 +11,8 @@ BITS = 48  # of a seed that we make: they stay exact in readers that take number
 
 
 class Purpose(IntEnum):
+    """What a stream is for. The numbers are part of every seed's result."""
+
     START = 0  # apart from SEARCH, so that algorithms share start populations
     SEARCH = 1
     ROUTES = 2
@@ -20,11 +22,12 @@ class Purpose(IntEnum):
 
 
 def stream(seed: int, purpose: Purpose, *indices: int) -> Generator:
+    """The generator for one purpose, and for instance one island and generation."""
     return Generator(SFC64(SeedSequence(seed, spawn_key=(purpose, *indices))))
 
 
 def evaluation_key(seed: int) -> int:
-    """With an evaluation's id, this settles its noise."""
+    """The number that, with an evaluation's id, settles its noise."""
     return int(stream(seed, Purpose.EVALUATIONS).integers(2**63))
 
 

@@ -38,11 +38,11 @@ def unpack(packed: Any) -> Any:
 
 
 def is_plain(state: Any) -> bool:
-    """Whether ``pack`` takes it, and JSON gives it back unchanged but for tuples."""
+    """Whether ``pack`` takes it, and JSON gives it back unchanged but for bare tuples."""
     if isinstance(state, np.ndarray | np.generic):
         return state.dtype.kind in "biufU"
     if isinstance(state, dict):
         return all(isinstance(key, str) and is_plain(value) for key, value in state.items())
-    if isinstance(state, list | tuple):
+    if type(state) in (list, tuple):  # a NamedTuple would lose its names
         return all(map(is_plain, state))
     return isinstance(state, str | int | float | None)

@@ -22,6 +22,7 @@ def splitmix(key: int, counter: int) -> np.uint64:
 
 @inline
 def unit_interval(bits: np.uint64) -> float:
+    """The number in [0, 1) that the top 53 bits stand for."""
     return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 
@@ -42,7 +43,8 @@ def draw_uniforms(cursor: Ints, count: int) -> Floats:
 
 @kernel
 def draw_halfwords(cursor: Ints, count: int) -> NDArray[np.uint16]:
-    key, start, words = cursor[0], cursor[1], np.empty(count // 4 + 1, np.uint64)
+    key, start = cursor[0], cursor[1]
+    words = np.empty(count // 4 + 1, np.uint64)
     for i in range(len(words)):
         words[i] = splitmix(key, start + i)
     cursor[1] += len(words)
@@ -51,7 +53,7 @@ def draw_halfwords(cursor: Ints, count: int) -> NDArray[np.uint16]:
 
 @inline
 def draw_uniform(cursor: Ints) -> float:
-    """For kernels that draw as they go."""
+    """One number in [0, 1), for kernels that draw as they go."""
     cursor[1] += 1
     return unit_interval(splitmix(cursor[0], cursor[1] - 1))
 
@@ -67,7 +69,7 @@ def _draw_in_disc(cursor: Ints) -> tuple[float, float]:
 
 @inline
 def draw_normal(cursor: Ints) -> float:
-    """By Marsaglia's polar method."""
+    """A standard normal number, by Marsaglia's polar method."""
     u, v = _draw_in_disc(cursor)
     square = u * u + v * v
     return u * math.sqrt(-2 * math.log(square) / square)
@@ -97,13 +99,15 @@ class Stream(Generator):
         self.cursor = np.array([self.integers(2**63), 0])
 
     def uniforms(self, count: int) -> Floats:
-        """In [0, 1)."""
-        _fill_uniforms(self.cursor, numbers := np.empty(count))
+        """Numbers in [0, 1)."""
+        numbers = np.empty(count)
+        _fill_uniforms(self.cursor, numbers)
         return numbers
 
     def below(self, limit: int, count: int) -> Ints:
         """Whole numbers from 0 to ``limit`` - 1."""
-        _fill_below(self.cursor, limit, numbers := np.empty(count, np.int64))
+        numbers = np.empty(count, np.int64)
+        _fill_below(self.cursor, limit, numbers)
         return numbers
 
     def halfwords(self, count: int) -> NDArray[np.uint16]:

@@ -1,4 +1,4 @@
-"""Who leaves an island, and who makes room on the next."""
+"""The policies of migration: which members leave an island, and which make room on the next."""
 
 from numpy.random import Generator
 

@@ -1,4 +1,4 @@
-"""Who sends to whom."""
+"""The topologies of migration: which island sends to which."""
 
 import math
 from collections.abc import Callable

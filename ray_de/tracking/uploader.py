@@ -17,7 +17,7 @@ class Uploader:
     """Runs uploads in order on its own thread. After the first failure it drops the rest.
 
     Attributes:
-        trouble: One line about that failure, or None.
+        error: One line about that failure, or None.
     """
 
     def __init__(self, uri: str) -> None:
