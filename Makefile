@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: setup demo test test-faults test-slurm lint
+.PHONY: setup demo test test-faults test-slurm lint docs
 
 setup: .venv/installed-dev
 
@@ -36,3 +36,6 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/mypy --explicit-package-bases cluster/local cluster/machines
 	$(BIN)/lint-imports
+
+docs: .venv/installed
+	$(BIN)/python docs/generate_api.py

@@ -61,11 +61,13 @@ def minimize(
         fun: The objective, called as ``fun(x, *args)``, a ``problem(...)`` or a ``Command(...)``.
             It returns a number or an ``Outcome``.
         space: A list of (low, high) or SciPy's Bounds, for which ``x`` is an array; or a dict of
-            (low, high), ``Real``, ``Integer`` and ``Choice``, for which ``x`` is a dict.
+            (low, high), ``Real``, ``Integer`` and ``Choice``, for which ``x`` is a dict. A
+            ``problem(...)`` needs none.
         budget: Evaluations over all islands. By default 10,000 per variable.
         algorithm: One of ``algorithms()``, ``algorithm(name, **options)``, or a ``Searcher``.
         seed: Settles the result, wherever it is computed. With ``auto`` the number of workers
-            matters too, unless its option ``batch`` is given. By default a seed is drawn.
+            matters too, unless its option ``batch`` is given or a stored run has kept it. By
+            default a seed is drawn.
         args: Further arguments of ``fun``.
         vectorized: ``fun`` takes n points, as an array of shape (n, dimension) or a dict of
             arrays, and returns n values.
@@ -95,7 +97,7 @@ def minimize(
         metadata: JSON data of your own, kept in the run directory's ``run.json``.
 
     Returns:
-        The best point ever evaluated, and how the run went.
+        A ``Result``, with the best point ever evaluated and how the run went.
 
     Raises:
         ValueError, TypeError: For a bad setting, before any evaluation.
@@ -177,7 +179,14 @@ def minimize(
 
 
 def load(run_dir: str | os.PathLike[str]) -> Result:
-    """The result of a stored run: finished, stopped or still going."""
+    """Read the result of a stored run, whether it has finished, has stopped or still goes on.
+
+    Args:
+        run_dir: The folder that was given to ``minimize``. Opening it runs no code.
+
+    Returns:
+        A ``Result``, as ``minimize`` gives it.
+    """
     from ray_de.store.reader import read_result
 
     return read_result(checks.path("run_dir", run_dir))

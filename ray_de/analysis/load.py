@@ -40,7 +40,7 @@ def load_results(
     """Read campaign directories and CSV files as one set of results, with its statistics.
 
     Args:
-        sources: Campaign directories and CSV files. A CSV file has a row per run, or problems
+        *sources: Campaign directories and CSV files. A CSV file has a row per run, or problems
             down and algorithms across.
         reference: The algorithm that the others are compared with. By default the campaign's,
             or else the one with the best mean rank.
@@ -54,7 +54,7 @@ def load_results(
         without: Labels of algorithms or problems to leave out.
 
     Returns:
-        The results of all sources together.
+        A ``Results``, with the results of all sources together.
     """
     if not sources:
         raise ValueError("give a campaign directory or a CSV file")

@@ -27,8 +27,8 @@ class Campaign:
 
     Attributes:
         algorithms: A list, or a dict by label. Each is a name, ours or an outside solver's; an
-            ``algorithm(...)``; an ``Islands(...)``; or a dict of ``name``, options and
-            ``islands``, in which a list of values is swept.
+            ``algorithm(...)``; a ``Searcher``; an ``Islands(...)``; or a dict of ``name``, options
+            and ``islands``, in which a list of values is swept.
         problems: Names of built-in problems or suites, ``problem(...)`` objects and ``Case``s.
         dims: The dimensions. By default each problem's own.
         runs: The number of runs of each algorithm on each problem in each dimension.
@@ -37,10 +37,10 @@ class Campaign:
             budget, and success is an error of 1e-8.
         stop_at_target: False lets runs go on past ``target``.
         seed: With the problem, the dimension and the run's number, it determines a run's seed.
-        name: For the report and MLflow. By default the directory's.
+        name: The campaign's name in the report and in MLflow. By default it is the directory's.
         accuracy: The statistics count smaller errors as 0.
         reference: The label that the report compares the others with; by default the best.
-        test: For those comparisons: "signed-rank" or "rank-sum".
+        test: The test for those comparisons: "signed-rank" or "rank-sum".
         diagnostics: ``Diagnostics(hopkins=True)`` adds that measure to the curves.
     """
 

@@ -35,9 +35,9 @@ class Case:
             ``Command(...)``.
         space: As in ``minimize``; or one (low, high), which is repeated for each of ``dims``.
         label: Its name in the results. By default the problem's or the function's.
-        options: Of ``problem(...)``, for a problem that is given by name.
+        options: The options of ``problem(...)``, for a problem that is given by name.
         optimum: The best value of your own problem. Without one, its error is its value.
-        dims, budget, budget_per_dim, target, stop_at_target: In place of the campaign's.
+        dims, budget, budget_per_dim, target, stop_at_target: They replace the campaign's.
         args, vectorized, constraints, maximize, noisy: As in ``minimize``.
     """
 

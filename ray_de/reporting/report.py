@@ -68,13 +68,13 @@ def report(
     """Write one HTML page, and its tables, about campaigns and CSV files or about a single run.
 
     Args:
-        sources: Campaign directories and CSV files, or one run directory.
+        *sources: Campaign directories and CSV files, or one run directory.
         out: A folder, or the page's own name if it ends in ``.html``. By default the report
             goes into the first source, or beside it if that is a file.
         reference, test, alpha, accuracy, measure, without: As in ``load_results``.
 
     Returns:
-        The paths that were written, and the statistics.
+        A ``Report``, with the paths that were written and the statistics.
     """
     paths = [checks.path("source", source) for source in sources]
     out = None if out is None else checks.path("out", out)

@@ -39,7 +39,7 @@ def problem(
         confine: True keeps the search of a function without bounds inside its start box.
         bias: False leaves out the constant that a CEC function adds. Next to that constant,
             errors below about 1e-13 round away.
-        options: BBOB takes an ``instance``; CEC 2008 a ``data`` folder with its shift vectors.
+        **options: BBOB takes an ``instance``; CEC 2008 a ``data`` folder with its shift vectors.
 
     Returns:
         A ``Problem``, which can be called or given to ``minimize`` without a space.
