@@ -109,7 +109,7 @@ class Optimizer:
 
     @property
     def result(self) -> Result:
-        """The run so far."""
+        """The run so far. It has the history, but no table of evaluations."""
         return self._run_history.result(self._stop)
 
     def ask(self) -> Batch:

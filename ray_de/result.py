@@ -27,7 +27,7 @@ class Result:
             it had one.
         message: The outcome in words.
         stop: Why the run ended: "budget", "target", "time", "callback", "exhausted", "interrupted"
-            or "error". It is None while the run goes on.
+            or "error". It is None while the run goes on. A killed run loads as "interrupted".
         seed: The seed, whether it was given or drawn. Passing it again repeats the run.
         n_failed: The number of evaluations that gave no value.
         violation: The sum of the best point's constraint values above 0. It is infinite if there

@@ -27,7 +27,8 @@ class Islands:
         replace: Which member makes room for a migrant. "worst" replaces the worst if the migrant
             is better, and "random" replaces any member but the best.
         probability: The probability that a route is used at a migration.
-        algorithms: A list of names or ``algorithm(...)`` objects, which is cycled over the islands.
+        algorithms: A list of names, ``algorithm(...)`` objects or searchers, which is cycled
+            over the islands.
         exploiters: With "families", the number of islands, the last ones, that shrink in isolation
             and send to the ring of the others. By default they are two in five.
         observation: With "families", the number of generations before the exploiters first send.

@@ -95,9 +95,9 @@ class CampaignTracker:
 
     def __exit__(self, kind: Any, error: BaseException | None, trace: Any) -> None:
         status = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
-        if error := self.wait(status):
+        if failure := self.wait(status):
             warn(
-                f"MLflow tracking stopped ({error}); the campaign is unharmed. "
+                f"MLflow tracking stopped ({failure}); the campaign is unharmed. "
                 f"`ray-de sync {self._path}` uploads it later."
             )
 

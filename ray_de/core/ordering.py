@@ -192,6 +192,7 @@ class ScoredEvaluations(Evaluations):
         return ranking(self.scores)
 
     def take(self, rows: Ints | Bools | slice) -> "ScoredEvaluations":
+        """Some of the rows."""
         return _with_scores(Evaluations.take(self, rows), self.scores[rows])
 
     @staticmethod

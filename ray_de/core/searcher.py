@@ -167,7 +167,9 @@ class Searcher(ABC):
     ``end_generation``. In an asynchronous run it asks again before earlier points are told, and
     tells them one at a time in any order.
 
-    The island keeps the budget, the best point and the history, so a searcher need not.
+    The island keeps the budget, the best point and the history, so a searcher need not. The
+    plain attributes of the instance that you give are its settings: a stored run keeps them, and
+    refuses to resume with others.
 
     Attributes:
         context: The problem and the island's random numbers.

@@ -204,7 +204,11 @@ def store(folder):
                 "import os; os.environ['DRIVER'] = str(os.getpid())\n"
                 f"from tests.store import released; released.{program.__name__}()"
             )
-            subprocess.run([sys.executable, "-c", source], cwd=folder)
+            path = {"PYTHONPATH": os.pathsep.join(sys.path)}
+            ended = subprocess.run(
+                [sys.executable, "-c", source], cwd=folder, env=os.environ | path
+            )
+            assert ended.returncode == (0 if program is campaign else -signal.SIGKILL)
             for litter in ("calls", "sim.sh"):
                 (folder / litter).unlink(missing_ok=True)
     if not (path := folder / "optimizers.json").exists():
