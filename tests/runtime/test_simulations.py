@@ -1,19 +1,24 @@
 """Slow and flaky objectives on real workers."""
 
+import contextlib
 import ctypes
 import os
 import signal
 import subprocess
-import threading
 import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
+import ray
 
 import ray_de
 from experiments import fit_ode
 from ray_de import Command, Workers, current_evaluation
+from ray_de.runtime.ray.connection import connection
+from ray_de.runtime.ray.evaluations import EvaluationPool
+from ray_de.runtime.ray.pool import TaskPool
 from tests.support import SHARED_RAY, descendants, is_alive, running, script, sphere, wait_for
 
 pytestmark = SHARED_RAY
@@ -30,6 +35,44 @@ def run(fun, **settings):
 
 def pids():
     return [int(pid) for pid in Path("pids").read_text().split()] if Path("pids").exists() else []
+
+
+def held_cpus():
+    """Ray's own account, which lags by a moment."""
+    return ray.cluster_resources()["CPU"] - ray.available_resources().get("CPU", 0)
+
+
+def assert_all_cpus_come_free():
+    with connection.use(None, Workers(1)):
+        wait_for(lambda: held_cpus() == 0, 10)
+
+
+def busy_workers():
+    """The Ray workers that are inside a task."""
+    busy = []
+    for process in descendants(os.getpid()):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if "".join(process.cmdline()).startswith("ray::perform"):
+                busy.append(process)
+    return busy
+
+
+@pytest.fixture
+def once(monkeypatch):
+    """Acts when a condition first holds. The run's own thread does, so a failure is the test's."""
+
+    def arrange(condition, action):
+        collect = TaskPool.collect
+
+        def watching(pool, timeout):
+            if condition():
+                monkeypatch.setattr(TaskPool, "collect", collect)
+                action()
+            return collect(pool, timeout)
+
+        monkeypatch.setattr(TaskPool, "collect", watching)
+
+    return arrange
 
 
 def test_python_native_and_external_hangs_are_killed_with_their_descendants(tmp_path):
@@ -86,25 +129,33 @@ def test_only_retries_rerun_a_failure_and_they_are_free(tmp_path):
     assert result.evaluations["status"].to_pylist() == ["ok", "ok", "ok", "error"]
 
 
-def test_a_lost_ray_worker_is_not_the_objectives_failure(tmp_path):
-    def meets_bad_luck(x):
-        if current_evaluation().id == 2 and not (tmp_path / "started").exists():
-            (tmp_path / "started").touch()
-            time.sleep(600)
+def test_a_lost_ray_worker_is_not_the_objectives_failure(tmp_path, once):
+    log = tmp_path / "calls"
+    log.touch()
+    killed = []
+
+    def stalls_once(x):
+        id_ = current_evaluation().id
+        with log.open("a") as calls:
+            print(id_, file=calls)
+        if log.read_text().split().count("2") == 1 and id_ == 2:
+            (tmp_path / "pids").write_text(str(os.getpid()))
+            time.sleep(60)
+            return -1
         return x[0]
 
     def kill_the_worker():
-        wait_for((tmp_path / "started").exists)
-        busy = [
-            p
-            for p in descendants(os.getpid())
-            if is_alive(p) and p.cmdline()[:1] == ["ray::perform"]
-        ]
-        busy[0].kill()
+        (worker,) = busy_workers()
+        worker.kill()
+        killed.append(worker)
 
-    threading.Thread(target=kill_the_worker, daemon=True).start()
-    rows = run(meets_bad_luck, workers=1).evaluations
-    assert (set(rows["status"].to_pylist()), set(rows["attempts"].to_pylist())) == ({"ok"}, {1})
+    once(pids, kill_the_worker)
+    rows = run(stalls_once, workers=1).evaluations.to_pylist()
+    assert len(killed) == 1
+    assert log.read_text().split().count("2") == 2
+    assert [(row["status"], row["attempts"]) for row in rows] == [("ok", 1)] * 6
+    assert all(row["value"] == row["x"][0] for row in rows)
+    wait_for(lambda: not any(map(is_alive, pids())), 10)
 
 
 @pytest.mark.parametrize("keep", ["best", "all"])
@@ -148,21 +199,64 @@ def test_resources_that_the_cluster_lacks_are_refused(demand):
         run(sphere, workers=Workers(1, **demand))
 
 
-def test_a_reservation_reaches_ray():
-    import ray
+def test_a_reservation_is_held_during_an_evaluation_and_no_longer(tmp_path, once):
+    held = []
 
-    def free_cpus(result):
-        seen.append(ray.cluster_resources()["CPU"] - ray.available_resources().get("CPU", 0))
+    def waits_to_be_measured(x):
+        (tmp_path / "started").touch()
+        while not (tmp_path / "measured").exists():
+            time.sleep(0.02)
+        return x[0]
 
-    seen = []
-    workers = Workers(1, cpus=0.25, asynchronous=True)
-    run(lambda x: time.sleep(0.1) or x[0], workers=workers, budget=24, callback=free_cpus)
-    assert 0.25 in seen
+    def measure():
+        held.append(wait_for(held_cpus, 10))
+        (tmp_path / "measured").touch()
+
+    assert_all_cpus_come_free()
+    once((tmp_path / "started").exists, measure)
+    run(waits_to_be_measured, workers=Workers(1, cpus=0.25), budget=1)
+    assert held == [0.25]
+    assert_all_cpus_come_free()
+
+
+@pytest.fixture(params=[1, 3], ids=["single", "streaming"])
+def either_kind_of_task(request, monkeypatch):
+    monkeypatch.setattr(EvaluationPool, "task_size", lambda *arguments: request.param)
+
+
+@pytest.mark.usefixtures("either_kind_of_task")
+def test_a_failed_load_leaves_no_cpu_held_and_no_process(tmp_path):
+    def load():
+        with (tmp_path / "pids").open("a") as file:
+            print(os.getpid(), os.getppid(), file=file)  # the second is its reaper
+        raise ImportError("no solver")
+
+    class Unloadable:
+        def __reduce__(self):
+            return load, ()
+
+    with pytest.raises(TypeError, match="no solver"):
+        run(lambda x, data: 0, args=(Unloadable(),))
+    assert_all_cpus_come_free()
+    assert pids()
+    wait_for(lambda: not any(map(is_alive, pids())), 10)
+
+
+@pytest.mark.usefixtures("either_kind_of_task")
+def test_a_cancellation_leaves_no_cpu_held_and_no_process(tmp_path, once):
+    def stalls(x):
+        with (tmp_path / "pids").open("a") as file:
+            print(os.getpid(), os.getppid(), file=file)
+        time.sleep(60)
+
+    once(lambda: len(pids()) == 4, lambda: signal.raise_signal(signal.SIGTERM))
+    with pytest.raises(ray_de.Interrupted):
+        run(stalls)
+    assert_all_cpus_come_free()
+    wait_for(lambda: not any(map(is_alive, pids())), 10)
 
 
 def test_short_evaluations_share_tasks_and_a_crash_harms_none_of_its_companions(monkeypatch):
-    from ray_de.runtime.ray.pool import TaskPool
-
     started, start_tasks = set(), TaskPool._start_tasks
     monkeypatch.setattr(
         TaskPool, "_start_tasks", lambda pool: start_tasks(pool) or started.update(pool._running)

@@ -50,19 +50,16 @@ class _Child:
     """
 
     def __init__(self) -> None:
-        self.folder = Path(tempfile.mkdtemp(prefix="ray-de-"))
         self._connection, their_connection = Pipe()
         self._reaper, reapers_end = socket.socketpair()
-        inherited = (their_connection.fileno(), reapers_end.fileno())
-        module = "ray_de.evaluation.sandbox.reaper"
-        with their_connection, reapers_end:
-            subprocess.run(
-                [sys.executable, "-uPm", module, *map(str, inherited), self.folder],
-                stdin=subprocess.DEVNULL,
-                pass_fds=inherited,
-                start_new_session=True,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            )
+        self.folder = Path(tempfile.mkdtemp(prefix="ray-de-"))
+        try:
+            with their_connection, reapers_end:
+                self._start_reaper(their_connection.fileno(), reapers_end.fileno())
+        except BaseException:  # such as the task's cancellation; nobody else has this child yet
+            self.release()
+            outputs.remove(self.folder)
+            raise
 
     @property
     def is_alive(self) -> bool:
@@ -104,6 +101,16 @@ class _Child:
         """Let the reaper remove the folder and exit."""
         self._connection.close()
         self._reaper.close()
+
+    def _start_reaper(self, *inherited: int) -> None:
+        module = "ray_de.evaluation.sandbox.reaper"
+        subprocess.run(
+            [sys.executable, "-uPm", module, *map(str, inherited), self.folder],
+            stdin=subprocess.DEVNULL,
+            pass_fds=inherited,
+            start_new_session=True,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        )
 
 
 class Supervisor:
@@ -148,8 +155,10 @@ class Supervisor:
 
     def close(self) -> None:
         """End the child, if there is one."""
-        if self._child:
-            self._child.end(dying=False)
+        try:
+            if self._child:
+                self._child.end(dying=False)
+        finally:  # even if the task is cancelled meanwhile
             self._release()
 
     def _release(self) -> None:

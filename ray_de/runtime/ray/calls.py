@@ -11,6 +11,7 @@ from ray_de.evaluation.shipping.payload import CannotShip
 from ray_de.runtime.ray import private
 
 CANCEL_SECONDS = 3.0
+CANCEL_ATTEMPTS = 6
 
 _LOSSES = (
     exceptions.WorkerCrashedError,
@@ -52,12 +53,18 @@ def fetch(call: Any) -> Any:
 
 
 def cancel(tasks: list[Any]) -> None:
-    """Cancel tasks, and wait a moment for them to end."""
-    for task in tasks:
-        ray.cancel(task)
+    """Cancel tasks, and wait a moment for them to end.
+
+    Ray forgets a cancellation that reaches a worker just as the task starts, so it is repeated.
+    """
     endings = [task if isinstance(task, ray.ObjectRef) else task.completed() for task in tasks]
-    if endings:
-        ray.wait(endings, num_returns=len(endings), timeout=CANCEL_SECONDS)
+    for _ in range(CANCEL_ATTEMPTS):
+        if not endings:
+            return
+        for ending in endings:
+            ray.cancel(ending)
+        timeout = CANCEL_SECONDS / CANCEL_ATTEMPTS
+        _, endings = ray.wait(endings, num_returns=len(endings), timeout=timeout)
 
 
 def kill(actors: list[Any]) -> None:

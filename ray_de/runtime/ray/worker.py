@@ -2,6 +2,7 @@
 
 import functools
 import pickle
+import signal
 import threading
 from collections.abc import Generator, Iterator
 from time import monotonic, sleep
@@ -73,6 +74,15 @@ def _idle_performer() -> _IdlePerformer:
     return _IdlePerformer()
 
 
+def _accept_interrupts() -> None:
+    """Ray cancels a task with a KeyboardInterrupt, which Python drops while SIGINT is ignored.
+
+    A shell script ignores it for all that it starts with ``&``, and Ray's workers inherit that.
+    """
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 def perform(workload: list[Any], jobs: bytes) -> Iterator[bytes]:
     """Perform jobs in order, and stream each result soon after its end.
 
@@ -81,6 +91,7 @@ def perform(workload: list[Any], jobs: bytes) -> Iterator[bytes]:
             Ray does not fetch it for every task.
         jobs: Their arguments, pickled. Ray's own serialiser is slow with many small arrays.
     """
+    _accept_interrupts()
     performer = _idle_performer().take(workload[0])
     results: list[tuple[Any, float]] = []
     started = sent = monotonic()
@@ -91,6 +102,8 @@ def perform(workload: list[Any], jobs: bytes) -> Iterator[bytes]:
                 break
             job = performer.perform(arguments)
             while True:
+                if ray.get_runtime_context().is_canceled():  # and Ray's interrupt went astray
+                    raise KeyboardInterrupt
                 if results and monotonic() - sent >= SEND_SECONDS:
                     yield pickle.dumps(TaskMessage(results, is_last=False))
                     results = []
