@@ -94,7 +94,10 @@ def test_populations_at_ten_dimensions(name, size):
 
 @pytest.mark.parametrize("name", ray_de.algorithms())
 def test_defaults_work_in_one_dimension_and_on_a_plateau(name):
-    assert ray_de.minimize(sphere, [(-1, 2)], algorithm=name, budget=1500, seed=1).fun < 1e-3
+    # The target is an interval of length 2e-9 in one of length 3. Of 10,000 uniform points, one
+    # falls in it with a probability below 7e-6.
+    settings = {"algorithm": name, "budget": 10_000, "target": 1e-18, "vectorized": True, "seed": 1}
+    assert ray_de.minimize(lambda x: sphere(x - 0.9), [(-1, 2)], **settings).fun <= 1e-18
     assert ray_de.minimize(lambda x: 0, [(0, 1)] * 2, algorithm=name, budget=500, seed=1).fun == 0
 
 

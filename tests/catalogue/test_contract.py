@@ -50,7 +50,12 @@ CASES += [
 ]
 
 
-@pytest.fixture(params=CASES, ids=lambda case: "-".join([case[0], *map(str, case[1].values())]))
+def case_id(case):
+    name, options = case
+    return "-".join([name, *map(str, options.values())])
+
+
+@pytest.fixture(params=CASES, ids=case_id)
 def algorithm(request):
     name, options = request.param
     return ray_de.algorithm(name, population=12, **options)
@@ -66,6 +71,28 @@ def test_budget_is_exact_points_are_inside_and_the_best_is_kept(algorithm):
     assert ((low <= seen) & (seen <= high)).all()
     assert result.fun == sphere(seen).min() == sphere(result.x)
     assert result.fun < sphere(seen[:12]).min()
+
+
+@pytest.mark.parametrize("case", CASES, ids=case_id)
+def test_it_gets_closer_to_an_off_centre_optimum_than_random_search_can(case):
+    # The target is a disc of area pi * 1e-8 in a box of area 100. Of 3,000 uniform points, one
+    # falls in it with a probability below 1e-6, and in any of 15 runs with one below 1.5e-5.
+    name, options = case
+    # A lone island keeps the inherited F that it drew, and a small one stalls up to half the runs.
+    seeds = range(15 if options.get("control") == "inherit" else 2)
+    runs = (
+        ray_de.minimize(
+            lambda x: sphere(x - [1.3, -2.1]),
+            [(-5, 5)] * 2,
+            algorithm=ray_de.algorithm(name, population=24, **options),
+            budget=3000,
+            target=1e-8,
+            vectorized=True,
+            seed=seed,
+        )
+        for seed in seeds
+    )
+    assert any(run.fun <= 1e-8 for run in runs)
 
 
 def test_the_seed_settles_the_result(algorithm):

@@ -15,12 +15,11 @@ from tests.support import assert_same_run
         ({}, {"islands": ray_de.Islands(3, every=4), "backend": "local"}),
     ],
 )
-def test_the_short_cut_changes_no_bit(name, options, settings, monkeypatch):
+def test_the_compiled_loop_changes_no_bit(name, options, settings, monkeypatch):
     algorithm = ray_de.algorithm(name, population=15, **options)
     noisy = ray_de.problem("cec2005/f4", 7)
     assert compiled.supports(algorithm.recipe)
-    short = ray_de.minimize(noisy, algorithm=algorithm, budget=3001, seed=1, **settings)
+    in_kernel = ray_de.minimize(noisy, algorithm=algorithm, budget=3001, seed=1, **settings)
     monkeypatch.setattr(compiled, "supports", lambda recipe: False)
-    assert_same_run(
-        short, ray_de.minimize(noisy, algorithm=algorithm, budget=3001, seed=1, **settings)
-    )
+    in_python = ray_de.minimize(noisy, algorithm=algorithm, budget=3001, seed=1, **settings)
+    assert_same_run(in_kernel, in_python)

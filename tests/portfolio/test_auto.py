@@ -70,7 +70,7 @@ def test_awkward_values_keep_every_point_in_the_box(fun, box):
 
 
 @pytest.mark.parametrize("name", ["auto", "code", "sade", "l-srtde", "arrde"])
-def test_with_scouts_any_recipe_asks_whole_batches_and_can_be_restored(name):
+def test_in_a_portfolio_any_recipe_asks_whole_batches_and_can_be_restored(name):
     algorithm = ray_de.algorithm(name, scouts="all", batch=7, population=14)
     live, restored = (ray_de.Optimizer(BOX, algorithm, budget=1400, seed=1) for _ in range(2))
     while not live.done:
@@ -106,9 +106,17 @@ def test_the_population_grows_to_hold_x0_and_a_warm_start_can_be_extended():
 @SHARED_RAY
 def test_known_start_points_are_not_paid_for_asynchronously():
     settings = {"fun": lambda x: (x**2).sum(), "space": BOX, "budget": 30, "record": "evaluations"}
-    settings["algorithm"] = ray_de.algorithm("de", population=8)
-    first = ray_de.minimize(seed=1, **settings)
-    second = ray_de.minimize(x0=first, seed=2, workers=Workers(2, asynchronous=True), **settings)
-    old, new = ({*map(tuple, run.evaluations["x"].to_pylist())} for run in (first, second))
-    assert second.nfev == 30
-    assert len(old & new) < 5  # of its eight start points; a trial may meet an old point by chance
+    # The first run only samples, and JADE draws every F afresh. So no trial meets an old point.
+    sampling = ray_de.algorithm("de", population=30)
+    first = ray_de.minimize(algorithm=sampling, x0=np.zeros(4), seed=1, **settings)
+    second = ray_de.minimize(
+        algorithm=ray_de.algorithm("de", control="jade", population=8),
+        x0=first,
+        workers=Workers(2, asynchronous=True),
+        seed=2,
+        **settings,
+    )
+    start_points = first.evaluations.sort_by("value")["x"].to_pylist()[:8]
+    evaluated = second.evaluations["x"].to_pylist()
+    assert (second.nfev, len(evaluated), second.fun) == (30, 30, 0)
+    assert [x for x in start_points if x in evaluated] == []

@@ -53,16 +53,16 @@ def test_with_ray_imported_first_nothing_listens_or_calls_outside():
 def test_it_wants_a_token_and_leaves_no_process():
     source = """
         import os, ray_de
-        keeper = ray_de.minimize(lambda x: os.getppid(), [(0, 1)], budget=1, workers=1).fun
+        reaper = ray_de.minimize(lambda x: os.getppid(), [(0, 1)], budget=1, workers=1).fun
         import ray
-        print(ray.get_runtime_context().gcs_address, int(keeper), flush=True)
+        print(ray.get_runtime_context().gcs_address, int(reaper), flush=True)
         input()
     """
     (deep := Path("a-temporary-folder-too-deep-for-a-socket" * 3).absolute()).mkdir()
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with running(script(source), env=os.environ | {"TMPDIR": str(deep)}, **pipes) as driver:
-        address, keeper = driver.stdout.readline().split()
-        family = [*descendants(driver.pid), int(keeper), *descendants(int(keeper))]
+        address, reaper = driver.stdout.readline().split()
+        family = [*descendants(driver.pid), int(reaper), *descendants(int(reaper))]
         stranger = f"import ray; ray._raylet.GcsClient(address={address!r}).get_all_job_info()"
         assert "Authentication" in finished(script(stranger, "stranger.py"), expect=1).stderr
         driver.communicate("\n")

@@ -22,11 +22,11 @@ def test_a_bad_address_is_named(address, cause):
         join(address.format(port=free_port()))
 
 
-@pytest.mark.parametrize("answer", [b"HTTP/1.1 400 Bad Request\r\n\r\n", None])
-def test_another_kind_of_server_is_not_waited_for(answer, monkeypatch):
+@pytest.mark.parametrize("reply", [b"HTTP/1.1 400 Bad Request\r\n\r\n", None])
+def test_another_kind_of_server_is_not_waited_for(reply, monkeypatch):
     monkeypatch.setattr(joining, "PATIENCE_SECONDS", 0.2)
     with socket.create_server(("127.0.0.1", 0)) as server:
-        if answer:
-            threading.Thread(target=lambda: server.accept()[0].send(answer), daemon=True).start()
+        if reply:
+            threading.Thread(target=lambda: server.accept()[0].send(reply), daemon=True).start()
         with pytest.raises(CannotJoin, match="does not answer as a Ray head"):
             join(f"127.0.0.1:{server.getsockname()[1]}")

@@ -1,5 +1,6 @@
 """Islands that go on from what the driver kept, on the embedded Ray that these tests share."""
 
+import itertools
 import os
 import signal
 import time
@@ -11,8 +12,10 @@ import ray_de
 from ray_de import Islands, Workers
 from ray_de.core.failure import ClusterError
 from ray_de.runtime.ray import island_actor
+from ray_de.runtime.ray.calls import Lost, fetch
 from ray_de.runtime.ray.island_actor import ActorHandle
-from tests.support import SHARED_RAY, assert_same_run, sphere
+from tests.runtime.shares import assert_every_searcher_had_turns
+from tests.support import SHARED_RAY, assert_same_run, sphere, wait_for
 
 pytestmark = SHARED_RAY
 
@@ -20,23 +23,37 @@ ALGORITHMS = [ray_de.algorithm(name, population=8) for name in ("jade", "sade", 
 SETTINGS = {"islands": Islands(3, every=2, algorithms=ALGORITHMS), "budget": 300, "seed": 2}
 
 
+def is_dead(actor):
+    try:
+        fetch(actor.collect.remote())
+    except Lost:
+        return True
+    return False
+
+
 @pytest.fixture
 def kill_before(monkeypatch):
-    """Really kills an actor, just before the calls with these numbers."""
+    """Really kills an actor, just before the calls with these numbers or a method's first call."""
     import ray
 
-    def arrange(*numbers):
-        enqueue, made = ActorHandle.enqueue, []
+    due = set()
+
+    def arrange(*moments):
+        due.update(moments)
+        enqueue = ActorHandle.enqueue
+        numbers = itertools.count(1)
 
         def killing(handle, method, *arguments):
-            made.append(method)
-            if len(made) in numbers or (method in numbers and made.count(method) == 1):
+            if reached := due & {next(numbers), method}:
+                due.difference_update(reached)
                 ray.kill(handle.actor)
+                wait_for(lambda: is_dead(handle.actor))  # or the call could still begin
             enqueue(handle, method, *arguments)
 
         monkeypatch.setattr(ActorHandle, "enqueue", killing)
 
-    return arrange
+    yield arrange
+    assert not due, "the run ended before these kills"
 
 
 @pytest.mark.parametrize(
@@ -53,6 +70,32 @@ def test_a_lost_actor_changes_nothing(fun, space, where, kill_before):
     lost = ray_de.minimize(fun, space, record="evaluations", **SETTINGS, **where)
     whole = ray_de.minimize(fun, space, record="evaluations", backend="local", **SETTINGS)
     assert_same_run(lost, whole)
+
+
+@pytest.mark.parametrize("where", [{}, {"workers": 2}], ids=str)
+def test_a_lost_actor_changes_nothing_for_auto(where, kill_before):
+    problem = ray_de.problem("classic/rosenbrock", 2)
+    settings = {"islands": Islands(2, every=2), "budget": 400, "seed": 2, "record": "evaluations"}
+    settings["algorithm"] = ray_de.algorithm("auto", population=8, batch=2)
+    whole = ray_de.minimize(problem, backend="local", **settings)
+    assert_every_searcher_had_turns(whole)
+    kill_before(25)
+    assert_same_run(ray_de.minimize(problem, **where, **settings), whole)
+
+
+def test_an_unstored_run_pays_for_no_finished_step_again(kill_before):
+    log = Path("calls").absolute()
+
+    def logged(x):
+        with log.open("a") as file:
+            print(ray_de.current_evaluation().id, file=file)
+        return (x**2).sum()
+
+    kill_before(7)  # between two steps, so no evaluation is under way
+    lost = ray_de.minimize(logged, [(0, 1)], record="evaluations", **SETTINGS)
+    whole = ray_de.minimize(sphere, [(0, 1)], record="evaluations", backend="local", **SETTINGS)
+    assert_same_run(lost, whole)
+    assert sorted(map(int, log.read_text().split())) == list(range(300))
 
 
 def test_an_asynchronous_run_keeps_its_budget(kill_before):

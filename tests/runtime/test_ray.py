@@ -11,6 +11,7 @@ import pytest
 
 import ray_de
 from ray_de import Islands
+from tests.runtime.shares import assert_every_searcher_had_turns
 from tests.support import SHARED_RAY, assert_same_run, is_alive, sphere, wait_for
 
 pytestmark = SHARED_RAY
@@ -34,6 +35,17 @@ def test_one_seed_gives_one_result_wherever_it_runs(where):
     local = ray_de.minimize(noisy, backend="local", **settings)
     assert local.migrations.num_rows >= 16
     assert_same_run(local, ray_de.minimize(noisy, **where, **settings))
+
+
+@pytest.mark.parametrize("where", [{}, {"workers": 1}, {"workers": 2}], ids=str)
+def test_one_seed_gives_one_result_with_auto_if_its_batch_is_given(where):
+    problem = ray_de.problem("classic/rosenbrock", 2)  # without noise, or BFGS would have no turn
+    settings = {"islands": Islands(2, every=5), "budget": 400, "seed": 5, "record": "evaluations"}
+    settings["algorithm"] = ray_de.algorithm("auto", population=8, batch=2)
+    local = ray_de.minimize(problem, backend="local", **settings)
+    assert_every_searcher_had_turns(local)
+    assert any(local.migrations["accepted"].to_pylist())
+    assert_same_run(local, ray_de.minimize(problem, **where, **settings))
 
 
 def test_many_islands_share_a_few_actors_outside_the_driver():

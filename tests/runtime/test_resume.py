@@ -17,6 +17,7 @@ from ray_de import Islands
 from ray_de.core.evaluations import Evaluations
 from ray_de.runtime.group import GroupSetup, IslandGroup, ResumeState, StepRequest
 from ray_de.store.journal import read_journal
+from tests.runtime.shares import assert_every_searcher_had_turns
 from tests.support import (
     SHARED_RAY,
     assert_same_run,
@@ -46,7 +47,8 @@ def simulate(x, pause):
 
 def study(pause=0.004, **settings):
     algorithms = [ray_de.algorithm(name, population=8) for name in ("l-shade", "jde", "l-srtde")]
-    islands = ray_de.Islands(3, every=2, emigrants="random", algorithms=algorithms)
+    algorithms.append(ray_de.algorithm("auto", population=8, batch=2))
+    islands = ray_de.Islands(4, every=2, emigrants="random", algorithms=algorithms)
     return ray_de.minimize(
         simulate, [(-5, 5)] * 3, args=(pause,), islands=islands, budget=500, seed=1, **settings
     )
@@ -76,9 +78,11 @@ def test_killed_at_any_moment_it_ends_as_an_unbroken_run(places):
     command, scope = script(STUDY), {"__name__": "study"}
     exec(STUDY, scope)
     unbroken = scope["study"](0, backend="local", record="evaluations")
+    assert_every_searcher_had_turns(unbroken)
     Path("calls").unlink()
 
-    moments, safe = np.sort(np.random.default_rng(1).integers(5, 420, len(places) - 1)), set()
+    moments = np.sort(np.random.default_rng(1).integers(5, 420, len(places) - 1))
+    safe = set()
     for moment, place in zip([*moments, None], places):
         before = len(calls())
         with running([*command, json.dumps(place)]) as driver:
