@@ -92,10 +92,11 @@ def test_start_points_are_evaluated_once_each():
 
 
 def test_a_target_stops_the_run_after_that_generation():
-    result = run(target=0.1, budget=10_000)
+    roomy = ray_de.algorithm("de", population=30)  # ten members can stall short of the target
+    result = run(algorithm=roomy, target=0.001, budget=10_000)
     *_, before, last = result.history["best"].to_pylist()
     assert (result.stop, result.success) == ("target", True)
-    assert before > 0.1 >= last
+    assert before > 0.001 >= last
     assert not run(target=-1).success
 
 

@@ -26,7 +26,10 @@ def test_diagnostics_watch_the_search_without_moving_it():
     watched, plain = ray_de.load("run"), ray_de.minimize(sphere, [(-5, 5)] * 2, **settings)
     assert watched.history.drop_columns("hopkins").equals(plain.history)
     first, *_, last = watched.history["hopkins"].to_pylist()
-    assert (first, last) == pytest.approx((0.5, 1), abs=0.1)
+    # A uniform cloud gives less than 0.5, since the member nearest to a probe tends to be a remote
+    # one. Over seeds the mean is 0.43, and the standard deviation 0.02.
+    assert first == pytest.approx(0.43, abs=0.08)
+    assert last == pytest.approx(1, abs=0.1)
     snapshots = watched.snapshots.to_pydict()
     assert snapshots["generation"] == [0] * 100 + [10] * 100 + [20] * 100
     assert snapshots["value"] == sphere(np.array(snapshots["x"])).tolist()

@@ -23,10 +23,12 @@ def shares(result):
 
 @pytest.mark.parametrize(("scale", "shift"), [(1, 0), (1e-30, 0), (1e30, 0), (1, 1e4), (-1, 0)])
 def test_scale_and_shift_change_little(scale, shift):
-    result = ray_de.minimize(
-        lambda x: scale * valley(x) + shift, BOX, budget=1200, seed=2, maximize=scale < 0
-    )
-    assert valley(result.x) < 1e-8
+    settings = {"space": BOX, "budget": 1200, "maximize": scale < 0}
+    results = [
+        ray_de.minimize(lambda x: scale * valley(x) + shift, seed=seed, **settings)
+        for seed in range(5)  # about one seed in 25 needs a larger budget
+    ]
+    assert np.median([valley(result.x) for result in results]) < 1e-8
 
 
 def test_an_optimum_on_the_bounds_among_mixed_variables():

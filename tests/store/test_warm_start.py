@@ -61,9 +61,12 @@ def test_what_is_ambiguous_or_wrong_is_refused_with_its_line(text, message):
 
 
 def test_an_earlier_run_gives_its_best_points_for_nothing():
-    before, earlier = run(run_dir="earlier")
+    # The first run only samples, and the second crosses every variable over. So no trial meets an
+    # old point by chance.
+    before, earlier = run(algorithm=ray_de.algorithm("de", population=18), run_dir="earlier")
+    crossing = ray_de.algorithm("de", population=6, CR=1)
     for x0 in ("earlier", earlier):
-        seen, result = run(x0=x0, seed=2, budget=6)
+        seen, result = run(algorithm=crossing, x0=x0, seed=2, budget=6)
         assert not any(point in before for point in seen)
         assert result.fun <= earlier.fun
         assert result.history["best"][0].as_py() <= earlier.fun
@@ -71,8 +74,8 @@ def test_an_earlier_run_gives_its_best_points_for_nothing():
 
 
 def test_points_outside_a_narrower_space_are_left_out():
-    run(run_dir="earlier")
-    assert run(SPACE | {"Größe": Real(100, 1e5)}, x0="earlier")[1].fun >= 100
+    run(x0=[{"Größe": ohms, "turns": 1, "alloy": "Al"} for ohms in (99, 100)], run_dir="earlier")
+    assert run(SPACE | {"Größe": Real(100, 1e5)}, x0="earlier")[1].fun == 100
     with pytest.raises(ValueError, match="other variables"):
         run({"Größe": (0, 1)}, x0="earlier")
 
