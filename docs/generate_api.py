@@ -32,7 +32,8 @@ MADE_BY_THE_ENGINE = {
 # These members have no underscore because other modules call them, but they are not for users.
 ENGINE_ONLY = {
     "Algorithm": (
-        "own_parts own_searchers own_settings plain_options start_searcher with_stored_defaults"
+        "own_parts own_searchers own_settings plain_options start_searcher "
+        "with_stored_defaults halving"
     ),
     "Case": "is_built_in members name",
     "Choice": "decode encode interval",

@@ -84,12 +84,13 @@ def minimize(
         backend: "local", "ray", or "auto": Ray once there are islands, workers or an address.
         address: A Ray cluster. By default a Ray that the caller has joined, else RAY_ADDRESS,
             else an embedded one.
-        run_dir: A folder to store the run in. The same call again resumes it, and a larger
-            budget extends it.
+        run_dir: A folder to store the run in. The same call again resumes it. A larger
+            budget extends it, and a smaller one holds if it has not been spent yet.
         record: "evaluations" keeps a row for each, "generations" only the history. "auto" keeps
             them when there are workers, or a ``run_dir`` and an objective that is not built in.
         tracking: An MLflow URI, True for the default store, or ``Tracking(...)``.
-        on_error: "record" lets a failed evaluation rank last; "raise" stops at the first.
+        on_error: "record" lets a failed evaluation rank last, and stops only if the objective
+            seems never to work. "continue" does not stop even then. "raise" stops at the first.
         callback: Gets the result so far after each epoch, or each generation if there is one
             island. A true return value stops the run.
         progress: Whether to show a bar. By default on a terminal or in a notebook.
@@ -109,7 +110,7 @@ def minimize(
     if not isinstance(args, tuple | list):
         raise TypeError(f"args must be a tuple such as (data,), not {checks.describe(args)}")
     run_path = None if run_dir is None else checks.path("run_dir", run_dir)
-    stored = layout.read_manifest(run_path) if run_path and layout.holds_run(run_path) else None
+    stored = layout.read_manifest(run_path) if run_path and layout.can_resume(run_path) else None
     workers = workers if isinstance(workers, Workers) else Workers(workers)
     if isinstance(fun, Command) and workers.n == 0:
         workers = replace(workers, n=1)
@@ -119,11 +120,10 @@ def minimize(
     algorithms = algorithms_of(algorithm, islands)
 
     start = None
-    earlier_stages: tuple[int, ...] = ()
+    earlier = None
     if stored:  # what the call leaves open, the stored run settles
         algorithms = resuming.as_stored(algorithms, stored["plan"]["algorithms"])
         earlier = schema.decode_config(stored["plan"], algorithms)
-        earlier_stages = earlier.stages
         seed = earlier.seed if seed is None else seed
         record = stored["execution"]["record"] if record == "auto" else record
         if source_of(x0) and source_of(x0) == stored["execution"]["x0"]:
@@ -140,7 +140,7 @@ def minimize(
         diagnostics=diagnostics,
         noisy=noisy,
         asynchronous=workers.asynchronous,
-        earlier_stages=earlier_stages,
+        earlier=earlier,
     )
     chosen_backend = Backend.checked(backend, address, workers, islands.n)
     if isinstance(fun, Command):
@@ -168,7 +168,7 @@ def minimize(
         backend=chosen_backend,
         run_dir=run_path,
         record=record == "evaluations",
-        strict=checks.one_of("on_error", on_error, ("record", "raise")) == "raise",
+        on_error=checks.one_of("on_error", on_error, ("record", "raise", "continue")),
         tracking=tracking,
         progress=is_interactive() if progress is None else checks.boolean("progress", progress),
         callback=callback,

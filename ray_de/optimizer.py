@@ -56,7 +56,7 @@ class Optimizer:
     """Ask for points, evaluate them however you like, and tell their values.
 
     It runs on the loop of ``minimize``, so the same arguments give the same result. It has one
-    island, and needs no Ray.
+    island, and needs no Ray. It can be copied and pickled.
 
     >>> optimizer = Optimizer([(-5, 5)] * 3, budget=2000, seed=1)
     >>> while not optimizer.done:
@@ -202,6 +202,10 @@ class Optimizer:
         optimizer._begin(run_history, constraints, checkpoint)
         return optimizer
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Copies and pickles go through the state, so each is independent of the original."""
+        return self.restore, (self.state(), self._config.algorithms[0], self._constraints)
+
     def _begin(
         self,
         run_history: RunHistory,
@@ -220,7 +224,7 @@ class Optimizer:
     def _step(self) -> None:
         try:
             self._stop: Stop | None = self._coordinator.step()
-        except ObjectiveFailed as failed:  # a constraint raised for every start point
+        except ObjectiveFailed as failed:  # a constraint has raised for every point
             self._stop = "error"
             raise failed.users_exception() from None
 

@@ -1,11 +1,15 @@
+import copy
 import json
+import pickle
 
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
 
 import ray_de
+from experiments import own_parts
 from tests.support import assert_same_run, sphere
+from tests.test_searcher import RandomSearch
 
 BOUNDS = [(-5, 5)] * 3
 
@@ -83,7 +87,7 @@ def test_a_failing_constraint_costs_one_evaluation_and_a_broken_one_stops_the_ru
     optimizer.tell(batch := optimizer.ask(), sphere(batch.x))
     assert (optimizer.result.n_failed, optimizer.result.fun > 0) == (1, True)
 
-    optimizer = ray_de.Optimizer(BOUNDS, constraints=lambda x: x[3])
+    optimizer = ray_de.Optimizer(BOUNDS, "de", 300, constraints=lambda x: x[3])
     with pytest.raises(IndexError):
         optimizer.tell(batch := optimizer.ask(), sphere(batch.x))
     assert (optimizer.done, optimizer.result.stop) == (True, "error")
@@ -96,3 +100,22 @@ def test_a_nan_constraint_is_a_failure_and_a_wrong_kind_is_refused_without_loss(
         optimizer.tell(batch, [ray_de.Outcome(1, [0]), ray_de.Outcome(2, [True])])
     optimizer.tell(batch, [ray_de.Outcome(1, [np.nan]), 2])
     assert (optimizer.result.n_failed, optimizer.result.fun) == (1, 2)
+
+
+@pytest.mark.parametrize(
+    "duplicate", [copy.copy, copy.deepcopy, lambda o: pickle.loads(pickle.dumps(o))]
+)
+@pytest.mark.parametrize(
+    "algorithm", ["auto", own_parts.mine, RandomSearch()], ids=["auto", "parts", "searcher"]
+)
+def test_a_copy_goes_on_by_itself_as_the_original_does(duplicate, algorithm):
+    constraints = [outside_the_unit_ball, {"type": "ineq", "fun": np.sum}]
+    original = ray_de.Optimizer(BOUNDS, algorithm, 200, constraints=constraints)
+    for _ in range(9):
+        original.tell(batch := original.ask()[:5], sphere(batch.x))
+    copied = duplicate(original)
+    for optimizer in (original, copied):
+        assert not optimizer.done
+        while not optimizer.done:
+            optimizer.tell(batch := optimizer.ask(), sphere(batch.x))
+    assert_same_run(original.result, copied.result)

@@ -11,6 +11,7 @@ from ray_de.core import checks
 from ray_de.core.searcher import SearchContext, Searcher
 from ray_de.de.algorithm import DifferentialEvolution
 from ray_de.de.guards import guarded
+from ray_de.de.operators.schedules import Constant
 from ray_de.de.recipe import Recipe
 from ray_de.de.variants import VARIANTS
 from ray_de.portfolio.default import PortfolioOptions, auto, entries_of
@@ -67,6 +68,22 @@ class Algorithm:
         """The same, with further options."""
         options = {**self.options, **options}
         return _built(self.name, options, self.stored_defaults, self.portfolio.stored_all)
+
+    def halving(self) -> "Algorithm":
+        """The same for an exploiter of the topology "families", whose population halves.
+
+        A schedule that the user has chosen stays.
+        """
+        if self.recipe is None:
+            raise ValueError(
+                f'islands: the exploiters of "families" halve their populations, which {self.name} '
+                "cannot; put it among the first islands, or use another topology"
+            )
+        schedule = {"shrink", *options_of(self.recipe.shrink)}
+        if self.recipe.shrink != Constant() and not schedule.isdisjoint(self.options):
+            return self
+        defaults = {key: v for key, v in self.stored_defaults.items() if key not in schedule}
+        return replace(self, stored_defaults=defaults).with_options(shrink="halving")
 
     def with_stored_defaults(
         self, defaults: Mapping[str, Any], searchers: Sequence[str]

@@ -4,6 +4,7 @@ import contextlib
 import pickle
 import traceback
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any, Literal
 
 import cloudpickle
@@ -11,8 +12,6 @@ import cloudpickle
 Status = Literal["error", "invalid", "crash", "timeout"]
 
 MAX_CAUSE_LENGTH = 2000
-_NEVER_WORKED = "The run has stopped: every point of its first population failed."
-_STRICT = 'The run has stopped, as on_error="raise" asks.'
 _CAUSE = "_ray_de_cause"  # the attribute that marks an objective's exception
 
 
@@ -50,19 +49,21 @@ class Failure:
         cause: What happened, in words.
         error: The exception to raise, should it stop the run.
         is_bug: Whether the objective raised, or returned the wrong kind of thing.
+        is_typo: Whether it raised what no point can be the cause of, such as a NameError.
     """
 
     status: Status
     cause: str
     error: BaseException | PackedError
     is_bug: bool
+    is_typo: bool = False
 
     @classmethod
     def raised(cls, error: BaseException) -> "Failure":
         if isinstance(error, Failed):
             return error.failure
         cause = "".join(traceback.format_exception_only(error)).strip()[:MAX_CAUSE_LENGTH]
-        return cls("error", cause, error, is_bug=True)
+        return cls("error", cause, error, is_bug=True, is_typo=_is_typo(error))
 
     @classmethod
     def wrong_kind(cls, cause: str) -> "Failure":
@@ -98,7 +99,17 @@ class Failure:
 
     def __reduce__(self) -> tuple[Any, ...]:
         error = self.error if isinstance(self.error, PackedError) else PackedError.of(self.error)
-        return Failure, (self.status, self.cause, error, self.is_bug)
+        return Failure, (self.status, self.cause, error, self.is_bug, self.is_typo)
+
+
+def _is_typo(error: BaseException) -> bool:
+    if isinstance(error, AttributeError):  # of None, say, it may follow from a failed simulation
+        return isinstance(error.obj, ModuleType)
+    if isinstance(error, TypeError):  # from the call itself, which never reached the function
+        return error.__traceback__ is not None and error.__traceback__.tb_next is None
+    if isinstance(error, UnboundLocalError):  # as after a loop that did not converge
+        return False
+    return isinstance(error, NameError | ImportError | SyntaxError)
 
 
 class Failed(RuntimeError):
@@ -115,16 +126,24 @@ class Failed(RuntimeError):
 class ObjectiveFailed(Exception):
     """Carries a failure that ends the run up to where the user's own exception is raised."""
 
-    def __init__(self, failure: Failure, never_worked: bool) -> None:
-        super().__init__(failure, never_worked)
+    def __init__(self, failure: Failure, failures_in_a_row: int | None = None) -> None:
+        """Without ``failures_in_a_row``, the run stops because the user asked to be strict."""
+        super().__init__(failure, failures_in_a_row)
         self.failure = failure
-        self.never_worked = never_worked
+        self.failures_in_a_row = failures_in_a_row
 
     def users_exception(self) -> BaseException:
         """The objective's own exception, with a note on why it has stopped the run."""
         error = self.failure.exception()
         vars(error)[_CAUSE] = Failure.raised(error).cause
-        error.add_note(_NEVER_WORKED if self.never_worked else _STRICT)
+        if self.failures_in_a_row is None:
+            error.add_note('The run has stopped, as on_error="raise" asks.')
+        else:
+            error.add_note(
+                f"The run has stopped, since all {self.failures_in_a_row:,} of its evaluations "
+                "failed. If the objective is right, and works on very little of the space, give a "
+                'point that works as x0, or set on_error="continue".'
+            )
         return error
 
 

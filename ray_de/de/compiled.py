@@ -5,6 +5,7 @@ parts' own kernels from compiled code, with the same random numbers. Tests hold 
 result as ``DifferentialEvolution``, bit for bit.
 """
 
+import dataclasses
 from collections.abc import Callable
 from time import perf_counter
 from typing import NamedTuple
@@ -21,9 +22,8 @@ from ray_de.de.adaptation.fixed import Fixed
 from ray_de.de.adaptation.jde import MIN_F, JdeControl, jde_redraw
 from ray_de.de.algorithm import DifferentialEvolution
 from ray_de.de.operators import crossover, repair, selection
-from ray_de.de.operators.mutation import MUTATIONS, fill_mutants
-from ray_de.de.operators.parents import Uniform, distinct_members
-from ray_de.de.operators.schedules import Constant
+from ray_de.de.operators.mutation import fill_mutants
+from ray_de.de.operators.parents import distinct_members
 from ray_de.de.population import mean
 from ray_de.de.recipe import Recipe
 
@@ -43,15 +43,23 @@ class Generations(NamedTuple):
 
 
 def supports(recipe: Recipe) -> bool:
-    return (
-        recipe.mutation == MUTATIONS["rand/1"]
-        and type(recipe.control) in (Fixed, JdeControl)
-        and type(recipe.crossover) in (crossover.Binomial, crossover.Exponential)
-        and type(recipe.repair) in (repair.Redraw, repair.Clip)
-        and type(recipe.selection) is selection.OneToOne
-        and recipe.parents == Uniform()
-        and recipe.shrink == Constant()
-        and not (recipe.archive or recipe.restart or recipe.batch)
+    """Whether the recipe differs from classic DE only in what the compiled loop honours.
+
+    So an option that is added to ``Recipe`` takes the ordinary loop until this one learns of it.
+    """
+    honoured = ("population", "sizing", "start", "constraint_handling")
+    parts = {
+        "control": (Fixed, JdeControl),
+        "crossover": (crossover.Binomial, crossover.Exponential),
+        "repair": (repair.Redraw, repair.Clip),
+        "selection": (selection.OneToOne,),
+    }
+    return all(
+        type(getattr(recipe, field.name)) in parts[field.name]
+        if field.name in parts
+        else getattr(recipe, field.name) == field.default
+        for field in dataclasses.fields(recipe)
+        if field.name not in honoured
     )
 
 
@@ -100,7 +108,7 @@ def _select(
     limits: Floats,
     best: Floats,
     sign: float,
-    ties: bool,
+    ties: tuple[bool, bool],
 ) -> tuple[int, float, float, float, float]:
     """Select, and update ``best``, which is a score followed by its point.
 
@@ -117,8 +125,9 @@ def _select(
     targets = np.arange(size)
     won = np.empty(size, np.bool_)
     unused = np.empty(size)
+    beaten = np.empty_like(x)
     selection.one_to_one(
-        x, scores, trials, trial_scores, targets, ties, True, won, unused, unused, np.empty_like(x)
+        x, scores, trials, trial_scores, targets, ties[0], ties[1], won, unused, unused, beaten
     )
     selection.inherit(rates[MEMBER_F], rates[TRIAL_F], targets, won)
     selection.inherit(rates[MEMBER_CR], rates[TRIAL_CR], targets, won)
@@ -158,7 +167,7 @@ def run(
     trials = np.empty_like(x)
     cursor = context.rng.cursor
     sign = context.sign
-    ties = recipe.selection.accept_ties
+    ties = (recipe.selection.accept_ties, recipe.selection.learn_from_ties)
 
     n_failed = 0
     history = []

@@ -96,7 +96,7 @@ def _parse_one(constraint: Any, dim: int) -> Constraint:
         fun = constraint.get("fun")
         args = constraint.get("args", ())
         if callable(fun):
-            return _Bounded(lambda x: fun(x, *args), 0.0, 0.0 if kind == "eq" else np.inf)
+            return _Bounded(partial(_with_args, fun, args), 0.0, 0.0 if kind == "eq" else np.inf)
     elif hasattr(constraint, "lb") and hasattr(constraint, "ub"):
         inner = getattr(constraint, "fun", _as_array)
         if hasattr(constraint, "A"):
@@ -110,6 +110,10 @@ def _parse_one(constraint: Any, dim: int) -> Constraint:
         "constraints must be functions that are <= 0 when met, or SciPy's constraint objects, "
         f"not {checks.describe(constraint)}"
     )
+
+
+def _with_args(fun: Callable[..., Any], args: Iterable[Any], point: Any) -> Any:
+    return fun(point, *args)
 
 
 def _as_array(point: Any) -> Floats:

@@ -12,7 +12,6 @@ from ray_de.core import checks, limits, ordering, seeds
 from ray_de.core.arrays import Floats
 from ray_de.core.searcher import Searcher
 from ray_de.de.operators.proximity import Proximity
-from ray_de.de.operators.schedules import Constant
 from ray_de.settings import Diagnostics, Islands
 from ray_de.space import Space
 
@@ -72,12 +71,16 @@ class RunConfig:
     Attributes:
         algorithms: They are cycled over the islands.
         stages: The budget, and before it each smaller one that was extended.
+        first_budget: The one that the run began with, which sizes the populations.
+        least_shares: What each island had spent when the budget was last lowered, if it was.
     """
 
     space: Space
     algorithms: tuple[Algorithm, ...]
     islands: Islands
     stages: tuple[int, ...]
+    first_budget: int
+    least_shares: tuple[int, ...]
     seed: int
     start: StartPoints
     target: float | None
@@ -101,16 +104,20 @@ class RunConfig:
         diagnostics: Diagnostics | None = None,
         noisy: bool = False,
         asynchronous: bool = False,
-        earlier_stages: Sequence[int] = (),
+        earlier: "RunConfig | None" = None,
     ) -> "RunConfig":
+        """Check the settings. ``earlier`` is that of the stored run that is resumed."""
         if budget is None:
             budget = BUDGET_PER_DIMENSION * space.dim
         budget = checks.integer("budget", budget, 1, limits.BUDGET)
+        earlier_stages = [stage for stage in earlier.stages if stage < budget] if earlier else []
         config = cls(
             space=space,
             algorithms=tuple(algorithms),
             islands=islands,
-            stages=(*(stage for stage in earlier_stages if stage < budget), budget),
+            stages=(*earlier_stages, budget),
+            first_budget=earlier.first_budget if earlier else budget,
+            least_shares=earlier.least_shares if earlier else (),
             seed=seeds.given_or_drawn(seed),
             start=start,
             noisy=checks.boolean("noisy", noisy),
@@ -145,21 +152,37 @@ class RunConfig:
     def algorithm_of(self, island: int) -> Algorithm:
         algorithm = self.algorithms[island % len(self.algorithms)]
         exploits = island >= self.islands.n - (self.islands.exploiters or 0)
-        if exploits and algorithm.recipe and algorithm.recipe.shrink == Constant():
-            return algorithm.with_options(shrink="halving")
-        return algorithm
+        return algorithm.halving() if exploits else algorithm
 
     def size_of(self, island: int) -> int:
         """How many start points the island has room for: with DE, its first population."""
         recipe = self.algorithm_of(island).recipe
         if recipe is None:
             return self._new_starts_per_island + KNOWN_POINTS_PER_SEARCHER
-        budget = self.share_of(island)
+        budget = len(range(island, self.first_budget, self.islands.n))
         return recipe.initial_size(self.space.dim, budget, at_least=self._new_starts_per_island)
 
     def share_of(self, island: int, stage: int = 0) -> int:
         """The island's part of the budget up to a stage's end. The first take the remainder."""
-        return len(range(island, self.stages[stage], self.islands.n))
+        return self._shares[stage][island]
+
+    @cached_property
+    def _shares(self) -> list[list[int]]:
+        nothing = (0,) * self.islands.n
+        spent = sum(self.least_shares)
+        return [
+            _shared_out(budget, self.least_shares if 0 < spent <= budget else nothing)
+            for budget in self.stages
+        ]
+
+    def lowered(self, spent: Sequence[int]) -> "RunConfig":
+        """This, as a stored run's lower budget, of which its islands have ``spent`` so much."""
+        if self.budget < sum(spent):
+            raise ValueError(
+                f"its budget cannot fall to {self.budget:,}, since {sum(spent):,} evaluations "
+                "are spent or were under way"
+            )
+        return replace(self, least_shares=tuple(spent))
 
     def x0_of(self, island: int) -> Floats:
         """The island's part of ``x0``."""
@@ -193,3 +216,14 @@ class RunConfig:
                 f"the populations would hold {cells:,} numbers, and the limit is "
                 f"{limits.COORDINATES:,}; use a smaller population, or fewer islands"
             )
+
+
+def _shared_out(budget: int, least: Sequence[int]) -> list[int]:
+    """Shares of the budget that are as equal as they can be, given each one's least."""
+    shares = list(least)
+    levelled = sorted(range(len(least)), key=least.__getitem__)
+    while least[levelled[-1]] * len(levelled) > budget:  # it has more than an equal share already
+        budget -= least[levelled.pop()]
+    for place, island in enumerate(sorted(levelled)):
+        shares[island] = len(range(place, budget, len(levelled)))
+    return shares

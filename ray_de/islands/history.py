@@ -10,7 +10,7 @@ from ray_de.core import ordering
 from ray_de.core.arrays import Floats
 from ray_de.core.diagnostics import diversity, hopkins
 from ray_de.core.evaluations import Evaluations
-from ray_de.core.failure import ObjectiveFailed
+from ray_de.core.failure import Failure, ObjectiveFailed
 from ray_de.core.ordering import BestPoint
 from ray_de.core.searcher import Members
 from ray_de.core.seeds import Purpose, stream
@@ -54,6 +54,20 @@ class HistoryDelta:
     cells: int = 0  # coordinates in the evaluations and snapshots
 
 
+class BugStreak(NamedTuple):
+    """An island's evaluations since it was built, as long as each has failed like a bug."""
+
+    length: int = 0
+    latest: Failure | None = None
+
+    def extended(self, evaluations: Evaluations) -> "BugStreak | None":
+        """The streak with further evaluations, or None if one of them ends it."""
+        bugs = [failure for failure in evaluations.failures if failure.is_bug]
+        if len(bugs) < len(evaluations):
+            return None
+        return BugStreak(self.length + len(bugs), bugs[-1])
+
+
 class IslandReport(NamedTuple):
     """Where an island stands, its open generation included."""
 
@@ -67,6 +81,7 @@ class IslandReport(NamedTuple):
     reached_target: bool
     exhausted: bool
     fatal: ObjectiveFailed | None
+    bugs: BugStreak | None  # None once an evaluation has ended in any other way
     delta: HistoryDelta
 
 

@@ -26,7 +26,7 @@ from ray_de.de.algorithm import DifferentialEvolution
 from ray_de.islands import migration, pending
 from ray_de.islands.cache import EvaluationCache
 from ray_de.islands.config import RunConfig
-from ray_de.islands.history import IslandHistory, IslandReport
+from ray_de.islands.history import BugStreak, IslandHistory, IslandReport
 from ray_de.islands.pending import PendingBatch
 from ray_de.portfolio.restarting import RestartingSearcher
 from ray_de.settings import Diagnostics
@@ -34,7 +34,7 @@ from ray_de.variables import levels
 
 OTHER_POINTS_WARNING = (
     "The journal's points differ from those that the search now makes, as they can on another "
-    "release or CPU. They are kept, and the run takes a new course."
+    "release or CPU, or with a lowered budget. They are kept, and the run takes a new course."
 )
 
 
@@ -52,7 +52,8 @@ class Island:
         strict: Whether any failure is fatal.
 
     Attributes:
-        fatal: The failure that ends the run, if there is one.
+        fatal: The failure that ends a strict run, if there is one.
+        bugs: What the coordinator needs to tell whether the objective works at all.
     """
 
     def __init__(
@@ -62,10 +63,12 @@ class Island:
         self.index = index
         self.history = IslandHistory(config, index, record)
         self.fatal: ObjectiveFailed | None = None
+        self.bugs: BugStreak | None = BugStreak()
         self._strict = strict
         self._algorithm = config.algorithm_of(index)
 
         # The budget, in the island's own count of evaluations
+        self._stage = 0
         self._stage_start = 0
         self._stage_end = config.share_of(index)
         self._issued = 0
@@ -99,6 +102,12 @@ class Island:
     def reached_target(self) -> bool:
         config = self.config
         return config.target is not None and self._context.best.reaches(config.target_cost)
+
+    @property
+    def needs_attention(self) -> bool:
+        """Whether the coordinator should have its report before it goes on."""
+        may_be_broken = self.bugs is not None and self.bugs.length > 0
+        return may_be_broken or self.fatal is not None or self.history.is_full
 
     def has_work(self, until: float) -> bool:
         """Whether it may go on, in an epoch that ends with the generation ``until``."""
@@ -136,11 +145,11 @@ class Island:
 
     def tell(self, evaluations: Evaluations) -> None:
         """Take the evaluations of some of the points that were asked for."""
-        if not self.config.asynchronous:
-            self._receive(next(iter(self._pending.values())), evaluations)
-            return
-        for row, id_ in enumerate(evaluations.ids):
-            self._receive(self._pending[id_], evaluations.take(slice(row, row + 1)))
+        self._take(evaluations)
+        if self.bugs:
+            self.bugs = self.bugs.extended(evaluations)
+        if self._strict and not self.fatal and evaluations.failures:
+            self.fatal = ObjectiveFailed(evaluations.failures[0])
 
     def expect(self, journal: Iterable[Evaluations]) -> None:
         """Prepare a replay. An asynchronous search cannot make the same points again.
@@ -167,9 +176,7 @@ class Island:
         if differs.any():
             self.history.delta.warnings.append(OTHER_POINTS_WARNING)
             self._cache.release(asked[differs])
-        strict, self._strict = self._strict, False  # its failure has stopped the run once already
-        self.tell(evaluations)
-        self._strict = strict
+        self._take(evaluations)  # not ``tell``, since an old failure must not stop the run again
 
     def run_compiled(self, evaluate: compiled.Evaluate, until: float, deadline: float) -> bool:
         """Run whole generations of a built-in problem at once. Returns whether it could."""
@@ -204,6 +211,7 @@ class Island:
         All islands go on from one ``generation``, so that the history's count stays in order.
         """
         has_begun = self.history.nfev > 0
+        self._stage = stage
         self._stage_start = self.history.nfev
         self._stage_end = self.config.share_of(self.index, stage)
         self._context.budget = self._stage_end - self._stage_start
@@ -268,6 +276,7 @@ class Island:
             reached_target=self.reached_target,
             exhausted=self._is_exhausted and history.nfev < self._stage_end,
             fatal=self.fatal,
+            bugs=self.bugs,
             delta=history.take_delta(),
         )
 
@@ -282,7 +291,7 @@ class Island:
             "archive": context.archive.state(),
             "cache": self._cache.state(),
             "history": self.history.state(),
-            "budget": [self._stage_start, self._issued, self._stage_end],
+            "budget": [self._stage, self._stage_start, self._issued],
             "pending": pending.state_of(self._pending.values()),
             "told": [evaluations.state() for evaluations in self._told],
         }
@@ -290,7 +299,9 @@ class Island:
     def restore(self, state: dict[str, Any]) -> None:
         """Go back to a ``state``. If the schema has taken its searcher out, start a new one."""
         context, sign = self._context, self.config.sign
-        self._stage_start, self._issued, self._stage_end = state["budget"]
+        stage, self._stage_start, self._issued = state["budget"]
+        self._stage = min(stage, len(self.config.stages) - 1)  # the budget may have been lowered
+        self._stage_end = self.config.share_of(self.index, self._stage)
         context.budget = self._stage_end - self._stage_start
         context.progress = state["progress"]
         context.best = BestPoint(*state["best"])
@@ -305,6 +316,8 @@ class Island:
             self._unasked_x0 = state["unasked_x0"]
         else:
             self._start_again(*state["members"])
+        if self._issued > self._stage_end:
+            self._withdraw_excess()
 
     @property
     def _is_exhausted(self) -> bool:
@@ -348,6 +361,19 @@ class Island:
         for batch in self._pending.values():
             batch.rows = batch.tag = None
         self._start_searcher()
+
+    def _withdraw_excess(self) -> None:
+        """Take back the pending points that lie beyond a lowered budget."""
+        self._issued = self._stage_end
+        first_excess = self._next_ids(1).start
+        for batch in list(self._pending.values()):
+            self._cache.release(batch.cut_at(first_excess))
+            if not batch.ids:
+                del self._pending[batch.ids.start]
+            elif batch.received and len(batch.received) == len(batch.ids):
+                self._tell_searcher(batch, ordering.score(batch.received, self.config.sign))
+        if self._told and not self._pending:
+            self._end_generation()
 
     def _next_ids(self, count: int) -> range:
         n = self.config.islands.n
@@ -400,10 +426,17 @@ class Island:
             self._searcher.drop(rows[found.repeated], tag)
         return found.x[found.new], _some(rows, found.new)
 
+    def _take(self, evaluations: Evaluations) -> None:
+        if not self.config.asynchronous:
+            self._receive(next(iter(self._pending.values())), evaluations)
+            return
+        for row, id_ in enumerate(evaluations.ids):
+            part = evaluations.take(slice(row, row + 1))
+            self._receive(self._pending[id_], part)
+            evaluations.info |= part.info  # a value that is of no use has now become a failure
+
     def _receive(self, batch: PendingBatch, evaluations: Evaluations) -> None:
         scored = ordering.score(evaluations, self.config.sign)
-        if self._strict and not self.fatal and scored.failures:
-            self.fatal = ObjectiveFailed(scored.failures[0], never_worked=False)
         if len(scored.x) < len(batch.x):
             batch.add(evaluations)
             assert batch.received
@@ -457,8 +490,6 @@ class Island:
         evaluations = told[0]
         if len(told) > 1:
             evaluations = ordering.score(Evaluations.join(told), self.config.sign)
-        if self.index == self.history.generation == 0:
-            self._check_that_it_works(evaluations)
         self._end_searchers_generation(self.history.nfev + len(evaluations.x))
         members = self._searcher.members()
         if members is None:
@@ -469,16 +500,6 @@ class Island:
     def _end_searchers_generation(self, nfev: int) -> None:
         self._context.progress = (nfev - self._stage_start) / self._context.budget
         self._searcher.end_generation()
-
-    def _check_that_it_works(self, first_generation: Evaluations) -> None:
-        """Stop the run if the objective raised, or returned the wrong kind, for every point."""
-        enough = self._searcher.generation_size
-        if self._context.best.x is None:  # otherwise known start points left few to pay for
-            enough = min(self._issued, enough)
-        failures = first_generation.failures
-        bugs = sum(failure.is_bug for failure in failures)
-        if bugs == len(first_generation) >= enough:
-            self.fatal = ObjectiveFailed(failures[0], never_worked=True)
 
 
 def _some(rows: Ints | None, which: Ints | slice) -> Ints | None:

@@ -1,5 +1,6 @@
 """Points that are out for evaluation."""
 
+import bisect
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -42,6 +43,16 @@ class PendingBatch:
             self.received = evaluations
         else:
             self.received = Evaluations.join([self.received, evaluations])
+
+    def cut_at(self, first_id: int) -> Floats:
+        """Leave out the points from an id on, none of which has an evaluation. Returns them."""
+        count = bisect.bisect_left(self.ids, first_id)
+        left_out = self.x[count:]
+        self.ids = self.ids[:count]
+        self.x = self.x[:count]
+        if self.rows is not None:
+            self.rows = self.rows[:count]
+        return left_out
 
     def places_of(self, evaluations: Evaluations) -> Ints:
         """Where in the batch some of its evaluations belong."""

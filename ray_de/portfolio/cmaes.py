@@ -81,6 +81,10 @@ class CMAES(RestartingSearcher):
         *("p_sigma", "p_c", "z", "generation", "medians"),
     )
 
+    def extend(self) -> None:
+        """Start again, with a population for the new budget. Its random points repeat none."""
+        self._reset()
+
     def begin(self, start: StartInfo) -> None:
         n = len(start.best)
         self.popsize = self._popsize(n, start.evaluations)

@@ -72,7 +72,6 @@ class Portfolio(Searcher):
         self.de = de
         self._others = others
         self.allocations: dict[str, Allocation] = {}
-        self._budget = 0
 
     @property
     def generation_size(self) -> int:
@@ -140,7 +139,11 @@ class Portfolio(Searcher):
             searcher.end_generation()
 
     def extend(self) -> None:
+        earlier = self.allocations
         self._allocate()
+        for name, allocation in self.allocations.items():
+            # To start again from the same point would pay for the same points again.
+            allocation.knows_best = earlier[name].knows_best
         for searcher in (self.de, *self._others.values()):
             searcher.extend()
 
@@ -169,7 +172,6 @@ class Portfolio(Searcher):
             "de": self.de.state(),
             "others": {name: searcher.state() for name, searcher in self._others.items()},
             "allocations": {name: astuple(each) for name, each in self.allocations.items()},
-            "budget": self._budget,
             "best": self.best,
         }
 
@@ -179,7 +181,6 @@ class Portfolio(Searcher):
             searcher.restore(state["others"][name])
         stored = state["allocations"]
         self.allocations = {name: Allocation(*stored[name]) for name in self.allocations}
-        self._budget = state["budget"]
         self.best = BestPoint(*state["best"])
 
     def expected_evaluations(self, name: str) -> float:
@@ -187,13 +188,12 @@ class Portfolio(Searcher):
         allocation = self.allocations[name]
         # Leave out the coordinate search, which claims more than the whole but ends early.
         total = sum(each.share * each.trust for each in self.allocations.values() if each.share < 1)
-        left = self._budget * (1 - self.de.population.progress)
+        left = self.context.budget * (1 - self.de.population.progress)
         return left * min(allocation.share * allocation.trust / total, 1)
 
     def _allocate(self) -> None:
         """Share out a new budget."""
-        self._budget = self.context.budget
-        decades = math.log10(max(self._budget, 1) / self._dim)
+        decades = math.log10(max(self.context.budget, 1) / self._dim)
         shares = {DE: DE_SHARES} | {name: other.shares for name, other in self._others.items()}
         self.allocations = {
             name: Allocation(float(np.interp(decades, (2, 3, 4), each)))

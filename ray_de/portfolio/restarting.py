@@ -87,7 +87,10 @@ class RestartingSearcher(Searcher):
 
     @abstractmethod
     def propose(self) -> Floats:
-        """The next batch of points, as rows in the cube."""
+        """The next batch of points, as rows in the cube.
+
+        Until ``update`` it gives the same points again, unless ``extend`` starts a new run.
+        """
 
     @abstractmethod
     def update(self, scores: Floats) -> float | None:
@@ -100,7 +103,7 @@ class RestartingSearcher(Searcher):
 
     @property
     def is_ready(self) -> bool:
-        return self._scores is None and not self._is_finished
+        return (self._scores is None or self._is_cut_off) and not self._is_finished
 
     @property
     def has_start(self) -> bool:
@@ -118,10 +121,15 @@ class RestartingSearcher(Searcher):
         confined = bool(np.isfinite(context.bounds.low).all())
         self.cube = UnitCube(context.box, self._columns(context), confined)
         self.standing = Standing(context)
-        self.extend()
+        self._reset()
 
     def extend(self) -> None:
+        """Go on with the run under way, whose points a new run would only ask for again."""
+        self._is_cut_off = self._scores is not None
+
+    def _reset(self) -> None:
         self.restarts = 0
+        self._is_cut_off = False  # the budget's end took part of the batch under way
         self._is_finished = False
         self._anchor: Floats | None = None  # the point that the run began at; None between runs
         self._scores: Floats | None = None  # of the batch under way; NaN until they are told
@@ -137,14 +145,20 @@ class RestartingSearcher(Searcher):
         if not np.isfinite(x).all():
             self._end_run(OVERFLOW_TRUST)
             return Candidates(x[:0])
+        if self._is_cut_off:
+            assert self._scores is not None
+            self._is_cut_off = False
+            missing = np.flatnonzero(np.isnan(self._scores).any(axis=1))
+            return Candidates(x[missing], tag=missing)
         self._scores = np.full((len(x), ordering.SCORE_WIDTH), np.nan)
         return Candidates(x)
 
     def tell(self, evaluations: ScoredEvaluations, rows: Ints, tag: Any) -> None:
-        if tag == _RANDOM_POINT:
+        """The tag is None for a whole batch, and else the rows in it of what was asked."""
+        if isinstance(tag, str):  # a random point
             return
         assert self._scores is not None
-        self._scores[rows] = evaluations.scores
+        self._scores[rows if tag is None else tag[rows]] = evaluations.scores
         if np.isnan(self._scores).any():
             return
         scores, self._scores = self._scores, None
@@ -158,6 +172,7 @@ class RestartingSearcher(Searcher):
         return {
             "restarts": self.restarts,
             "is_finished": self._is_finished,
+            "is_cut_off": self._is_cut_off,
             "anchor": self._anchor,
             "scores": self._scores,
             "run": [getattr(self, name) for name in self.run_state] if is_running else None,
@@ -166,6 +181,7 @@ class RestartingSearcher(Searcher):
     def restore(self, state: dict[str, Any]) -> None:
         self.restarts = state["restarts"]
         self._is_finished = state["is_finished"]
+        self._is_cut_off = state["is_cut_off"]
         self._anchor = state["anchor"]
         self._scores = state["scores"]
         if state["run"] is not None:

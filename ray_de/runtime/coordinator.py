@@ -20,6 +20,10 @@ from ray_de.store.history import RunHistory
 PUBLISH_SECONDS = 0.2
 CHECKPOINT_SECONDS = 5.0
 CHECKPOINT_SHARE = 0.03  # of the run's time, at most
+# A run whose evaluations all fail like bugs stops after a fifth of its budget, within these limits.
+# An objective that works on a tenth of its space fails 64 times in a row in one run of 850.
+MIN_BUGS, MAX_BUGS = 64, 200
+MIN_TYPOS = 5
 
 Checkpoint = dict[str, Any]
 
@@ -43,6 +47,7 @@ class Coordinator:
     Args:
         checkpoint: The one to go on from.
         store: Is handed a checkpoint every few seconds.
+        stops_if_broken: Whether to raise the objective's error if it has never worked.
     """
 
     def __init__(
@@ -56,6 +61,7 @@ class Coordinator:
         callback: Callable[[Result], Any] | None = None,
         max_time: float | None = None,
         stop_request: StopRequest | None = None,
+        stops_if_broken: bool = True,
     ) -> None:
         self._scheduler = scheduler
         self._run_history = run_history
@@ -63,13 +69,14 @@ class Coordinator:
         self._store = store
         self._observers = observers
         self._callback = callback
+        self._stops_if_broken = stops_if_broken
         self._stop_request = stop_request or StopRequest()
         self._deadline = monotonic() + (max_time or math.inf)
         self._next_publication = 0.0
         self._next_checkpoint = monotonic() + CHECKPOINT_SECONDS
 
         stage, until = checkpoint["position"] if checkpoint else (0, 0)
-        self._stage: int = stage
+        self._stage: int = min(stage, len(self._config.stages) - 1)  # it may have been lowered
         if self._config.islands.n == 1:
             self._every = 1
             self._begin_epoch(StepRequest(0 if callback else math.inf))
@@ -86,10 +93,9 @@ class Coordinator:
             self._store_checkpoint()
         except KeyboardInterrupt:  # it may have come at any point, so the journal must do
             stop = "interrupted"
-        except BaseException as error:
-            if not (isinstance(error, ObjectiveFailed) and error.never_worked):
-                with contextlib.suppress(Exception):  # the first error is the one to show
-                    self._finish("error")
+        except BaseException:
+            with contextlib.suppress(Exception):  # the first error is the one to show
+                self._finish("error")
             raise
         return self._finish(stop)
 
@@ -171,9 +177,28 @@ class Coordinator:
         for report in reports:
             if report.fatal:
                 raise report.fatal
+        if self._stops_if_broken:
+            self._check_that_it_works()
         if self._observers and monotonic() >= self._next_publication:
             self._publish(self._run_history.result())
             self._next_publication = monotonic() + PUBLISH_SECONDS
+
+    def _check_that_it_works(self) -> None:
+        """Stop the run if every evaluation has failed like a bug, for too long to be chance."""
+        reports = self._run_history.reports.values()
+        streaks = [report.bugs for report in reports if report.bugs]
+        if len(streaks) < len(reports):
+            self._stops_if_broken = False  # it has worked once
+            return
+        latest = [streak.latest for streak in streaks if streak.latest]
+        if not latest:
+            return
+        count = sum(streak.length for streak in streaks)
+        limit = min(max(self._config.budget // 5, MIN_BUGS), MAX_BUGS)
+        if all(failure.is_typo for failure in latest):
+            limit = MIN_TYPOS
+        if count >= limit or (self._run_history.finished() and self._run_history.best().x is None):
+            raise ObjectiveFailed(latest[0], failures_in_a_row=count)
 
     def _store_checkpoint(self) -> None:
         start = monotonic()

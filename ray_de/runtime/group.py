@@ -159,7 +159,7 @@ class IslandGroup:
                     points = island.ask()
                     if len(points.x) and not (self._to_replay and self._replay(island, points)):
                         objective.evaluate(points, tell, deadline, self._journal)
-                if island.fatal or island.history.is_full or perf_counter() > end:
+                if island.needs_attention or perf_counter() > end:
                     return False
         return True
 

@@ -23,7 +23,7 @@ from ray_de.settings import Tracking
 from ray_de.store import layout, schema
 from ray_de.store.history import RunHistory
 from ray_de.store.outputs import OutputStore
-from ray_de.store.reader import read_result
+from ray_de.store.reader import evaluations_by_island, read_result
 from ray_de.store.resuming import check_resumable
 from ray_de.tracking.progress import ProgressBar
 from ray_de.tracking.tracker import Tracker
@@ -40,7 +40,6 @@ class Run:
 
     Attributes:
         batch: The workers per island, for portfolios. A resumed run keeps its first.
-        strict: Whether the first failure stops the run.
         x0_source: The path that ``x0`` named, if it named one.
     """
 
@@ -50,7 +49,7 @@ class Run:
     backend: Backend
     run_dir: Path | None
     record: bool
-    strict: bool
+    on_error: str
     tracking: Tracking | None
     progress: bool
     callback: Callable[[Result], Any] | None
@@ -80,7 +79,7 @@ class Run:
             checkpoint, journal = writer.begin(self._settings(), run_history, keeps_searchers)
             states = dict(enumerate(checkpoint["islands"])) if checkpoint else {}
             resume = ResumeState(states, tuple(journal))
-            stack.enter_context(_discarded_if_worthless(writer))
+            stack.enter_context(_freed_after_failed_start(writer))
         else:
             run_history = RunHistory(self.config)
 
@@ -92,7 +91,7 @@ class Run:
             bar = ProgressBar(self.config.budget)
             observers.append(stack.enter_context(contextlib.closing(bar)))
 
-        setup = GroupSetup(self.config, self.objective, self.record, self.strict)
+        setup = GroupSetup(self.config, self.objective, self.record, self.on_error == "raise")
         try:
             scheduler = stack.enter_context(self.backend.start(setup, resume, self._sinks(writer)))
             return Coordinator(
@@ -104,6 +103,7 @@ class Run:
                 callback=self.callback,
                 max_time=self.max_time,
                 stop_request=stop_request,
+                stops_if_broken=self.on_error != "continue",
             )
         except KeyboardInterrupt:
             stop_request.acknowledge()
@@ -131,7 +131,10 @@ class Run:
                 return writer, True
             stored = layout.read_manifest(path)
             self.metadata = self.metadata or stored["metadata"]
-            return writer, check_resumable(stored, self._settings(), self.config)
+            keeps_searchers = check_resumable(stored, self._settings(), self.config)
+            if self.config.budget < stored["plan"]["stages"][-1]:
+                self.config = self.config.lowered(evaluations_by_island(path))
+            return writer, keeps_searchers
 
     def _sinks(self, writer: "RunWriter | None") -> RunSinks:
         if writer is None:
@@ -155,7 +158,7 @@ class Run:
                 "timeout": workers.timeout,
                 "retries": workers.retries,
                 "record": "evaluations" if self.record else "generations",
-                "on_error": "raise" if self.strict else "record",
+                "on_error": self.on_error,
                 "max_time": self.max_time,
                 "x0": self.x0_source,
             },
@@ -164,12 +167,13 @@ class Run:
 
 
 @contextlib.contextmanager
-def _discarded_if_worthless(writer: "RunWriter") -> Iterator[None]:
-    """Free the folder of a run that fails before it has anything to keep."""
+def _freed_after_failed_start(writer: "RunWriter") -> Iterator[None]:
+    """Let the next call start afresh, if this one fails before any evaluation gives a value."""
     try:
         yield
     except Exception as error:
-        never_worked = isinstance(error, ObjectiveFailed) and error.never_worked
-        if never_worked or (writer.is_new and not writer.holds_work):
+        if writer.is_new and not writer.holds_work:
             writer.discard()
+        elif isinstance(error, ObjectiveFailed) and error.failures_in_a_row:
+            writer.mark_if_failed_start()
         raise

@@ -39,12 +39,13 @@ def campaign_manifest(manifest: Stored) -> Stored:
 
 def checkpoint(stored: Stored, plan: Mapping[str, Any]) -> Stored:
     algorithms = plan["algorithms"]
+    stage, _ = stored["position"]
     return {
         "position": stored["position"],
         "rows": stored.get("rows"),
         "history": stored["ledger"],
         "islands": [
-            _island(island, algorithms[index % len(algorithms)]["settings"])
+            _island(island, algorithms[index % len(algorithms)]["settings"], stage)
             for index, island in enumerate(stored["islands"])
         ],
     }
@@ -63,7 +64,7 @@ def optimizer_state(state: Stored) -> Stored:
 
 def _plan(plan: Stored) -> Stored:
     algorithms = [each | {"searchers": _searchers(each["settings"])} for each in plan["algorithms"]]
-    return plan | {"algorithms": algorithms}
+    return plan | {"algorithms": algorithms, "first_budget": plan["stages"][0], "least_shares": []}
 
 
 def _searchers(settings: Mapping[str, Any]) -> list[str]:
@@ -93,7 +94,7 @@ def _problem(entry: Stored) -> Stored:
     return entry | {"source": None} if entry["objective"]["constraints"] else entry
 
 
-def _island(island: Stored, settings: Mapping[str, Any]) -> Stored:
+def _island(island: Stored, settings: Mapping[str, Any], stage: int) -> Stored:
     search = island["search"]
     is_arrde = settings["control"] == "ArrdeControl"
     de = _de(search, is_arrde)
@@ -116,7 +117,7 @@ def _island(island: Stored, settings: Mapping[str, Any]) -> Stored:
         "archive": [],
         "cache": island["memo"],
         "history": island["log"],
-        "budget": island["budget"],
+        "budget": [stage, *island["budget"][:2]],
         "pending": {"tags": tags, "batches": batches},
         "told": [[x, *answers] for x, answers in island["settled"]],
     }
@@ -145,13 +146,14 @@ def _de(search: Stored, is_arrde: bool) -> Stored:
 
 
 def _portfolio(party: list[Any], de: Stored) -> Stored:
-    best, record, budget, accounts, runs = party
+    best, record, _, accounts, runs = party
     others = {}
     for name, account in list(accounts.items())[1:]:
         run = runs.get(name)
         others[name] = {
             "restarts": account["sorties"] - (run is not None),
             "is_finished": account["trust"] == 0,
+            "is_cut_off": False,
             "anchor": account["anchor"] if run else None,
             "scores": account["awaited"],
             "run": run and [run[field] for field in _RUN_STATES[name]],
@@ -162,7 +164,6 @@ def _portfolio(party: list[Any], de: Stored) -> Stored:
         "allocations": {
             name: [account[field] for field in _ALLOCATION] for name, account in accounts.items()
         },
-        "budget": budget,
         "best": [best, record],
     }
 

@@ -1,6 +1,7 @@
 """The files of run and campaign directories, and their lock."""
 
 import contextlib
+import itertools
 import json
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
@@ -21,6 +22,8 @@ JOURNAL = "journal.jsonl"
 OUTPUTS = "outputs"
 TRACKING = "mlflow.json"
 LOCK = "lock"
+FAILED_START = "failed-start"  # an empty file in a run that stopped because nothing ever worked
+EARLIER_STARTS = "failed-starts"  # where such runs are moved when the folder is used again
 OWN_FILES = (STATUS, CHECKPOINT, JOURNAL, OUTPUTS, TRACKING, LOCK, *TABLES)
 
 
@@ -104,6 +107,26 @@ holds_run = RUN.is_in
 read_manifest = RUN.read
 
 
+def can_resume(folder: Path) -> bool:
+    """Whether the folder holds a run that a call goes on with, rather than starts afresh."""
+    return holds_run(folder) and not (folder / FAILED_START).exists()
+
+
+def set_failed_start_aside(run_dir: Path) -> None:
+    """Move a run that never worked into a numbered folder, which is a run directory too.
+
+    The manifest and the mark go last, so that the next call completes a move that was cut short.
+    """
+    if holds_run(run_dir):
+        numbered = (run_dir / EARLIER_STARTS / str(number) for number in itertools.count(1))
+        target = next(folder for folder in numbered if not holds_run(folder))
+        target.mkdir(parents=True, exist_ok=True)
+        for name in (*OWN_FILES, RUN.name):
+            if name != LOCK and (run_dir / name).exists():
+                (run_dir / name).replace(target / name)
+    (run_dir / FAILED_START).unlink()
+
+
 def is_locked(folder: Path) -> bool:
     """Whether a process may be writing there. A lock that we cannot probe counts as held."""
     import filelock
@@ -157,4 +180,5 @@ def writing_to(folder: Path) -> Iterator[None]:
 def _has_foreign_files(folder: Path) -> bool:
     """Whether a folder without a manifest has more than a run killed at its start leaves."""
     names = {path.name for path in folder.iterdir() if not path.name.startswith(".")}
+    names -= {FAILED_START, EARLIER_STARTS}
     return bool(names) and not (LOCK in names and names <= {LOCK, STATUS})

@@ -37,6 +37,21 @@ def read_result(run_dir: Path) -> Result:
     return Result(**fields, run_dir=run_dir, _load_table=run.table)
 
 
+def evaluations_by_island(run_dir: Path) -> list[int]:
+    """Each island's count of evaluations, up to the last that a resumed run would keep.
+
+    It includes any before that one which were under way when the run stopped.
+    """
+    n = layout.read_manifest(run_dir)["plan"]["islands"]["n"]
+    counts = [0] * n
+    if checkpoint := layout.read_checkpoint(run_dir):
+        counts = [schema.evaluations_made(state, n) for state in checkpoint["islands"]]
+    for entry in read_journal(run_dir / layout.JOURNAL)[0]:
+        count, island = divmod(int(entry.ids[-1]), n)
+        counts[island] = max(counts[island], count + 1)
+    return counts
+
+
 class _StoredRun:
     """A run directory's tables, completed from its journal. They load compiled code when read."""
 

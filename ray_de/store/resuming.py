@@ -106,10 +106,6 @@ def check_resumable(
             f"it holds a run with other settings ({in_words(refused)}). "
             "Restore them to resume, or name a new folder, perhaps with this one as x0"
         )
-    if config.budget < old_config.budget:
-        raise ValueError(
-            f"its budget is {old_config.budget:,} and cannot fall to {config.budget:,}"
-        )
     for setting, _, _ in found:
         warn(
             f"{setting} has changed since this run was stored. "
@@ -138,7 +134,7 @@ def other_settings(label: str, changed: list[Difference]) -> ValueError:
 def _comparable(manifest: Mapping[str, Any]) -> dict[str, Any]:
     """A run's settings but for its algorithms, under the names that the user knows them by."""
     plan = dict(manifest["plan"])
-    del plan["stages"], plan["algorithms"]
+    del plan["stages"], plan["first_budget"], plan["least_shares"], plan["algorithms"]
     space = plan.pop("space")
     names = space["names"] or map(str, range(len(space["variables"])))
     return {

@@ -63,6 +63,8 @@ def encode_config(config: "RunConfig") -> Stored:
         "algorithms": [encode_algorithm(algorithm) for algorithm in config.algorithms],
         "islands": encode_islands(config.islands),
         "stages": config.stages,
+        "first_budget": config.first_budget,
+        "least_shares": config.least_shares,
         "noisy": config.noisy,
         "asynchronous": config.asynchronous,
         "seed": config.seed,
@@ -90,6 +92,8 @@ def decode_config(plan: Mapping[str, Any], algorithms: "list[Algorithm]") -> "Ru
         algorithms=tuple(algorithms),
         islands=Islands(**plan["islands"]),
         stages=tuple(plan["stages"]),
+        first_budget=plan["first_budget"],
+        least_shares=tuple(plan["least_shares"]),
         noisy=plan["noisy"],
         asynchronous=plan["asynchronous"],
         seed=plan["seed"],
@@ -148,6 +152,18 @@ def decode_space(stored: Mapping[str, Any]) -> Space:
         for entry in stored["variables"]
     ]
     return Space(variables, stored["names"], stored["confined"])
+
+
+def evaluations_made(island: Stored, islands: int) -> int:
+    """The points that an island has issued, less the last ones that have no evaluation."""
+    _, _, issued = island["budget"]
+    open_counts = set()
+    for batch in island["pending"]["batches"]:
+        received = batch["received"][1] if batch["received"] else ()
+        open_counts |= {id_ // islands + 1 for id_ in set(range(*batch["ids"])) - set(received)}
+    while issued in open_counts:
+        issued -= 1
+    return int(issued)
 
 
 def without_searchers(checkpoint: Stored) -> Stored:

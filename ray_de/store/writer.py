@@ -26,6 +26,9 @@ class RunWriter:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lock = layout.RUN.lock(path)
+        if (path / layout.FAILED_START).exists():
+            with layout.writing_to(path):
+                layout.set_failed_start_aside(path)
         self.is_new = not layout.holds_run(path)
         self._parts = {name: PartWriter(path / name) for name in TABLES}
         self._journal: Journal | None = None
@@ -101,8 +104,14 @@ class RunWriter:
             layout.write_checkpoint(self.path, checkpoint | {"rows": rows})
             self._journal.shorten()
 
+    def mark_if_failed_start(self) -> None:
+        """If no evaluation gave a value, have the next call set this run aside."""
+        status = layout.read_status(self.path)
+        if status["n_failed"] == status["nfev"]:
+            (self.path / layout.FAILED_START).touch()
+
     def discard(self) -> None:
-        """Take back all that was written, so that the folder can be used again."""
+        """Take back what a run without any evaluation has written."""
         for name in (layout.RUN.name, *layout.OWN_FILES):
             shutil.rmtree(self.path / name, ignore_errors=True)
             (self.path / name).unlink(missing_ok=True)
