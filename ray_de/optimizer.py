@@ -190,7 +190,7 @@ class Optimizer:
             )
         checkpoint = stored["checkpoint"]
         if not keeps_searcher:
-            checkpoint = schema.without_searchers(checkpoint)
+            checkpoint = schema.without_searchers(checkpoint, stored["plan"])
 
         run_history = RunHistory(config)
         run_history.restore(checkpoint["history"])

@@ -1,3 +1,5 @@
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 
@@ -15,6 +17,23 @@ def test_the_example_runs_on_actors_as_it_does_here():
     assert_same_run(result, ray_de.minimize(sphere, BOUNDS, backend="local", **settings))
     assert result.fun < 1e-9
     assert result.history["f"][2].as_py() == 0.8 * 1.05
+
+
+@SHARED_RAY
+def test_a_controller_whose_state_is_defined_in_a_script_runs_on_actors():
+    class Step(NamedTuple):  # like a script's classes, it cannot be imported
+        f: float
+
+    class Constant(ray_de.parts.Controller):
+        def start(self, rng):
+            return Step(0.5)
+
+        def propose(self, state, population, targets, rng):
+            return {"F": state.f, "CR": 0.9}
+
+    mine = ray_de.algorithm("de", control=Constant(), population=10)
+    result = ray_de.minimize(sphere, BOUNDS, algorithm=mine, islands=2, budget=100, run_dir="run")
+    assert result.nfev == 100
 
 
 def test_a_state_is_restored_with_the_parts_given_again():

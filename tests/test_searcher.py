@@ -202,6 +202,7 @@ def test_it_observes_x0_first_and_pays_only_for_unknown_points(heard):
 
 def test_in_a_portfolio_it_hears_of_every_evaluation_once(heard):
     result = run(algorithm=ray_de.algorithm("auto", scouts=["all", Listener()], batch=7))
+    heard = [entry for entry in heard if entry[0] != "drop"]
     ids = np.concatenate([evaluations.ids for _, evaluations, *_ in heard])
     assert sorted(ids) == list(range(result.nfev))
     assert {kind for kind, *_ in heard} == {"tell", "observe"}
@@ -243,6 +244,53 @@ def test_with_members_it_gets_migrants_in_the_places_that_the_policy_chooses():
     ]
     assert accepted
     assert sorted(last) == sorted(first + accepted)[:5]
+
+
+class WholeGenerations(Searcher):
+    """It is ready again only at the end of a generation in which it has heard of every point."""
+
+    generation_size = 12
+    missing = 0
+
+    def ask(self, count):
+        self.missing, self.is_ready = 12, False
+        return Candidates(self.context.box.sample(12, self.context.rng))
+
+    def tell(self, evaluations, rows, tag):
+        self.drop(rows, tag)
+
+    def drop(self, rows, tag):
+        self.missing -= len(rows)
+
+    def end_generation(self):
+        self.is_ready = self.missing == 0
+
+
+@pytest.mark.parametrize("space", [BOX, [Integer(0, 6)] * 3], ids=["real", "discrete"])
+@pytest.mark.parametrize(
+    "where",
+    [{}, pytest.param({"workers": Workers(2, asynchronous=True)}, marks=SHARED_RAY)],
+    ids=["local", "asynchronous"],
+)
+def test_one_that_waits_for_whole_generations_gets_its_budget_and_an_extension(space, where):
+    settings = {"algorithm": WholeGenerations(), "x0": [1, 1, 1], "run_dir": "run"} | where
+    for budget in (40, 90):
+        result = run(lambda x: x @ x, space, budget=budget, **settings)
+        assert (result.stop, result.nfev) == ("budget", budget)
+
+
+def test_a_start_point_that_raises_costs_one_evaluation():
+    result = run(lambda x: 1 / float(x[0]), algorithm=RandomSearch(), x0=[0, 0, 0], budget=30)
+    assert (result.nfev, result.n_failed) == (30, 1)
+
+
+def test_its_report_cannot_overwrite_the_historys_own_columns():
+    class Boastful(RandomSearch):
+        def report(self):
+            return {"best": 0}
+
+    with pytest.raises(ValueError, match=r"must not use the history's \['best'\]"):
+        run(algorithm=Boastful())
 
 
 class Grid(Searcher):
@@ -288,7 +336,9 @@ def test_faulty_points_are_named(returned, message, place):
         run(algorithm=algorithm)
 
 
-@pytest.mark.parametrize("seen", [{1: "JSON's keys are text"}, Candidates(1), {2}], ids=str)
+@pytest.mark.parametrize(
+    "seen", [{1: "JSON's keys are text"}, Candidates(1), {2}, np.poly1d([1, 2])], ids=str
+)
 def test_a_state_that_would_not_come_back_is_named_before_any_evaluation(seen):
     class Unstorable(RandomSearch):
         def start(self):

@@ -1,5 +1,7 @@
 """The protocol of a search. DE, CMA-ES, BFGS, the portfolio and users' own searches follow it."""
 
+import functools
+import inspect
 from abc import ABC, abstractmethod
 from collections import deque
 from dataclasses import dataclass, field
@@ -163,9 +165,10 @@ class Searcher(ABC):
     """A search that is asked for points and told their evaluations. Only ``ask`` is required.
 
     Each island works with its own deep copy of the instance that you give. It sets ``context``
-    and calls ``start``. In each generation it then calls ``ask``, ``tell`` and
-    ``end_generation``. In an asynchronous run it asks again before earlier points are told, and
-    tells them one at a time in any order.
+    and calls ``start``. If ``x0`` is given, those points are the first generation, and go to
+    ``observe``. In each further generation it calls ``ask``, ``tell`` and ``end_generation``. In an
+    asynchronous run it asks again before earlier points are told, and tells them one at a time in
+    any order.
 
     The island keeps the budget, the best point and the history, so a searcher need not. The
     plain attributes of the instance that you give are its settings: a stored run keeps them, and
@@ -174,26 +177,18 @@ class Searcher(ABC):
     Attributes:
         context: The problem and the island's random numbers.
         generation_size: The usual number of points in a generation. An asynchronous run ends a
-            generation after so many evaluations.
+            generation after so many evaluations, or when the searcher waits for that.
+        is_ready: Whether it can be asked now. Make it False while it waits for evaluations, or
+            when it has finished. An island whose searcher is not ready, with nothing under way,
+            stops as "exhausted".
         shares: In a portfolio, its claim on budgets of 100, 1,000 and 10,000 evaluations per
             variable. The claims of ``auto``'s population and lasting searchers add up to about 1.
     """
 
     context: SearchContext
     shares: ClassVar[tuple[float, float, float]] = (0.2, 0.2, 0.2)
-
-    @property
-    def generation_size(self) -> int:
-        return 20
-
-    @property
-    def is_ready(self) -> bool:
-        """Whether it can be asked now.
-
-        Return False while it waits for evaluations, or when it has finished. An island whose
-        searcher is not ready, with nothing under way, stops as "exhausted".
-        """
-        return True
+    generation_size: int = 20
+    is_ready: bool = True
 
     def suits(self, context: SearchContext) -> bool:
         """Whether it can search this problem. A portfolio leaves out a searcher that cannot."""
@@ -227,9 +222,10 @@ class Searcher(ABC):
         return
 
     def drop(self, rows: Ints, tag: Any) -> None:
-        """Hear that points will never be told, since they repeat points under evaluation.
+        """Hear that points of one ``ask`` will never be told. The arguments are as in ``tell``.
 
-        This happens only in a discrete space. The arguments are as in ``tell``.
+        Either the budget has cut them off, or in a discrete space they repeat points that are
+        under evaluation. It may come before the other points are told.
         """
         return
 
@@ -261,7 +257,7 @@ class Searcher(ABC):
         members.scores[row] = migrant.score[0]
 
     def report(self) -> dict[str, float]:
-        """Its own columns of the history, after a generation."""
+        """Its own columns of the history, after a generation. They must have new names."""
         return {}
 
     def state(self) -> Any:
@@ -277,7 +273,7 @@ class Searcher(ABC):
         state = {
             name: value
             for name, value in vars(self).items()
-            if not (callable(value) or any(value is each for each in islands_own))
+            if not (_is_function(value) or any(value is each for each in islands_own))
         }
         for name, value in state.items():
             if not is_plain(value):
@@ -291,6 +287,11 @@ class Searcher(ABC):
     def restore(self, state: Any) -> None:
         """Go back to a ``state``. It is called after ``start``."""
         vars(self).update(state)
+
+
+def _is_function(value: object) -> bool:
+    """Another callable, such as a fitted model, may hold a state."""
+    return inspect.isroutine(value) or isinstance(value, type | functools.partial | np.ufunc)
 
 
 def checked_candidates(searcher: Searcher, candidates: object) -> Candidates:

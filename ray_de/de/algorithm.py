@@ -36,7 +36,7 @@ class DifferentialEvolution(Searcher):
         self._initial_size = size
 
     @property
-    def generation_size(self) -> int:
+    def generation_size(self) -> int:  # type: ignore[override]
         return len(self.population.x)
 
     def start(self) -> None:
@@ -187,7 +187,7 @@ class DifferentialEvolution(Searcher):
         return {
             "population": self.population.state(),
             "initial_size": self._initial_size,
-            "parts": list(self._states),
+            "parts": list(map(tuple, self._states)),  # a script's own class could not be pickled
             "contests": self._contests,
             "unasked": self._unasked,
             "next_target": self._next_target,

@@ -16,13 +16,13 @@ REDRAW_ONE_AFTER, REDRAW_ALL_AFTER, GIVE_UP_AFTER = 3, 10, 300
 
 
 class Lookup(NamedTuple):
-    """What the cache knows of a batch. Rows beyond the budget are in none of the lists."""
+    """What the cache knows of a batch."""
 
     x: Floats  # the batch, with points moved if too many batches have had nothing new
     new: Ints  # the rows to pay for
     known: Ints
     known_scores: Floats
-    repeated: Ints  # the rows whose points are under evaluation
+    dropped: Ints  # the rows whose points are under evaluation, or beyond the budget
 
 
 class EvaluationCache:
@@ -52,14 +52,14 @@ class EvaluationCache:
         if self._batches_without_news >= REDRAW_ONE_AFTER:
             x = self._redrawn(x, rng)
         new: list[int] = []
-        known, scores, repeated = [], [], []
+        known, scores, dropped = [], [], []
         for row, key in enumerate(self._space.keys(x)):
             if score := self._scores.get(key):
                 known.append(row)
                 scores.append(score)
-            elif key in self._scores:
-                repeated.append(row)
-            elif len(new) < room:
+            elif key in self._scores or len(new) == room:
+                dropped.append(row)
+            else:
                 new.append(row)
                 if self.keeps_all:
                     self._scores[key] = None
@@ -69,7 +69,7 @@ class EvaluationCache:
             new=np.array(new, np.int64),
             known=np.array(known, np.int64),
             known_scores=np.array(scores).reshape(-1, SCORE_WIDTH),
-            repeated=np.array(repeated, np.int64),
+            dropped=np.array(dropped, np.int64),
         )
 
     def add_start(self, x: Floats, scores: Floats) -> None:

@@ -17,6 +17,7 @@ from ray_de.core.seeds import Purpose, stream
 from ray_de.islands.config import RunConfig
 
 MAX_UNREPORTED_CELLS = 250_000
+BUILT_IN_COLUMNS = {"island", "generation", "nfev", "best", "diversity", "violation", "hopkins"}
 
 Row = dict[str, float]
 

@@ -26,7 +26,7 @@ from ray_de.de.algorithm import DifferentialEvolution
 from ray_de.islands import migration, pending
 from ray_de.islands.cache import EvaluationCache
 from ray_de.islands.config import RunConfig
-from ray_de.islands.history import BugStreak, IslandHistory, IslandReport
+from ray_de.islands.history import BUILT_IN_COLUMNS, BugStreak, IslandHistory, IslandReport
 from ray_de.islands.pending import PendingBatch
 from ray_de.portfolio.restarting import RestartingSearcher
 from ray_de.settings import Diagnostics
@@ -66,6 +66,7 @@ class Island:
         self.bugs: BugStreak | None = BugStreak()
         self._strict = strict
         self._algorithm = config.algorithm_of(index)
+        self._has_own_searcher = bool(self._algorithm.own_searchers)
 
         # The budget, in the island's own count of evaluations
         self._stage = 0
@@ -130,8 +131,12 @@ class Island:
         """Ask the searcher for further points. Returns whether there were any to pay for."""
         while self._issued < self._stage_end and not (self._is_exhausted or self.done):
             if not self._searcher.is_ready and self._unasked_x0 is None:
-                self._searcher_has_finished = not self._pending
-                break
+                if self._pending:
+                    break
+                if self._told:  # it may be waiting for the generation's end
+                    self._end_generation()
+                self._searcher_has_finished = not self._searcher.is_ready
+                continue
             issued = self._issued
             self._ask_searcher()
             self._cache.forget_start()
@@ -201,7 +206,7 @@ class Island:
         """End the generation with the evaluations that there are, for a run that stops here."""
         for batch in list(self._pending.values()):
             if batch.received:
-                self._tell_searcher(batch, ordering.score(batch.received, self.config.sign))
+                self._close_batch(batch, ordering.score(batch.received, self.config.sign))
         if self._told:
             self._end_generation()
 
@@ -367,11 +372,13 @@ class Island:
         self._issued = self._stage_end
         first_excess = self._next_ids(1).start
         for batch in list(self._pending.values()):
-            self._cache.release(batch.cut_at(first_excess))
+            x, rows = batch.cut_at(first_excess)
+            self._cache.release(x)
+            self._drop(rows, batch.tag)
             if not batch.ids:
                 del self._pending[batch.ids.start]
             elif batch.received and len(batch.received) == len(batch.ids):
-                self._tell_searcher(batch, ordering.score(batch.received, self.config.sign))
+                self._close_batch(batch, ordering.score(batch.received, self.config.sign))
         if self._told and not self._pending:
             self._end_generation()
 
@@ -408,6 +415,7 @@ class Island:
         elif self._cache.is_in_use and not (journalled and self._cache.has_given_up):
             x, rows = self._without_known(x, rows, tag, room)
         elif len(x) > room:
+            self._drop(_some(rows, slice(room, None)), tag)
             x, rows = x[:room], _some(rows, slice(room))
         if ids := self._next_ids(len(x)):
             self._pending[ids.start] = PendingBatch(ids, x, rows, tag)
@@ -421,10 +429,13 @@ class Island:
         if len(found.known):
             sign = self.config.sign
             known = ScoredEvaluations.known(found.x[found.known], found.known_scores, sign)
-            self._pass_on(known, _some(rows, found.known), tag)
-        if len(found.repeated) and rows is not None:
-            self._searcher.drop(rows[found.repeated], tag)
+            self._tell_searcher(known, _some(rows, found.known), tag)
+        self._drop(_some(rows, found.dropped), tag)
         return found.x[found.new], _some(rows, found.new)
+
+    def _drop(self, rows: Ints | None, tag: Any) -> None:
+        if rows is not None and len(rows):
+            self._searcher.drop(rows, tag)
 
     def _take(self, evaluations: Evaluations) -> None:
         if not self.config.asynchronous:
@@ -443,7 +454,7 @@ class Island:
             if len(batch.received) < len(batch.x):
                 return
             scored = ordering.score(batch.received, self.config.sign)
-        self._tell_searcher(batch, scored)
+        self._close_batch(batch, scored)
         if not self.config.asynchronous or self._asynchronous_generation_is_over:
             self._end_generation()
 
@@ -453,7 +464,7 @@ class Island:
             return True
         return not self._pending and (self._issued >= self._stage_end or self._is_exhausted)
 
-    def _tell_searcher(self, batch: PendingBatch, evaluations: ScoredEvaluations) -> None:
+    def _close_batch(self, batch: PendingBatch, evaluations: ScoredEvaluations) -> None:
         """Close a batch with its evaluations, which only at a halt are fewer than its points."""
         context = self._context
         rows = batch.rows
@@ -464,9 +475,9 @@ class Island:
         self._cache.add(evaluations.x, evaluations.scores)
         context.best = context.best.updated(evaluations.x, evaluations.scores)
         context.archive.add(evaluations)
-        self._pass_on(evaluations, rows, batch.tag)
+        self._tell_searcher(evaluations, rows, batch.tag)
 
-    def _pass_on(self, evaluations: ScoredEvaluations, rows: Ints | None, tag: Any) -> None:
+    def _tell_searcher(self, evaluations: ScoredEvaluations, rows: Ints | None, tag: Any) -> None:
         if rows is None:
             self._searcher.observe(evaluations)
         else:
@@ -495,6 +506,8 @@ class Island:
         if members is None:
             members = Members(evaluations.x, evaluations.scores)
         columns = self._searcher.report()
+        if self._has_own_searcher and (taken := columns.keys() & BUILT_IN_COLUMNS):
+            raise ValueError(f"a searcher's report must not use the history's {sorted(taken)}")
         self.history.add_generation(evaluations, self._context.best, members, columns)
 
     def _end_searchers_generation(self, nfev: int) -> None:

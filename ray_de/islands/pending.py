@@ -44,10 +44,10 @@ class PendingBatch:
         else:
             self.received = Evaluations.join([self.received, evaluations])
 
-    def cut_at(self, first_id: int) -> Floats:
-        """Leave out the points from an id on, none of which has an evaluation. Returns them."""
+    def cut_at(self, first_id: int) -> tuple[Floats, Ints | None]:
+        """Leave out the points from an id on, which have no evaluation. Returns them and rows."""
         count = bisect.bisect_left(self.ids, first_id)
-        left_out = self.x[count:]
+        left_out = self.x[count:], None if self.rows is None else self.rows[count:]
         self.ids = self.ids[:count]
         self.x = self.x[:count]
         if self.rows is not None:

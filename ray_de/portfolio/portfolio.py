@@ -74,7 +74,7 @@ class Portfolio(Searcher):
         self.allocations: dict[str, Allocation] = {}
 
     @property
-    def generation_size(self) -> int:
+    def generation_size(self) -> int:  # type: ignore[override]
         return self.de.generation_size
 
     def start(self) -> None:
@@ -126,8 +126,9 @@ class Portfolio(Searcher):
 
     def drop(self, rows: Ints, tag: Any) -> None:
         name, own_count, own_tag, _ = tag
-        if (rows < own_count).any():
-            self._others[name].drop(rows[rows < own_count], own_tag)
+        own_rows = rows[rows < own_count]
+        if len(own_rows):  # DE waits for nothing
+            self._others[name].drop(own_rows, own_tag)
 
     def observe(self, evaluations: ScoredEvaluations) -> None:
         for searcher in (self.de, *self._others.values()):

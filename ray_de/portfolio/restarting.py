@@ -102,7 +102,7 @@ class RestartingSearcher(Searcher):
         """
 
     @property
-    def is_ready(self) -> bool:
+    def is_ready(self) -> bool:  # type: ignore[override]
         return (self._scores is None or self._is_cut_off) and not self._is_finished
 
     @property

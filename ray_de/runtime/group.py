@@ -17,6 +17,9 @@ from ray_de.islands.config import RunConfig
 from ray_de.islands.history import IslandReport
 from ray_de.islands.island import Island
 
+HALTING = -1.0
+"""The ``until`` of a run that stops, so that no island starts on a further generation."""
+
 SavedIslands = list[tuple[IslandReport, Any]]
 """Each island's report, and its state just after it."""
 
@@ -189,8 +192,8 @@ class IslandGroup:
         points = None if self._setup.objective else self._hand_out(island, request)
         emigrants: list[Migrant] | None = None
         if island.done or island.history.generation > request.until:
-            is_alone = self._setup.config.islands.n == 1
-            emigrants = [] if is_alone else island.emigrants(int(request.until))
+            migrates = self._setup.config.islands.n > 1 and request.until != HALTING
+            emigrants = island.emigrants(int(request.until)) if migrates else []
         return StepReply(island.report(), emigrants, points)
 
     def _hand_out(self, island: Island, request: StepRequest) -> Points | None:

@@ -10,7 +10,7 @@ import numpy as np
 from ray_de.core.arrays import Ints, id_array
 from ray_de.core.evaluations import Evaluations, OnEvaluated, Points
 from ray_de.islands.history import IslandReport
-from ray_de.runtime.group import IslandGroup, SavedIslands, StepReply, StepRequest
+from ray_de.runtime.group import HALTING, IslandGroup, SavedIslands, StepReply, StepRequest
 
 if TYPE_CHECKING:
     from ray_de.runtime.ray.actors import ActorGroups
@@ -175,7 +175,7 @@ class Generational(_OnActors):
     def halt(self) -> list[IslandReport]:
         self._collect(0)
         self._pool.close()
-        self._until = -1.0  # so that no island starts on a further generation
+        self._until = HALTING
         return [reply.report for reply in self._tell(list(self._untold))] + self._groups.halt()
 
     def _continue_epoch(self) -> list[StepReply]:

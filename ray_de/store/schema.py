@@ -14,6 +14,7 @@ a migration, and a folder of stored examples under ``tests/store/``.
 """
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -166,14 +167,20 @@ def evaluations_made(island: Stored, islands: int) -> int:
     return int(issued)
 
 
-def without_searchers(checkpoint: Stored) -> Stored:
-    """A checkpoint for another algorithm. Each island keeps its evaluations and its members."""
-    return checkpoint | {"islands": list(map(_without_searcher, checkpoint["islands"]))}
+def without_searchers(checkpoint: Stored, plan: Mapping[str, Any]) -> Stored:
+    """A checkpoint for other recipes. Each island keeps its evaluations and its members.
+
+    An island with a user's searcher alone, which no release can change, stays as it is.
+    """
+    has_recipe = itertools.cycle("mutation" in each["settings"] for each in plan["algorithms"])
+    islands = [
+        _without_searcher(island) if is_ours and "searcher" in island else island
+        for island, is_ours in zip(checkpoint["islands"], has_recipe)
+    ]
+    return checkpoint | {"islands": islands}
 
 
 def _without_searcher(island: Stored) -> Stored:
-    if "searcher" not in island:
-        return island
     rest = dict(island)
     searcher = rest.pop("searcher")
     population = searcher.get("de", searcher)["population"]

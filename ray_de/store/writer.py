@@ -53,7 +53,7 @@ class RunWriter:
         """
         checkpoint = layout.read_checkpoint(self.path)
         if checkpoint and not keeps_searchers:
-            checkpoint = schema.without_searchers(checkpoint)
+            checkpoint = schema.without_searchers(checkpoint, settings["plan"])
         journal, torn_lines = read_journal(self.path / layout.JOURNAL)
         if torn_lines:
             warn("The journal's last write was cut short. What it held is evaluated again.")

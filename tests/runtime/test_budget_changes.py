@@ -1,7 +1,8 @@
-"""Extending a stored run's budget, and lowering it."""
+"""Extending a run's budget, lowering it, and stopping short of it."""
 
 import contextlib
 import functools
+import time
 
 import numpy as np
 import pytest
@@ -115,3 +116,11 @@ def test_an_asynchronous_runs_budget_can_be_lowered():
     budget = max(stopped.evaluations["id"].to_pylist()) + 20
     result = run(lambda x: x @ x, budget, **settings)
     assert sorted(result.evaluations["id"].to_pylist()) == list(range(budget))
+
+
+@SHARED_RAY
+def test_a_time_limit_stops_islands_with_random_emigrants_and_workers():
+    islands = Islands(2, emigrants="random")
+    settings = {"islands": islands, "workers": 2, "backend": "ray", "algorithm": "de"}
+    result = run(lambda x: time.sleep(0.01) or x[0], 400_000, max_time=4, **settings)
+    assert result.stop == "time"

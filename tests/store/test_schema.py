@@ -17,6 +17,7 @@ from ray_de.portfolio.default import PortfolioOptions
 from ray_de.store import schema
 from tests.store import released
 from tests.support import assert_same_campaign, assert_same_run
+from tests.test_searcher import ShrinkingSteps
 
 pytestmark = pytest.mark.filterwarnings("ignore:The journal's points differ")  # on another CPU
 
@@ -190,6 +191,20 @@ def test_a_search_that_cannot_be_retraced_keeps_every_evaluation_and_says_so(
     assert result.fun <= killed.fun
     assert "success_rate" in result.history.column_names
     assert released.auto(450).nfev == 450
+
+
+def test_a_users_searcher_goes_on_beside_a_search_that_cannot_be_retraced(monkeypatch):
+    settings = {
+        "backend": "local",
+        "islands": ray_de.Islands(2, "none", every=2, algorithms=[ShrinkingSteps(), "auto"]),
+    }
+    stop_half_way(**settings)
+    replace_auto(monkeypatch)
+    with pytest.warns(ray_de.RayDEWarning, match="cannot go on with the stored search"):
+        history = run(**settings).history.to_pylist()
+    steps = [row["step"] for row in history if row["island"] == 0]
+    assert steps == pytest.approx([0.9**generation for generation in range(1, 21)])
+    assert sorted(calls()) == list(range(400))
 
 
 def test_a_new_search_takes_over_an_open_generation(first_release, monkeypatch):
