@@ -92,7 +92,12 @@ READINGS = {
         PaperTable("pro-de/table-4"),
         {
             "Pro DEGL2": ray_de.algorithm(
-                "degl", population=100, parents="proximity", local="parents", weights="printed"
+                "degl",
+                population=100,
+                parents="proximity",
+                local="parents",
+                weights="printed",
+                replacement=False,
             )
         },
     ),

@@ -88,6 +88,8 @@ def configured(part: Part, options: Mapping[str, Any]) -> Part:
     """``part``, or a copy with those of the options that it or its own parts have."""
     if type(part) is tuple:
         return cast(Part, tuple(configured(each, options) for each in cast(Any, part)))
+    if isinstance(part, Proximity):
+        options = {**part.defaults_with(options), **options}
     changes = {}
     for field, old, is_option in _fields(part):
         new = old

@@ -87,7 +87,7 @@ def mrl_de() -> Recipe:
 
 
 def pro_de() -> Recipe:
-    """Parents from near the target (Epitropakis et al., 2011), with fitted weights."""
+    """Parents from near the target (Epitropakis et al., 2011), drawn with replacement."""
     return Recipe(parents=Proximity())
 
 

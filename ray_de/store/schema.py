@@ -40,7 +40,7 @@ MIGRATIONS: dict[str, dict[int, Callable[..., Stored]]] = {
 }
 """For each kind of stored thing, the step from each older format to the next."""
 
-OPTIONS_OF_OLDER_DIRECTORIES: dict[str, Any] = {}
+OPTIONS_OF_OLDER_DIRECTORIES: dict[str, Any] = {"replacement": False}
 """The value of an algorithm's option where it is not stored, if not its field's default."""
 
 VARIABLE_KINDS: dict[str, type[Any]] = {"real": Real, "integer": Integer, "choice": Choice}

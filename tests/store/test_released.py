@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import ray_de
+from ray_de.store import layout
 from tests.store import released
 from tests.support import SHARED_RAY
 
@@ -95,6 +96,20 @@ def test_a_campaign_is_reported_and_takes_more_runs():
     after = released.campaign(runs=3).table.to_pylist()
     assert len(after) == 12
     assert all(row in after for row in before if row["status"] == "ok")
+
+
+def test_pro_de_goes_on_with_the_rank_weights_and_the_wheel_that_it_stored():
+    def wheel(algorithm):
+        return algorithm["settings"]["weights"], algorithm["settings"]["replacement"]
+
+    place = released.RECIPES.index("pro-de")
+    released.recipes()
+    assert wheel(layout.RUN.read(Path("recipes"))["plan"]["algorithms"][place]) == ("rank", False)
+
+    with pytest.warns(ray_de.RayDEWarning, match="'pro-de' goes on as its runs were stored"):
+        released.killed_campaign()
+    entries = layout.CAMPAIGN.read(Path("killed_campaign"))["algorithms"]
+    assert wheel(next(each for each in entries if each["label"] == "pro-de")) == ("rank", False)
 
 
 def test_a_killed_campaign_makes_only_its_missing_runs():

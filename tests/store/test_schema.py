@@ -100,7 +100,11 @@ def test_the_first_releases_campaign_and_states_go_on_after_an_option_is_added(
     assert len(released.killed_campaign().table) == 52
     for state in json.loads(Path("optimizers.json").read_text()).values():
         assert ray_de.Optimizer.restore(state).result.nfev == 150
-    assert not [each for each in recwarn if each.category is ray_de.RayDEWarning]
+    warned = [str(each.message) for each in recwarn if each.category is ray_de.RayDEWarning]
+    assert warned == [
+        "'pro-de' goes on as its runs were stored, "
+        "with settings.weights = 'rank', settings.replacement = False."
+    ]
 
 
 def test_the_schema_can_name_an_older_directorys_value(monkeypatch):

@@ -1,6 +1,7 @@
 """Proximity-based parent selection, or Pro DE (Epitropakis et al., 2011)."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from ray_de.core import checks
 from ray_de.core.arrays import Floats, Ints
 from ray_de.core.kernels import inline, kernel
 from ray_de.core.stream import Stream
+from ray_de.core.warning import warn
 from ray_de.de.population import Population
 
 
@@ -50,7 +52,7 @@ def _update_distances(x: Floats, anchors: Floats, norm: float, distances: Floats
 
 @kernel
 def _spin_roulette(weights: Floats, uniform: float) -> int:
-    """Return the winner of one turn of a roulette wheel, and set its weight to 0."""
+    """Return the winner of one turn of a roulette wheel."""
     remaining = uniform * weights.sum()
     winner = 0
     for k in range(len(weights)):
@@ -59,7 +61,6 @@ def _spin_roulette(weights: Floats, uniform: float) -> int:
             remaining -= weights[k]
             if remaining < 0:
                 break
-    weights[winner] = 0.0
     return winner
 
 
@@ -88,7 +89,12 @@ def _kth_smallest(keys: Ints, k: int, low: int, high: int) -> int:
 
 @kernel
 def _draw_by_rank(
-    distances: Floats, targets: Ints, exponent: float, uniform: Floats, drawn: Ints
+    distances: Floats,
+    targets: Ints,
+    exponent: float,
+    replacement: bool,
+    uniform: Floats,
+    drawn: Ints,
 ) -> None:
     """Fill ``drawn`` by a roulette on the members' ranks in distance, with weight rank^-exponent.
 
@@ -121,16 +127,19 @@ def _draw_by_rank(
 
         weight_left = sector_ends[-1]
         for parent in range(count):
+            n_taken = 0 if replacement else parent
             point = uniform[i * count + parent] * weight_left
-            for place in range(parent):  # step over the sectors that are taken
+            for place in range(n_taken):  # step over the sectors that are taken
                 point += weights[taken[place]] * (point >= sector_ends[taken[place] - 1])
             rank = 0
             for k in range(size - 1):
                 rank += sector_ends[k] <= point
-            for place in range(2 * parent):  # only rounding can land on a taken one
-                if rank == taken[place % parent]:
+            for place in range(2 * n_taken):  # only rounding can land on a taken one
+                if rank == taken[place % n_taken]:
                     rank = rank % (size - 1) + 1
             drawn[parent, i] = _kth_smallest(keys, rank - 1, low, high) & row_mask
+            if replacement:
+                continue
             weight_left -= weights[rank]
             for place in range(parent):  # a step of insertion sort
                 taken[place], rank = min(rank, taken[place]), max(rank, taken[place])
@@ -138,40 +147,63 @@ def _draw_by_rank(
 
 
 @kernel
-def _draw_by_weight(weights: Floats, targets: Ints, uniform: Floats, drawn: Ints) -> None:
+def _draw_by_weight(
+    weights: Floats, targets: Ints, replacement: bool, uniform: Floats, drawn: Ints
+) -> None:
     """Fill ``drawn`` by a roulette on ``weights``, which has a row per target and is used up."""
     for i, target in enumerate(targets):
         weights[i, target] = 0.0
         for parent in range(len(drawn)):
             drawn[parent, i] = _spin_roulette(weights[i], uniform[i * len(drawn) + parent])
+            if not replacement:
+                weights[i, drawn[parent, i]] = 0.0
 
 
 @dataclass(frozen=True)
 class Proximity:
-    """Parents drawn by a roulette wheel without replacement that favours the target's neighbours.
+    """Parents drawn by a roulette wheel that favours the target's neighbours.
+
+    The default is Eq. 10 on a wheel that draws with replacement. The paper's text says without,
+    but only this gives its results. The target is never drawn.
 
     Attributes:
-        weights: How a member's weight is found. "rank" is rank^-exponent, where the nearest has
-            rank 1. "inverse" is distance^-exponent. "printed" is Eq. 10 as the paper prints it,
-            1 - distance / the sum of distances.
+        weights: How a member's weight is found. "printed" is Eq. 10, 1 - distance / the sum of
+            distances. "rank" is rank^-exponent, where the nearest has rank 1. "inverse" is
+            distance^-exponent.
         exponent: The exponent of "rank" and "inverse".
         distance: The metric: "euclidean", "mahalanobis" or "p-norm".
         norm: The p of "p-norm".
         refresh: The number of generations from one update of the distances to the next.
+        replacement: Whether a member can be drawn more than once for a target.
     """
 
-    weights: str = "rank"
+    weights: str = "printed"
     exponent: float = 0.8
     distance: str = "euclidean"
     norm: float = 0.5
     refresh: int = 1
+    replacement: bool = True
 
     def __post_init__(self) -> None:
-        checks.one_of("weights", self.weights, ("rank", "inverse", "printed"))
+        checks.one_of("weights", self.weights, ("printed", "rank", "inverse"))
         checks.number("exponent", self.exponent, low=0)
         checks.one_of("distance", self.distance, ("euclidean", "mahalanobis", "p-norm"))
         checks.positive("norm", self.norm)
         checks.integer("refresh", self.refresh, low=1)
+        checks.boolean("replacement", self.replacement)
+        if self.weights == "printed" and self.exponent != Proximity.exponent:
+            warn("exponent has no effect with weights='printed'; it is for 'rank' and 'inverse'.")
+
+    @staticmethod
+    def defaults_with(given: Collection[str]) -> dict[str, str | bool]:
+        """The defaults that change when these options are given.
+
+        An exponent needs weights that have one. Whoever chooses the weights gets the wheel of the
+        paper's text, since replacement is a departure that only serves to give its results.
+        """
+        if "weights" in given or "exponent" in given:
+            return {"weights": "rank", "replacement": False}
+        return {}
 
     def __call__(self, population: Population, targets: Ints, count: int, rng: Stream) -> Ints:
         n = len(targets)
@@ -179,12 +211,15 @@ class Proximity:
         drawn = np.empty((count, n), np.int64)
         uniform = rng.uniforms(count * n)
         if self.weights == "rank":
-            _draw_by_rank(distances, targets, float(self.exponent), uniform, drawn)
+            _draw_by_rank(
+                distances, targets, float(self.exponent), self.replacement, uniform, drawn
+            )
         else:
-            _draw_by_weight(self._weights(distances, targets), targets, uniform, drawn)
+            weights = self._weights(distances, targets)
+            _draw_by_weight(weights, targets, self.replacement, uniform, drawn)
         if archived := len(population.archive):
             # The last parent comes from the archive as often as it would in a uniform draw.
-            free = len(population) - count
+            free = len(population) - (1 if self.replacement else count)
             row = rng.below(archived + free, n)
             drawn[-1] = np.where(row < archived, len(population) + row, drawn[-1])
         return drawn

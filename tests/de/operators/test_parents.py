@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 
+import ray_de
 from ray_de.de.operators.parents import Regions, Uniform
 from ray_de.de.operators.proximity import Proximity
 from tests.support import Scripted, assert_frequencies, ints, population, seeded
@@ -27,8 +29,8 @@ def test_only_the_last_parent_may_come_from_the_archive():
 @pytest.mark.parametrize(
     "parents",
     [Uniform(), Regions(), Regions(0.9)]
-    + [Proximity(weights) for weights in ("rank", "inverse", "printed")]
-    + [Proximity(distance=distance) for distance in ("mahalanobis", "p-norm")],
+    + [Proximity(weights, replacement=False) for weights in ("rank", "inverse", "printed")]
+    + [Proximity("rank", distance=name, replacement=False) for name in ("mahalanobis", "p-norm")],
     ids=str,
 )
 @given(st.sampled_from([1, 3, 5]), st.integers(2, 20), st.integers(0, 9), st.integers(0, 99))
@@ -53,15 +55,62 @@ def test_each_parent_comes_from_its_region_of_the_ranking():
     assert_frequencies(minus, [1] * 4 + [0] * 6)
 
 
+# Member 1 of the points 0, 5, 6 and 3 is 5, 1 and 2 away from the others.
+WHEELS = [
+    (Proximity("rank"), [3**-0.8, 0, 1, 2**-0.8]),
+    (Proximity("inverse", exponent=2), [1 / 25, 0, 1, 1 / 4]),
+    (Proximity(), [1 - 5 / 8, 0, 1 - 1 / 8, 1 - 2 / 8]),
+]
+
+
+@pytest.mark.parametrize(("replacement", "expected"), [(True, [2, 2, 0]), (False, [2, 0, 3])])
+def test_the_wheel_of_equation_10(replacement, expected):
+    # The sectors of members 0, 2 and 3 end at 3/16, 10/16 and 1. Without member 2: 3/9 and 1.
+    parents = Proximity(replacement=replacement)
+    drawn = parents(population([0, 5, 6, 3]), ints(1), 3, Scripted(0.62, 0.19, 0.18))
+    assert_array_equal(drawn[:, 0], expected)
+
+
+@pytest.mark.parametrize(("parents", "weights"), WHEELS)
+def test_with_replacement_a_draw_does_not_depend_on_the_one_before(parents, weights):
+    first, second = parents(population([0, 5, 6, 3]), np.full(30_000, 1), 2, seeded())
+    assert_frequencies(4 * first + second, np.outer(weights, weights).ravel())
+
+
+def test_with_replacement_an_archived_point_is_as_likely_as_an_average_member():
+    members = population([0, 5, 6, 3], archive=[7, 8])
+    *_, last = Proximity()(members, np.full(30_000, 1), 3, seeded())
+    assert_frequencies(last, [9 / 16, 0, 21 / 16, 18 / 16, 1, 1])
+
+
 @pytest.mark.parametrize(
-    ("parents", "weights"),
+    ("options", "expected"),
     [
-        (Proximity(), [3**-0.8, 0, 1, 2**-0.8]),
-        (Proximity("inverse", exponent=2), [1 / 25, 0, 1, 1 / 4]),
-        (Proximity("printed"), [1 - 5 / 8, 0, 1 - 1 / 8, 1 - 2 / 8]),
+        ({}, ("printed", 0.8, True)),
+        ({"replacement": False}, ("printed", 0.8, False)),
+        ({"weights": "printed"}, ("printed", 0.8, False)),
+        ({"weights": "inverse"}, ("inverse", 0.8, False)),
+        ({"exponent": 0.5}, ("rank", 0.5, False)),
+        ({"exponent": 0.8}, ("rank", 0.8, False)),
+        ({"weights": "rank", "replacement": True}, ("rank", 0.8, True)),
     ],
+    ids=str,
 )
+def test_the_options_of_proximity_choose_its_wheel(options, expected):
+    for name, parents in [("pro-de", {}), ("jde", {"parents": "proximity"})]:
+        settings = ray_de.algorithm(name, **parents, **options).settings
+        assert (settings["weights"], settings["exponent"], settings["replacement"]) == expected
+        assert settings["parents"] == "proximity"
+
+
+def test_an_exponent_that_the_weights_do_not_have_is_named():
+    with pytest.warns(ray_de.RayDEWarning, match="exponent has no effect"):
+        ray_de.algorithm("pro-de", weights="printed", exponent=2)
+
+
+@pytest.mark.parametrize(("parents", "weights"), WHEELS)
 def test_proximity_is_a_roulette_without_replacement(parents, weights):
+    parents = replace(parents, replacement=False)
     first, second = parents(population([0, 5, 6, 3]), np.full(30_000, 1), 2, seeded())
     assert_frequencies(first, weights)
     for taken in (0, 2, 3):
