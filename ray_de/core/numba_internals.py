@@ -6,38 +6,106 @@ a pack into whatever registers the CPU has.
 """
 
 import contextlib
+import hashlib
+import os
+import pickle
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, cast
 
+import llvmlite
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, serialize
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic, models, register_model
 
 PACK_WIDTH = 8
 
+_PACKAGE = Path(__file__).parents[1]
 _VECTOR = ir.VectorType(ir.DoubleType(), PACK_WIDTH)
 
 
-class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """Numba's own cache, except that loading a kernel does not first load the whole compiler.
+def _package_digest() -> str:
+    """A digest of the package's source. A kernel holds code and constants from any of its files."""
+    digest = hashlib.sha256()
+    for folder, subfolders, names in os.walk(_PACKAGE):
+        subfolders[:] = sorted(set(subfolders) - {"__pycache__"})
+        for name in sorted(names):
+            if name.endswith(".py"):
+                with contextlib.suppress(OSError):  # an editor's lock is a broken link
+                    digest.update(os.fsencode(name) + Path(folder, name).read_bytes())
+    return digest.hexdigest()[:16]
 
-    That takes a second, in every actor and worker.
+
+_DIGEST_AT_IMPORT = _package_digest()
+
+
+class _CacheFiles:
+    """A kernel's compiled code, in a file for each signature, CPU and version of the package.
+
+    Numba's own files share an index, which can point at the wrong code after a failed or a
+    concurrent write. Here a file's name says what it holds, and a checksum that it is whole.
     """
 
+    def __init__(self, folder: str, kernel_name: str) -> None:
+        self._folder = Path(folder)
+        self._kernel_name = kernel_name
+
+    def load(self, key: Any) -> Any:
+        path = self._path(key)
+        checksum, _, code = path.read_bytes().partition(b"\n")
+        return pickle.loads(code) if checksum == _checksum(path, code) else None
+
+    def save(self, key: Any, data: Any) -> None:
+        if _package_digest() != _DIGEST_AT_IMPORT:  # this process may hold a mix of two versions
+            return
+        for path in self._folder.glob("*.nb[ic]"):
+            if _DIGEST_AT_IMPORT not in path.name:
+                with contextlib.suppress(OSError):
+                    path.unlink()
+        path = self._path(key)
+        code = serialize.dumps(data)
+        path.write_bytes(_checksum(path, code) + b"\n" + code)
+
+    def _path(self, key: Any) -> Path:
+        """Numba's ``key`` has the signature, and the CPU's name and features."""
+        build = repr((key, numba.__version__, llvmlite.__version__, np.__version__))
+        build_digest = hashlib.sha256(build.encode()).hexdigest()[:16]
+        return self._folder / f"{self._kernel_name}.{_DIGEST_AT_IMPORT}.{build_digest}.nbc"
+
+
+def _checksum(path: Path, code: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(code, zlib.crc32(path.name.encode()))
+
+
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache on our own files, in which any fault is a miss."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _CacheFiles(self.cache_path, self._impl.filename_base)
+
     def load_overload(self, signature: Any, target_context: Any) -> Any:
+        # Numba would first load the whole compiler, which takes a second in every process.
         rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
+        with contextlib.suppress(Exception):
             return self._load_overload(signature, target_context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):
+            self._save_overload(signature, compiled)
 
 
 def cache_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
     """Keep a kernel's compiled code on disk, if there is anywhere to write."""
-    with contextlib.suppress(RuntimeError):
-        dispatcher._cache = _QuickCache(function)
+    if _PACKAGE.is_dir():  # the digest does not cover the files of a zip archive
+        with contextlib.suppress(RuntimeError, OSError):
+            dispatcher._cache = _KernelCache(function)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
