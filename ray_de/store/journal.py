@@ -4,24 +4,61 @@ import contextlib
 import io
 import json
 import os
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ray_de.core.evaluations import Evaluations
 from ray_de.files import atomic_write
 
+_DAMAGE = (ValueError, TypeError, AttributeError, OverflowError, RecursionError)
+
 
 def _line(evaluations: Evaluations) -> bytes:
+    """A JSON list of the record's fields. The first starts with a checksum of all that follows."""
     x, *rest = evaluations.state()
-    return json.dumps([x.astype("<f8").tobytes().hex(), *rest]).encode() + b"\n"
+    fields = json.dumps([x.astype("<f8").tobytes().hex(), *rest]).encode()
+    return _with_checksum(fields.removeprefix(b'["')) + b"\n"
+
+
+def _with_checksum(text: bytes) -> bytes:
+    return b'["%08x:%b' % (zlib.crc32(text), text)
 
 
 def _entry(line: bytes) -> Evaluations:
-    coordinates, ids, *rest = json.loads(line)
+    """The record in a line. It raises one of ``_DAMAGE`` if the line is not as it was written."""
+    points, ids, values, *rest = json.loads(line)
+    _, has_checksum, coordinates = points.rpartition(":")  # the lines of format 1 have none
     x = np.frombuffer(bytes.fromhex(coordinates), "<f8").reshape(len(ids), -1)
-    return Evaluations.restore([x.copy(), ids, *rest])
+    evaluations = Evaluations.restore([x.copy(), ids, values, *rest])
+    if has_checksum:
+        is_whole = line == _with_checksum(line.partition(b":")[2])
+    else:
+        is_whole = _is_well_formed(evaluations, ids, values)
+    if not is_whole:
+        raise ValueError("the line is damaged")
+    return evaluations
+
+
+def _is_well_formed(evaluations: Evaluations, ids: list[Any], values: list[Any]) -> bool:
+    """Whether each field has its type and its length, which NumPy would not insist on."""
+    return (
+        evaluations.x.size > 0
+        and len(ids) == len(values)
+        and all(type(id_) is int and id_ >= 0 for id_ in ids)
+        and all(type(value) is float for value in values)
+        and all(
+            id_ in ids
+            and isinstance(info.violation, float | None)
+            and isinstance(info.extras, dict | None)
+            and type(info.attempts) is int
+            and isinstance(info.constraints, list | None)
+            for id_, info in evaluations.info.items()
+        )
+    )
 
 
 def read_journal(path: Path) -> tuple[list[Evaluations], int]:
@@ -29,7 +66,7 @@ def read_journal(path: Path) -> tuple[list[Evaluations], int]:
     lines = path.read_bytes().splitlines() if path.exists() else []
     entries = []
     for line in lines:
-        with contextlib.suppress(ValueError, TypeError):
+        with contextlib.suppress(*_DAMAGE):
             entries.append(_entry(line))
     return entries, len(lines) - len(entries)
 
