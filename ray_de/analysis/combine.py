@@ -7,6 +7,7 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ray_de.analysis.names import Spellings
 from ray_de.analysis.sources import CaseKey, CellKey, Conditions, Source
 from ray_de.spreadsheets import folded
 
@@ -41,8 +42,10 @@ def align(sources: Sequence[Source]) -> tuple[list[Source], dict[CaseKey, Condit
     cases: dict[CaseKey, Conditions] = {}
     owners: dict[CellKey, Source] = {}
     aligned = list(sources)
+    algorithms, problems = Spellings(), Spellings()
     for index in sorted(range(len(sources)), key=lambda i: _naming_order(sources[i])):
         source = _rename_cases(sources[index], known=list(cases))
+        source = _respell(source, algorithms, problems)
         aligned[index] = source
         for case, conditions in source.cases.items():
             budget = cases.setdefault(case, conditions).budget
@@ -77,7 +80,40 @@ def _rename_cases(source: Source, known: list[CaseKey]) -> Source:
     matches = {case: _match(case, known, source) for case in source.cases}
     if len(set(matches.values())) < len(matches):
         raise ValueError(f"two problems of {source.path} stand for one; spell them out in full")
+    return _renamed(source, {}, matches)
+
+
+def _respell(source: Source, algorithms: Spellings, problems: Spellings) -> Source:
+    """Return the source with its names spelt as earlier sources have them."""
+    own_problems = [case.problem for case in source.cases]
+    new_algorithms = algorithms.respell(source.algorithms)
+    new_problems = problems.respell(own_problems)
+    if source.is_campaign:
+        # Its labels are the keys of its stored runs. Those that it lists side by side do differ.
+        for respelt, own in ((new_algorithms, source.algorithms), (new_problems, own_problems)):
+            for old, new in respelt.items():
+                if new not in own:
+                    raise ValueError(
+                        f"{source.path} has “{old}” and another campaign has “{new}”; "
+                        "leave one of them out, or report them apart"
+                    )
+        return source
+    if not (new_algorithms or new_problems):
+        return source
+    source.note_respelt(new_algorithms | new_problems)
+    cases = {
+        case: case._replace(problem=new_problems.get(case.problem, case.problem))
+        for case in source.cases
+    }
+    return _renamed(source, new_algorithms, cases)
+
+
+def _renamed(source: Source, names: dict[str, str], matches: dict[CaseKey, CaseKey]) -> Source:
+    """Return the source with other names for some algorithms, and for each of its cases."""
     runs = source.runs
+    labels = [names.get(name, name) for name in runs["algorithm"].to_pylist()]
+    column = pa.array(labels, runs["algorithm"].type)
+    runs = runs.set_column(runs.column_names.index("algorithm"), "algorithm", column)
     old_cases = map(CaseKey, runs["problem"].to_pylist(), runs["dim"].to_pylist())
     new_cases = [matches[case] for case in old_cases]
     for name in CaseKey._fields:
@@ -85,9 +121,13 @@ def _rename_cases(source: Source, known: list[CaseKey]) -> Source:
         runs = runs.set_column(runs.column_names.index(name), name, column)
     return replace(
         source,
+        algorithms=[names.get(name, name) for name in source.algorithms],
         cases={matches[case]: conditions for case, conditions in source.cases.items()},
         runs=runs,
-        printed={(name, matches[case]): cell for (name, case), cell in source.printed.items()},
+        printed={
+            (names.get(name, name), matches[case]): cell
+            for (name, case), cell in source.printed.items()
+        },
     )
 
 

@@ -83,6 +83,11 @@ class Source:
         if named := "; ".join(dict.fromkeys(parts)):
             self.notes.append(f"In {self.path.name}, these are passed over: {named}.")
 
+    def note_respelt(self, respelt: Mapping[str, str]) -> None:
+        """Add a note on the names that were taken for others."""
+        if named := "; ".join(f"“{old}” is read as “{new}”" for old, new in respelt.items()):
+            self.notes.append(f"In {self.path.name}, {named}.")
+
     def cell_keys(self) -> set[CellKey]:
         """Return the algorithms and cases for which it has a result."""
         groups = self.runs.group_by(["algorithm", "problem", "dim"]).aggregate([]).to_pylist()

@@ -53,8 +53,22 @@ def _headline(results: Results) -> str:
         return f"{leaders[0]} reached the target in {wording.share(rate)} of its runs on {where}."
     if len(leaders) == len(ranks):
         return f"{'The two' if len(ranks) == 2 else 'All'} algorithms rank alike on {where}."
+    if any(_rests_on_single_runs(results, name) for name in leaders):
+        return (
+            f"The best results on {where} are those of {listed(leaders)}, "
+            "but a single run is too few for a ranking."
+        )
     verb = "ranks first" if len(leaders) == 1 else "rank first"
     return f"{listed(leaders)} {verb} of {len(ranks)} algorithms on {where}."
+
+
+def _rests_on_single_runs(results: Results, name: str) -> bool:
+    """Whether an algorithm has only one run, or one a problem where a rival has more."""
+    cases = results.complete
+    if any(len(results.cells[name, case].runs) != 1 for case in cases):
+        return False
+    counts = (len(results.cells[other, case].runs) for other in results.ranks for case in cases)
+    return len(cases) == 1 or max(counts) > 1
 
 
 def _significance(results: Results) -> list[str]:
@@ -215,7 +229,7 @@ def _guessed_measure_note(source: Source) -> str:
 
 
 def _similar_name_notes(names: Iterable[str]) -> list[str]:
-    """Point out names that differ only in letter case or spacing, which may be a typo."""
+    """Point out names that are nearly the same, which may be a typo."""
     spellings = defaultdict(list)
     for name in _unique(names):
         spellings[heading(name)].append(f"“{name}”")

@@ -6,6 +6,7 @@ are algorithms are picked out, and their cells are parsed. What is skipped is na
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from ray_de.analysis.importers.notation import (
     is_mark,
     result_in,
 )
+from ray_de.analysis.names import Spellings, name_key
 from ray_de.analysis.sources import CaseKey, CellKey, Conditions, Measure, PrintedCell, Source
 from ray_de.core import checks
 from ray_de.files import read_text
@@ -57,6 +59,8 @@ def read_printed_table(path: Path) -> Source:
     annotations = _annotation_columns(header, body)
     skipped += [f"the column “{header[index]}”" for index in annotations]
     algorithms = _algorithm_columns(header, body, ignored=[dim_column, *annotations])
+    respelt = Spellings().respell(row[0] for _, row in body)
+    body = [(line, [respelt.get(row[0], row[0]), *row[1:]]) for line, row in body]
     cases, cells = _parse_body(body, algorithms, dim_column, delimiter)
 
     stated_measure = notation.MEASURE_HEADINGS.get(heading(header[0]))
@@ -69,6 +73,7 @@ def read_printed_table(path: Path) -> Source:
         guessed=stated_measure is None,
     )
     source.note_skipped(skipped)
+    source.note_respelt(respelt)
     return source
 
 
@@ -262,8 +267,9 @@ def _algorithm_columns(
     labels = [algorithm.name for algorithm in algorithms]
     if not labels or not all(labels):
         raise ValueError(NOT_A_TABLE)
+    keys = Counter(map(name_key, labels))
     for label in labels:
-        if labels.count(label) > 1:
+        if keys[name_key(label)] > 1:
             raise ValueError(f"the header has {label!r} more than once")
     return algorithms
 
@@ -285,9 +291,9 @@ def _group_statistics(names: dict[int, str]) -> list[AlgorithmColumns]:
         if match is None:
             return []
         matches[index] = match
-    stds = {match["name"]: index for index, match in matches.items() if match["std"]}
+    stds = {name_key(match["name"]): index for index, match in matches.items() if match["std"]}
     return [
-        AlgorithmColumns(match["name"], mean=index, std=stds.get(match["name"]))
+        AlgorithmColumns(match["name"], mean=index, std=stds.get(name_key(match["name"])))
         for index, match in matches.items()
         if match["mean"]
     ]

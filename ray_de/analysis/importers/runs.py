@@ -1,6 +1,7 @@
 """Reading a CSV file with a row per run."""
 
 import math
+from collections import Counter
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from ray_de.analysis.importers import notation
+from ray_de.analysis.names import Spellings
 from ray_de.analysis.sources import DEFAULT_ACCURACY, CaseKey, CellKey, Conditions, Source
 from ray_de.core import checks
 from ray_de.spreadsheets import CsvTable, NumberParser, read_table, unescape_formula
@@ -46,7 +48,8 @@ def read_runs(path: Path) -> Source | None:
         columns["nfev_to_target"] = columns["nfev"]
     if "error" not in given:
         columns["error"] = list(map(_error, columns["value"], columns["optimum"]))
-    _number_runs(columns, lines=[line for line, _ in table.rows])
+    respelt = _respell(columns, "algorithm") | _respell(columns, "problem")
+    _number_runs(columns, respelt, lines=[line for line, _ in table.rows])
     _mark_failures(columns, has_errors)
 
     source = Source(
@@ -57,6 +60,7 @@ def read_runs(path: Path) -> Source | None:
         measure=None if has_errors else "evaluations",
         accuracy=DEFAULT_ACCURACY,
     )
+    source.note_respelt(respelt)
     used = {table.header[found[0]] for found in indices.values()}
     skipped = [name for name in table.header if name and name not in used]
     source.note_skipped([f"the column “{name}”" for name in skipped])
@@ -125,7 +129,14 @@ def _error(value: float | None, optimum: float | None) -> float | None:
     return value if value is None or optimum is None else abs(value - optimum)
 
 
-def _number_runs(columns: Columns, lines: list[int]) -> None:
+def _respell(columns: Columns, column: str) -> dict[str, str]:
+    """Give each name in a column its commonest spelling. Return the spellings that it replaces."""
+    respelt = Spellings().respell(name for name, _ in Counter(columns[column]).most_common())
+    columns[column] = [respelt.get(name, name) for name in columns[column]]
+    return respelt
+
+
+def _number_runs(columns: Columns, respelt: dict[str, str], lines: list[int]) -> None:
     """Number the runs that have no number in the file's order, and refuse a number used twice."""
     lines_by_run: dict[CellKey, dict[int, int]] = {}
     for i, line in enumerate(lines):
@@ -136,8 +147,10 @@ def _number_runs(columns: Columns, lines: list[int]) -> None:
             columns["run"][i] = len(earlier)
         run = columns["run"][i]
         if run in earlier:
+            alike = [old for old, new in respelt.items() if new in (algorithm, case.problem)]
+            hint = f"; “{alike[0]}” and “{respelt[alike[0]]}” count as one name" if alike else ""
             raise ValueError(
-                f"lines {earlier[run]} and {line} are both run {run} of {algorithm} on {case}"
+                f"lines {earlier[run]} and {line} are both run {run} of {algorithm} on {case}{hint}"
             )
         earlier[run] = line
 
