@@ -7,7 +7,7 @@ import os
 import re
 import secrets
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -20,6 +20,18 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+TOO_DEEP = f"its tables and lists are nested deeper than the limit of {limits.NESTING} levels"
+# A string that is never closed matches too, so that no text is scanned twice.
+_TOML_STRING_OR_COMMENT = re.compile(
+    r"""  "{3} (?:[^"\\] | \\. | "(?!""))*+ "{0,5}
+        | '{3} (?:[^'] | '(?!''))*+ '{0,5}
+        | " (?:[^"\\\n] | \\.)*+ "?
+        | ' [^'\n]*+ '?
+        | \# [^\n]*+
+    """,
+    re.VERBOSE | re.DOTALL,
+)
+_LONG_DOTTED_KEY = re.compile(rf"\.(?:[\w \t-]++\.){{{limits.NESTING}}}")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -72,11 +84,41 @@ def read_toml(path: Path) -> dict[str, Any]:
     western = decode_text(data, "cp1252")
     cyrillic = decode_text(data, "cp1251")
     if western == cyrillic:
-        return tomllib.loads(western)
+        return parse_toml(western)
     for number, lines in enumerate(zip(western.split("\n"), cyrillic.split("\n")), start=1):
         if len({_without_comment(line) for line in lines}) > 1:
             raise ValueError(f"line {number} is in an unknown code page; save the file as UTF-8")
-    return tomllib.loads(western)
+    return parse_toml(western)
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Parse TOML, and refuse nesting above the limit."""
+    # The parser's time and memory grow with the square of a dotted key's length.
+    if _LONG_DOTTED_KEY.search(_TOML_STRING_OR_COMMENT.sub("_", text)):
+        raise ValueError(TOO_DEEP)
+    content: dict[str, Any] = _parse_nested(tomllib.loads, text)
+    return content
+
+
+def parse_json(text: str | bytes) -> Any:
+    """Parse JSON, and refuse nesting above the limit."""
+    return _parse_nested(json.loads, text)
+
+
+def _parse_nested(parse: Callable[[Any], Any], text: str | bytes) -> Any:
+    try:
+        content = parse(text)
+    except RecursionError:
+        raise ValueError(TOO_DEEP) from None
+    level = [content]
+    for _ in range(limits.NESTING + 1):
+        containers = [each for each in level if isinstance(each, dict | list)]
+        if not containers:
+            return content
+        level = []
+        for each in containers:
+            level += each.values() if isinstance(each, dict) else each
+    raise ValueError(TOO_DEEP)
 
 
 def _without_comment(line: str) -> str:

@@ -7,10 +7,10 @@ from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ray_de.campaign.cases import CaseSettings, make_instances
+from ray_de.campaign.cases import CaseSettings, count_instances, make_instances
 from ray_de.campaign.jobs import CampaignPlan
 from ray_de.campaign.runner import Watcher, make_runs
-from ray_de.campaign.solvers import make_solvers
+from ray_de.campaign.solvers import count_solvers, make_solvers
 from ray_de.campaign.tracker import CampaignTracker
 from ray_de.core import checks, limits
 from ray_de.runtime.backend import Backend
@@ -70,6 +70,8 @@ class Campaign:
         if checks.instance("diagnostics", self.diagnostics, Diagnostics).snapshots:
             raise ValueError("diagnostics: a campaign keeps no snapshots; use minimize for those")
         seed = checks.integer("seed", self.seed, low=0)
+        object.__setattr__(self, "runs", checks.integer("runs", self.runs, low=1))
+        self._check_size(problems)
         plan = CampaignPlan(
             solvers=make_solvers(self.algorithms),
             problems=make_instances(problems, CaseSettings.of(self)),
@@ -77,8 +79,6 @@ class Campaign:
             diagnostics=self.diagnostics,
         )
         object.__setattr__(self, "_plan", plan)
-        max_runs = limits.CAMPAIGN_RUNS // (len(plan.solvers) * len(plan.problems))
-        object.__setattr__(self, "runs", checks.integer("runs", self.runs, 1, max_runs))
         checks.number("accuracy", self.accuracy, low=0)
         checks.one_of("test", self.test, ("signed-rank", "rank-sum"))
         if self.name is not None:
@@ -89,6 +89,16 @@ class Campaign:
             for problem in plan.problems:
                 with checks.error_prefix(f"{solver.label!r} on {problem.label!r}"):
                     solver.check(problem)
+
+    def _check_size(self, problems: Sequence[Any]) -> None:
+        """Refuse a grid above the limits before any of it is built."""
+        n_solvers = count_solvers(self.algorithms)
+        n_problems = count_instances(problems, CaseSettings.of(self))
+        if n_solvers * n_problems * self.runs > limits.CAMPAIGN_RUNS:
+            raise ValueError(
+                f"algorithms × problems × runs is {n_solvers:,} × {n_problems:,} × {self.runs:,}, "
+                f"which is above the limit of {limits.CAMPAIGN_RUNS:,} runs for a campaign"
+            )
 
     def run(
         self,

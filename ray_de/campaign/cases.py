@@ -233,6 +233,21 @@ class ProblemInstance:
         }
 
 
+def count_instances(problems: Sequence[Any], defaults: CaseSettings) -> int:
+    """Count what ``make_instances`` would make, and refuse a number above the limit."""
+    count = 0
+    for label, cases in _cases_by_label(problems).items():
+        with checks.error_prefix(f"problem {label!r}"):
+            for case in cases:
+                count += len(_dims_of(case, CaseSettings.of(case).with_defaults(defaults).dims))
+        if count > limits.CAMPAIGN_PROBLEMS:
+            raise ValueError(
+                "problems: with each of their dimensions, they are above the limit of "
+                f"{limits.CAMPAIGN_PROBLEMS:,} for a campaign"
+            )
+    return count
+
+
 def make_instances(problems: Sequence[Any], defaults: CaseSettings) -> list[ProblemInstance]:
     """Expand a campaign's ``problems`` into an instance for each problem and dimension."""
     instances: dict[tuple[str, int], ProblemInstance] = {}
@@ -299,16 +314,23 @@ def _instances_of(case: Case, defaults: CaseSettings) -> Iterator[ProblemInstanc
         )
 
 
+def _dims_of(case: Case, dims: Sequence[int] | None) -> Sequence[int | None]:
+    """The dimensions in which a case is run. None stands for its own, which a fixed one keeps."""
+    if isinstance(case.problem, str):
+        entry = catalogue.CATALOGUE.get(case.problem)
+        has_fixed_dim = entry is not None and len(entry.dims) == 1 and case.dims is None
+    else:
+        has_fixed_dim = not _is_one_range(case.space)
+    return [None] if has_fixed_dim or not dims else dims
+
+
 def _functions_and_spaces(
     case: Case, dims: Sequence[int] | None
 ) -> list[tuple[Callable[..., Any], Space]]:
-    """The function and its space in each dimension. A problem of fixed dimension keeps that."""
+    """The function and its space in each dimension."""
     fun = case.problem
     if isinstance(fun, str):
-        entry = catalogue.CATALOGUE.get(fun)
-        has_fixed_dim = entry is not None and len(entry.dims) == 1 and case.dims is None
-        wanted: Sequence[int | None] = [None] if has_fixed_dim or not dims else dims
-        problems = [catalogue.problem(fun, dim, **case.options) for dim in wanted]
+        problems = [catalogue.problem(fun, dim, **case.options) for dim in _dims_of(case, dims)]
         return [(problem, problem.space) for problem in problems]
     if isinstance(fun, Problem):
         return [(fun, fun.space)]

@@ -1,6 +1,7 @@
 """The solvers of a campaign: our algorithms, alone or on islands, and other libraries'."""
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,7 +13,7 @@ from ray_de.campaign.outside_solvers import CONSTRAINTS_REFUSED, SOLVERS, Budget
 from ray_de.campaign.trace import RunTrace
 from ray_de.catalogue.algorithms import Algorithm, algorithms, as_algorithm
 from ray_de.catalogue.tables import algorithm_of, islands_of
-from ray_de.core import checks
+from ray_de.core import checks, limits
 from ray_de.core.extras import MissingExtra
 from ray_de.core.searcher import Searcher
 from ray_de.core.warning import warn
@@ -175,19 +176,21 @@ class OutsideSolver:
 Solver = NativeSolver | OutsideSolver
 
 
+def count_solvers(given: Mapping[str, Any] | Sequence[Any]) -> int:
+    """Count what ``make_solvers`` would make, and refuse a number above the limit."""
+    count = sum(_count_combinations(entry) for _, entry in _labelled(given))
+    if count > limits.CAMPAIGN_ALGORITHMS:
+        raise ValueError(
+            "algorithms: with each combination of swept values, they are above the limit of "
+            f"{limits.CAMPAIGN_ALGORITHMS:,} for a campaign; sweep fewer values or settings"
+        )
+    return count
+
+
 def make_solvers(given: Mapping[str, Any] | Sequence[Any]) -> list[Solver]:
     """Expand a campaign's ``algorithms`` into solvers, one for each combination of a sweep."""
-    if not isinstance(given, Mapping | list | tuple) or not given:
-        raise TypeError(
-            'algorithms must be a list such as ["jade", "jde"], or a dict of them by label, '
-            f"not {checks.describe(given)}"
-        )
-    if isinstance(given, Mapping):
-        labelled = list(given.items())
-    else:
-        labelled = [(_default_label(entry), entry) for entry in given]
     solvers: dict[str, Solver] = {}
-    for label, entry in labelled:
+    for label, entry in _labelled(given):
         checks.text("a label", label)
         with checks.error_prefix(f"algorithm {label!r}"):
             for solver in _solvers_of(label, entry):
@@ -195,6 +198,17 @@ def make_solvers(given: Mapping[str, Any] | Sequence[Any]) -> list[Solver]:
                     raise ValueError(f"{solver.label!r} is there twice; give each its own label")
                 solvers[solver.label] = solver
     return list(solvers.values())
+
+
+def _labelled(given: Mapping[str, Any] | Sequence[Any]) -> list[tuple[str, Any]]:
+    if not isinstance(given, Mapping | list | tuple) or not given:
+        raise TypeError(
+            'algorithms must be a list such as ["jade", "jde"], or a dict of them by label, '
+            f"not {checks.describe(given)}"
+        )
+    if isinstance(given, Mapping):
+        return list(given.items())
+    return [(_default_label(entry), entry) for entry in given]
 
 
 def _default_label(entry: Any) -> str:
@@ -243,13 +257,25 @@ class _SweepChoice(NamedTuple):
     value: Any
 
 
+def _is_swept(key: str, value: Any) -> bool:
+    return isinstance(value, list) and key != "algorithms"
+
+
+def _count_combinations(entry: Any) -> int:
+    """How many tables ``_sweep`` yields. An empty list, which it refuses, counts as one value."""
+    if not isinstance(entry, Mapping):
+        return 1
+    own = math.prod(len(value) or 1 for key, value in entry.items() if _is_swept(key, value))
+    return own * _count_combinations(entry.get("islands"))
+
+
 def _sweep(table: Mapping[str, Any]) -> Iterator[_SweepChoice]:
     """Yield the table once for each combination of the values that are lists."""
     axes: list[list[_SweepChoice]] = []
     for key, value in table.items():
         if key == "islands" and isinstance(value, Mapping):
             axes.append(list(_sweep(value)))
-        elif isinstance(value, list) and key != "algorithms":
+        elif _is_swept(key, value):
             if not value:
                 raise ValueError(f"{key} is an empty list; give the values to sweep")
             axes.append([_SweepChoice({key: each}, each) for each in value])

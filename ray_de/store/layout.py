@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ray_de.core.snapshot import pack, unpack
-from ray_de.files import DRAFT_SUFFIX, atomic_write
+from ray_de.files import DRAFT_SUFFIX, TOO_DEEP, atomic_write
 from ray_de.result import TABLES
 from ray_de.store import schema
 
@@ -41,6 +41,8 @@ def read_json(path: Path) -> Any:
         return unpack(json.loads(path.read_bytes()))
     except ValueError as error:
         raise ValueError(f"{path} is damaged: {error}") from None
+    except RecursionError:
+        raise ValueError(f"{path} is damaged: {TOO_DEEP}") from None
 
 
 def now() -> str:

@@ -1,13 +1,12 @@
 """Parsing a program's value from its standard output or its ``result.json``."""
 
-import json
 import re
 from pathlib import Path
 from typing import Any
 
 from ray_de.core.failure import Failed, Failure
 from ray_de.core.outcome import Outcome
-from ray_de.files import decode_text
+from ray_de.files import decode_text, parse_json
 
 # Fortran writes D for E, drops the letter before an exponent of three digits, and fills a field
 # that is too narrow with stars.
@@ -95,7 +94,7 @@ def from_json(path: Path) -> Any:
     name or inside "extras".
     """
     try:
-        content = json.loads(decode_text(path.read_bytes()))
+        content = parse_json(decode_text(path.read_bytes()))
     except ValueError as error:
         raise _unreadable(f"{path.name} is not JSON: {error}") from None
     if not isinstance(content, dict):
