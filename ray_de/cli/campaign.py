@@ -9,6 +9,7 @@ from typer import Option
 from ray_de.cli import config, output
 from ray_de.cli.config import Tables
 from ray_de.cli.output import JsonFlag
+from ray_de.cli.relocation import relocated
 from ray_de.store import campaigns
 
 
@@ -119,7 +120,7 @@ def _default_dir(file: Path) -> Path:
     path = Path("runs", file.stem).absolute()
     if campaigns.holds_campaign(path):
         metadata = campaigns.read_manifest(path)["metadata"] or {}
-        folder = metadata.get("cli", {}).get("folder")
+        folder = relocated(metadata["cli"], path).folder if "cli" in metadata else None
         if folder and Path(folder, file.name).exists() and not Path(folder).samefile(file.parent):
             raise ValueError(
                 f"{output.short_path(path)} holds the campaign of {Path(folder, file.name)}; "

@@ -19,6 +19,7 @@ from ray_de.files import to_json
 from ray_de.result import Result
 from ray_de.settings import SQLITE, Tracking
 from ray_de.store.layout import OUTPUTS, StorageError
+from ray_de.store.outputs import best_output
 
 # Exit codes
 FAILED = 1
@@ -37,9 +38,13 @@ def fail(message: object, code: int) -> NoReturn:
 
 @contextlib.contextmanager
 def exit_on_bad_input() -> Iterator[None]:
-    """Turn errors in what the user gave into one line without a traceback, and exit."""
+    """Turn errors in what the user gave, or a lack of memory, into one line, and exit."""
     try:
         yield
+    except MemoryError as error:
+        traceback.clear_frames(error.__traceback__)  # frees what they hold, so that we can print
+        detail = f" ({error})" if str(error) else ""
+        fail(f"out of memory{detail}. What was stored is intact.", FAILED)
     except OSError as error:
         fail(f"{error.filename}: {error.strerror}" if error.filename else error, BAD_INPUT)
     except (ValueError, TypeError, MissingExtra) as error:
@@ -103,9 +108,8 @@ def print_result(result: Result, optimum: float | None) -> None:
     print(f"seed        {result.seed}")
     if result.run_dir:
         print(f"stored in   {short_path(result.run_dir)}")
-        best_output = result.run_dir / OUTPUTS / "best"
-        if best_output.exists():
-            print(f"its output  {short_path(best_output)}")
+        if folder := best_output(result.run_dir / OUTPUTS):
+            print(f"its output  {short_path(folder)}")
 
 
 def print_ui_command(tracking: Tracking | None, path: Path | None) -> None:

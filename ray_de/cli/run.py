@@ -3,6 +3,7 @@
 import contextlib
 import re
 import secrets
+import sys
 import time
 import tomllib
 from pathlib import Path
@@ -15,7 +16,9 @@ import ray_de
 from ray_de.cli import campaign, config, output
 from ray_de.cli.config import Tables
 from ray_de.cli.output import JsonFlag
+from ray_de.cli.relocation import relocated
 from ray_de.core import checks
+from ray_de.files import parse_toml
 from ray_de.store import layout
 
 
@@ -139,8 +142,10 @@ def resume(
             raise ValueError(f"{run_dir} was started from Python; repeat that call to resume it")
         if is_campaign and (budget or max_time):
             raise ValueError("a campaign takes neither --budget nor --max-time")
-    tables = manifest["metadata"]["cli"]["tables"]
-    folder = Path(manifest["metadata"]["cli"]["folder"])
+    stored = manifest["metadata"]["cli"]
+    tables, folder = relocated(stored, run_dir)
+    if folder != Path(stored["folder"]):
+        print(f"It was started in {stored['folder']}, and goes on in {folder}.", file=sys.stderr)
     config.override(tables, {"workers": {"n": workers}})
     if is_campaign:
         flags: dict[str, Any] = {"run_dir": str(run_dir.absolute()), "address": address}
@@ -150,7 +155,7 @@ def resume(
         if budget is None:
             budget = manifest["plan"]["stages"][-1]
         flags = {
-            "run_dir": str(run_dir),
+            "run_dir": str(run_dir.absolute()),
             "budget": budget,
             "address": address,
             "max_time": max_time,
@@ -196,5 +201,5 @@ def _parse_option(text: str) -> tuple[str, Any]:
     if not equals:
         raise ValueError(f"--option must look like F=0.7, not {text!r}")
     with contextlib.suppress(tomllib.TOMLDecodeError):
-        return name.strip(), tomllib.loads(f"value = {value}")["value"]
+        return name.strip(), parse_toml(f"value = {value}")["value"]
     return name.strip(), value.strip()

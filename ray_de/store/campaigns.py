@@ -67,7 +67,7 @@ def _read(path: Path, name: str, columns: Sequence[str] | None) -> "pa.Table":
     import pyarrow.parquet as pq
 
     empty = schema(name).empty_table().select(columns or schema(name).names)
-    files = sorted((path / name).glob("*.parquet"))
+    files = sorted((path / name).glob("[!.]*.parquet"))  # macOS adds "._NAME" to archives
     parts = [pq.ParquetFile(file).read(columns).cast(empty.schema) for file in files]
     return pa.concat_tables([empty, *parts])
 

@@ -1,5 +1,6 @@
 """The folders of evaluations that a run directory keeps."""
 
+import contextlib
 import json
 import math
 import shutil
@@ -8,6 +9,37 @@ from pathlib import Path
 from ray_de.evaluation.outputs import Output, Score
 
 MAX_FAILURES = 20
+SCORE_FILE = ".score"
+
+Record = tuple[float, float, float]
+"""An evaluation's score, and then its id."""
+
+_NO_RECORD: Record = (math.inf, math.inf, math.inf)
+
+
+def best_output(outputs: Path) -> Path | None:
+    """The folder of the best evaluation, if there is one.
+
+    Copying or zipping can drop the link ``best``, or leave a file or an empty folder in its place.
+    """
+    if _record_of(outputs / "best") < _NO_RECORD:
+        return outputs / "best"
+    scored = (path.parent for path in outputs.glob(f"ok/*/{SCORE_FILE}"))
+    return min(scored, key=_record_of, default=None)
+
+
+def _record_of(folder: Path) -> Record:
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        violation, cost, id_ = json.loads((folder / SCORE_FILE).read_bytes())
+        return float(violation), float(cost), int(id_)
+    return _NO_RECORD
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
 
 
 class OutputStore:
@@ -17,9 +49,10 @@ class OutputStore:
         self._folder = folder
         self._keeps_everything = keeps_everything
         self._best = folder / "best"
-        self._record: tuple[float, float, float] = (math.inf, math.inf, math.inf)  # score, then id
-        if (self._best / ".score").exists():
-            self._record = tuple(json.loads((self._best / ".score").read_text()))
+        found = best_output(folder)
+        self._record = _record_of(found) if found else _NO_RECORD
+        if found and found != self._best:
+            self._mark_best(f"ok/{found.name}")
 
     @property
     def best_score(self) -> Score:
@@ -33,17 +66,27 @@ class OutputStore:
                 self._write(f"failed/{output.id}", output.files)
             return
         record = (*output.score, output.id)
+        name = f"ok/{output.id}"
         if record < self._record or self._keeps_everything:
-            self._write(f"ok/{output.id}", output.files | {".score": json.dumps(record).encode()})
+            self._write(name, output.files | {SCORE_FILE: json.dumps(record).encode()})
         if record < self._record:
+            former = f"ok/{self._record[2]}"
             self._record = record
-            link = self._folder / ".best"
-            link.unlink(missing_ok=True)
-            link.symlink_to(f"ok/{output.id}")
-            former = self._best.resolve() if self._best.exists() else None
-            link.replace(self._best)
-            if former and not self._keeps_everything:
-                shutil.rmtree(former, ignore_errors=True)
+            self._mark_best(name)
+            if former != name and not self._keeps_everything:
+                shutil.rmtree(self._folder / former, ignore_errors=True)
+
+    def _mark_best(self, name: str) -> None:
+        """Make ``best`` a link to this folder, or a copy of it where links cannot be made."""
+        draft = self._folder / ".best"
+        _remove(draft)
+        try:
+            draft.symlink_to(name, target_is_directory=True)
+        except OSError:
+            shutil.copytree(self._folder / name, draft, copy_function=shutil.copyfile)
+        if not (draft.is_symlink() and self._best.is_symlink()):  # a rename replaces only its like
+            _remove(self._best)
+        draft.replace(self._best)
 
     def _write(self, name: str, files: dict[str, bytes]) -> None:
         (self._folder / name).mkdir(parents=True, exist_ok=True)

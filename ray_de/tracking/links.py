@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ray_de.settings import Tracking
+from ray_de.settings import SQLITE, Tracking
 from ray_de.store import layout
 
 MODEL_TRAINING = "workflowType=machine_learning"  # by default the UI opens on language models
@@ -19,9 +19,17 @@ def _read(run_dir: Path | None) -> dict[str, Any]:
 
 
 def last_tracking(run_dir: Path, uri: str | None) -> Tracking:
-    """The settings that the run last used, with ``uri`` in place of its store if one is given."""
-    settings = _read(run_dir)["settings"]
-    return Tracking(**settings | {"uri": uri or settings.get("uri")})
+    """The settings that the run last used, with ``uri`` in place of its store if one is given.
+
+    If the folder of its SQLite store is gone, as after a move, the default store takes its place.
+    """
+    content = _read(run_dir)
+    settings = content["settings"]
+    stored = settings.get("uri") or ""
+    was_in_file = stored.startswith(SQLITE) and content["runs"]
+    if was_in_file and not Path(stored.removeprefix(SQLITE)).parent.exists():
+        stored = ""
+    return Tracking(**settings | {"uri": uri or stored or None})
 
 
 def page_of(run_dir: Path, tracking: Tracking) -> str | None:
