@@ -56,7 +56,7 @@ class RunWriter:
             checkpoint = schema.without_searchers(checkpoint, settings["plan"])
         journal, torn_lines = read_journal(self.path / layout.JOURNAL)
         if torn_lines:
-            warn("The journal's last write was cut short. What it held is evaluated again.")
+            warn("A journal line was cut short or damaged. What it held is evaluated again.")
         with layout.writing_to(self.path):
             if self.is_new:
                 status = run_history.result().summary()
