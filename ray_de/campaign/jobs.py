@@ -9,7 +9,10 @@ from typing import Any, NamedTuple
 
 from ray_de.campaign.cases import ProblemInstance
 from ray_de.campaign.solvers import Solver
+from ray_de.campaign.trace import RunTrace
 from ray_de.core.failure import cause_of
+from ray_de.evaluation.command.command import Command
+from ray_de.runtime import early_warnings
 from ray_de.settings import Diagnostics
 from ray_de.store.campaigns import KEY, Key, Record
 from ray_de.store.columns import encodable
@@ -71,8 +74,8 @@ class CampaignPlan:
         seed = problem.run_seed(self.seed, job.run)
         start = perf_counter()
         try:
-            with _run_log_disabled():
-                trace = solver.run(problem, seed, self.diagnostics)
+            with _run_log_disabled(), early_warnings.silenced():
+                trace = self._run(solver, problem, seed)
             result = trace.result_columns(problem)
             curve = trace.curve_columns(problem)
         except Exception as error:
@@ -86,6 +89,15 @@ class CampaignPlan:
         seed = self.problems[job.problem].run_seed(self.seed, job.run)
         failure = {"seed": seed, "status": "failed", "cause": encodable(cause)}
         return Record(result=self._key_columns(job) | failure, curve=None)
+
+    def _run(self, solver: Solver, problem: ProblemInstance, seed: int) -> RunTrace:
+        """Make a run, and make it again if it took a failed program's printed numbers as values."""
+        fun = problem.objective.fun
+        may_change = isinstance(fun, Command) and not fun.has_changed_source
+        trace = solver.run(problem, seed, self.diagnostics)
+        if may_change and isinstance(fun, Command) and fun.has_changed_source:
+            return solver.run(problem, seed, self.diagnostics)
+        return trace
 
     def _key(self, job: Job) -> Key:
         problem = self.problems[job.problem]

@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 from ray_de import api
@@ -60,7 +59,7 @@ class NativeSolver:
         objective = problem.objective
         fun = objective.fun
         if isinstance(fun, Command):
-            fun = partial(fun)  # as a plain function it runs here, not on workers of its own
+            fun = fun.read  # as a plain function it runs here, not on workers of its own
         result = api.minimize(
             fun,
             objective.space,

@@ -5,12 +5,15 @@ It imports no compiled code, so that workers start quickly. ``ordering`` compare
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ray_de.core.arrays import Bools, Floats, Ids, Ints, id_array
 from ray_de.core.failure import Failure
+
+Source = Literal["file", "last number", "pattern"]
+"""Where a program's value was read: in ``result.json``, or by one of two rules in its output."""
 
 
 class Points(NamedTuple):
@@ -35,6 +38,8 @@ class EvaluationInfo(NamedTuple):
     attempts: int = 1
     constraints: list[float] | None = None  # signed: at most 0 where met
     residuals: list[float] | None = None
+    source: Source | None = None  # of a program's value
+    line: str | None = None  # of a program's output, if the value was read there
 
 
 NO_INFO = EvaluationInfo()

@@ -9,6 +9,7 @@ import numpy as np
 from ray_de.core import checks
 from ray_de.core.arrays import Floats
 from ray_de.core.failure import Failed, Failure
+from ray_de.evaluation.units import without_units
 from ray_de.space import Space
 
 EQUALITY_TOLERANCE = 1e-4
@@ -42,7 +43,7 @@ def read_constraint(returned: Any) -> ConstraintValues:
     if isinstance(returned, ConstraintValues):
         return returned
     numbers = list(returned.values()) if isinstance(returned, Mapping) else returned
-    array = np.asarray(numbers)
+    array = np.asarray(without_units(numbers, "a constraint"))
     if array.dtype.kind not in "fiu":  # True would read as "violated", the opposite of its sense
         cause = f"a constraint gave {checks.describe(numbers)}, not numbers that are <= 0 when met"
         raise Failed(Failure.wrong_kind(cause))
@@ -66,7 +67,7 @@ class _Bounded:
         self._has_high = np.isfinite(self._high)
 
     def __call__(self, point: Any) -> ConstraintValues:
-        value = np.asarray(self.func(point), float)
+        value = np.asarray(without_units(self.func(point), "a constraint"), float)
         _refuse_nan(value)
         excess = np.zeros(np.broadcast(value, self._slack).shape)
         below = np.subtract(self._low, value, out=excess.copy(), where=self._has_low) - self._slack

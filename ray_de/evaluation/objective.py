@@ -14,9 +14,10 @@ from ray_de.core.evaluations import EvaluationInfo, Evaluations, OnEvaluated, Po
 from ray_de.core.failure import Failure
 from ray_de.core.outcome import Outcome
 from ray_de.core.seeded import SeededFunction
+from ray_de.evaluation.command.command import Command
 from ray_de.evaluation.constraints import Constraint, constraint_values
 from ray_de.evaluation.context import CURRENT, EvaluationContext
-from ray_de.evaluation.values import many_values, read_outcome, split_outcome
+from ray_de.evaluation.values import PLAIN_FLOATS, many_values, read_outcome, split_outcome
 from ray_de.space import Space
 
 
@@ -94,7 +95,8 @@ class Objective:
         journal: OnEvaluated | None,
         context: EvaluationContext,
     ) -> None:
-        fun, args = self.fun, self.args
+        fun: Callable[..., Any] = self.fun.read if isinstance(self.fun, Command) else self.fun
+        args = self.args
         is_constrained = bool(self.constraints)
         values: list[float] = []
         seconds: list[float] = []
@@ -106,7 +108,7 @@ class Objective:
                 start = perf_counter()
                 try:
                     value = fun(point, *args)
-                    if is_constrained or not isinstance(value, float):
+                    if is_constrained or type(value) not in PLAIN_FLOATS:
                         value, info = self._read(value, points.x[row])
                 except (Exception, SystemExit) as error:
                     value, info = math.nan, EvaluationInfo(Failure.raised(error))

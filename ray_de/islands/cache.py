@@ -87,6 +87,11 @@ class EvaluationCache:
         if self.keeps_all:
             self._scores.update(zip(self._space.keys(x), scores.tolist()))
 
+    def withdraw_values(self) -> None:
+        """Count every point that has a score as failed."""
+        failed = ordering.unscored(1)[0].tolist()
+        self._scores = {key: score and failed for key, score in self._scores.items()}
+
     def reserve(self, x: Floats) -> None:
         """Count points as under evaluation."""
         if self.keeps_all:

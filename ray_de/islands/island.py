@@ -20,6 +20,7 @@ from ray_de.core.searcher import (
     checked_candidates,
 )
 from ray_de.core.seeds import Purpose, stream
+from ray_de.core.sources import no_result_file, without_printed_values
 from ray_de.core.stream import Stream
 from ray_de.de import compiled
 from ray_de.de.algorithm import DifferentialEvolution
@@ -209,6 +210,31 @@ class Island:
                 self._close_batch(batch, ordering.score(batch.received, self.config.sign))
         if self._told:
             self._end_generation()
+
+    def withdraw_printed_values(self) -> None:
+        """Count every evaluation so far as failed, since none had its value from ``result.json``.
+
+        A searcher that has been told of any is replaced, as all that it has learnt is false.
+        """
+        config, context, history = self.config, self._context, self.history
+        for batch in self._pending.values():
+            batch.received = batch.received and without_printed_values(batch.received)
+        if context.best.x is None or not (history.nfev or self._told):
+            return
+        self._told = [
+            ordering.score(without_printed_values(told), config.sign) for told in self._told
+        ]
+        if withdrawn := history.nfev - history.failures.total():
+            failure = no_result_file(None)
+            history.failures[failure.status] += withdrawn
+            history.first_cause = history.first_cause or failure.cause
+        self._cache.withdraw_values()
+        context.archive = EvaluationArchive(config.space.dim, config.sign)
+        context.best = BestPoint()
+        scores = config.start.scores(config.sign)
+        if len(scores):
+            context.best = context.best.updated(config.start.x, scores)
+        self._start_again(config.start.x, scores)
 
     def begin_stage(self, stage: int, generation: int) -> None:
         """Go on with a further budget.

@@ -16,6 +16,7 @@ from ray_de.evaluation.shipping.payload import Payload
 from ray_de.islands.config import RunConfig
 from ray_de.runtime.group import GroupSetup, IslandGroup, ResumeState
 from ray_de.runtime.schedulers import Generational, InActors, InProcess, Scheduler, SteadyState
+from ray_de.runtime.value_source import ValueSource
 from ray_de.settings import Workers
 from ray_de.store.outputs import OutputStore
 
@@ -70,7 +71,9 @@ class Backend:
         return math.ceil(count / config.islands.n)
 
     @contextlib.contextmanager
-    def start(self, setup: GroupSetup, resume: ResumeState, sinks: RunSinks) -> Iterator[Scheduler]:
+    def start(
+        self, setup: GroupSetup, resume: ResumeState, sinks: RunSinks, source: ValueSource
+    ) -> Iterator[Scheduler]:
         """Start the islands and any workers, for as long as the context lasts."""
         if self.name == "local":
             indices = range(setup.config.islands.n)
@@ -78,7 +81,7 @@ class Backend:
             return
         with contextlib.ExitStack() as stack:
             if self.workers.n:
-                yield self._start_workers(stack, setup, resume, sinks)
+                yield self._start_workers(stack, setup, resume, sinks, source)
             else:
                 yield self._start_actors(stack, setup, resume, sinks)
 
@@ -105,7 +108,12 @@ class Backend:
         return InActors(groups)
 
     def _start_workers(
-        self, stack: contextlib.ExitStack, setup: GroupSetup, resume: ResumeState, sinks: RunSinks
+        self,
+        stack: contextlib.ExitStack,
+        setup: GroupSetup,
+        resume: ResumeState,
+        sinks: RunSinks,
+        source: ValueSource,
     ) -> Scheduler:
         config, objective, workers = setup.config, setup.objective, self.workers
         assert objective
@@ -137,10 +145,11 @@ class Backend:
             workers,
             capacity,
             sinks.outputs,
+            source,
         )
         stack.callback(pool.close)
         scheduler = SteadyState if config.asynchronous else Generational
-        return scheduler(groups, pool, config.islands.n, sinks.journal)
+        return scheduler(groups, pool, config, sinks.journal, source)
 
 
 def _own_parts(config: RunConfig) -> list[object]:

@@ -12,9 +12,11 @@ from ray_de.core.searcher import Migrant
 from ray_de.islands.history import IslandReport
 from ray_de.islands.topology import routes
 from ray_de.result import Result, Stop
+from ray_de.runtime.early_warnings import EarlyWarnings
 from ray_de.runtime.group import StepRequest
 from ray_de.runtime.schedulers import Scheduler
 from ray_de.runtime.signals import StopRequest
+from ray_de.runtime.value_source import ValueSource
 from ray_de.store.history import RunHistory
 
 PUBLISH_SECONDS = 0.2
@@ -48,6 +50,7 @@ class Coordinator:
         checkpoint: The one to go on from.
         store: Is handed a checkpoint every few seconds.
         stops_if_broken: Whether to raise the objective's error if it has never worked.
+        source: Where a program's values come from, which the checkpoint keeps.
     """
 
     def __init__(
@@ -62,6 +65,8 @@ class Coordinator:
         max_time: float | None = None,
         stop_request: StopRequest | None = None,
         stops_if_broken: bool = True,
+        source: ValueSource | None = None,
+        early_warnings: EarlyWarnings | None = None,
     ) -> None:
         self._scheduler = scheduler
         self._run_history = run_history
@@ -71,6 +76,8 @@ class Coordinator:
         self._callback = callback
         self._stops_if_broken = stops_if_broken
         self._stop_request = stop_request or StopRequest()
+        self._source = source
+        self._early_warnings = early_warnings
         self._deadline = monotonic() + (max_time or math.inf)
         self._next_publication = 0.0
         self._next_checkpoint = monotonic() + CHECKPOINT_SECONDS
@@ -87,8 +94,7 @@ class Coordinator:
     def run(self) -> Result:
         """Step until the run stops, and give its result."""
         try:
-            while not (stop := self.step()):
-                pass
+            stop = self._step_until_stop()
             self._stop_request.acknowledge()
             self._store_checkpoint()
         except KeyboardInterrupt:  # it may have come at any point, so the journal must do
@@ -102,8 +108,10 @@ class Coordinator:
     def step(self) -> Stop | None:
         """Let the scheduler advance once. Returns why the run stops, or None if it goes on."""
         replies = self._scheduler.advance(self._deadline)
+        if self._early_warnings:
+            self._early_warnings.add([each for reply in replies for each in reply.sample])
         self._take_reports([reply.report for reply in replies])
-        for report, emigrants, _ in replies:
+        for report, emigrants, *_ in replies:
             if report.reached_target and self._scheduler.stops_at_target:
                 return "target"
             if emigrants is not None:
@@ -122,11 +130,23 @@ class Coordinator:
             return None
         self._run_history.add([report for report, _ in saved])
         saved.sort(key=lambda entry: entry[0].island)
-        return {
+        checkpoint: Checkpoint = {
             "position": [self._stage, self._until],
             "islands": [state for _, state in saved],
             "history": self._run_history.state(),
         }
+        if self._source:
+            checkpoint["source"] = self._source.state()
+        return checkpoint
+
+    def _step_until_stop(self) -> Stop:
+        try:
+            while not (stop := self.step()):
+                pass
+            return stop
+        finally:
+            if self._early_warnings:
+                self._early_warnings.end()
 
     def _begin_epoch(self, opening: StepRequest) -> None:
         self._until = opening.until

@@ -2,8 +2,8 @@
 
 import bisect
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 from ray_de.core.arrays import id_array
 from ray_de.core.evaluations import Evaluations, OnEvaluated, Points
 from ray_de.core.searcher import Migrant
+from ray_de.core.sources import without_printed_values
 from ray_de.evaluation.objective import Objective
 from ray_de.islands.config import RunConfig
 from ray_de.islands.history import IslandReport
@@ -19,6 +20,7 @@ from ray_de.islands.island import Island
 
 HALTING = -1.0
 """The ``until`` of a run that stops, so that no island starts on a further generation."""
+SAMPLE_SIZE = 100  # of a group's first evaluations, for the early warnings
 
 SavedIslands = list[tuple[IslandReport, Any]]
 """Each island's report, and its state just after it."""
@@ -35,6 +37,7 @@ class StepRequest:
         arrivals: Migrants.
         evaluations: Those that workers have made.
         wanted: How many further points workers could take, in an asynchronous run.
+        withdraws: Whether the values that a program printed have turned out to be failures.
     """
 
     until: float
@@ -43,6 +46,7 @@ class StepRequest:
     arrivals: dict[int, list[Migrant]] = field(default_factory=dict)
     evaluations: dict[int, Evaluations] = field(default_factory=dict)
     wanted: dict[int, int] = field(default_factory=dict)
+    withdraws: bool = False
 
 
 class StepReply(NamedTuple):
@@ -51,6 +55,7 @@ class StepReply(NamedTuple):
     report: IslandReport
     emigrants: list[Migrant] | None  # None until the island has finished the epoch
     points: Points | None = None  # for the workers; each is handed out once
+    sample: tuple[Evaluations, ...] = ()  # those of the group's first evaluations that are new
 
 
 class GroupSetup(NamedTuple):
@@ -115,6 +120,8 @@ class IslandGroup:
             island.expect(resume.journal)
         self._to_replay = {id_: entry for entry in resume.journal for id_ in map(int, entry.ids)}
         self._last_handed_out = dict.fromkeys(indices, -1) | dict(resume.last_handed_out)
+        self._sample: list[Evaluations] = []
+        self._sample_room = SAMPLE_SIZE
         self.was_cut_short = False
 
     def step(self, request: StepRequest) -> list[StepReply]:
@@ -126,11 +133,16 @@ class IslandGroup:
         for index, migrants in request.arrivals.items():
             for migrant in migrants:
                 islands[index].immigrate(migrant)
+        if request.withdraws:
+            self._withdraw_printed_values(request)
         for index, evaluations in request.evaluations.items():
             islands[index].tell(evaluations)
+            self._add_to_sample(evaluations)
         if self._setup.objective:
             self.was_cut_short = not self._evaluate_in_place(self._setup.objective, request)
-        concerned = request.evaluations | request.wanted or islands
+        concerned: Collection[int] = request.evaluations | request.wanted
+        if request.withdraws or not concerned:
+            concerned = islands
         return [self._reply(islands[index], request) for index in concerned]
 
     def resume_state(self) -> ResumeState:
@@ -146,6 +158,21 @@ class IslandGroup:
         for island in self._islands.values():
             island.halt()
         return [island.report() for island in self._islands.values()]
+
+    def _withdraw_printed_values(self, request: StepRequest) -> None:
+        """Make failures of them in the islands, in the journal to replay and in the request."""
+        for island in self._islands.values():
+            island.withdraw_printed_values()
+        for id_, entry in self._to_replay.items():
+            self._to_replay[id_] = without_printed_values(entry)
+        for index, evaluations in request.evaluations.items():
+            request.evaluations[index] = without_printed_values(evaluations)
+
+    def _add_to_sample(self, evaluations: Evaluations) -> None:
+        if self._sample_room:
+            first = evaluations.take(slice(self._sample_room))
+            self._sample.append(replace(first, x=np.empty((len(first), 0))))
+            self._sample_room -= len(first)
 
     def _evaluate_in_place(self, objective: Objective, request: StepRequest) -> bool:
         """Ask, evaluate and tell until the epoch ends. Returns False if it had to stop before."""
@@ -168,12 +195,14 @@ class IslandGroup:
 
     def _teller(self, island: Island) -> OnEvaluated:
         on_batch = self._on_batch
-        if on_batch is None:
+        if not (on_batch or self._sample_room):
             return island.tell
 
         def tell(evaluations: Evaluations) -> None:
-            on_batch(evaluations)
+            if on_batch:
+                on_batch(evaluations)
             island.tell(evaluations)
+            self._add_to_sample(evaluations)
 
         return tell
 
@@ -194,7 +223,9 @@ class IslandGroup:
         if island.done or island.history.generation > request.until:
             migrates = self._setup.config.islands.n > 1 and request.until != HALTING
             emigrants = island.emigrants(int(request.until)) if migrates else []
-        return StepReply(island.report(), emigrants, points)
+        sample = tuple(self._sample)
+        self._sample.clear()
+        return StepReply(island.report(), emigrants, points, sample)
 
     def _hand_out(self, island: Island, request: StepRequest) -> Points | None:
         """The island's points that workers do not have yet, as far as they are wanted."""

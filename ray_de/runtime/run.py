@@ -17,8 +17,10 @@ from ray_de.islands.config import RunConfig
 from ray_de.result import Interrupted, Result
 from ray_de.runtime.backend import Backend, RunSinks
 from ray_de.runtime.coordinator import Coordinator, Observer
+from ray_de.runtime.early_warnings import EarlyWarnings
 from ray_de.runtime.group import GroupSetup, ResumeState
 from ray_de.runtime.signals import StopRequest, deferred_signals
+from ray_de.runtime.value_source import ValueSource
 from ray_de.settings import Tracking
 from ray_de.store import layout, schema
 from ray_de.store.history import RunHistory
@@ -92,8 +94,10 @@ class Run:
             observers.append(stack.enter_context(contextlib.closing(bar)))
 
         setup = GroupSetup(self.config, self.objective, self.record, self.on_error == "raise")
+        source = ValueSource(run_history, writer, checkpoint, resume.journal)
         try:
-            scheduler = stack.enter_context(self.backend.start(setup, resume, self._sinks(writer)))
+            sinks = self._sinks(writer)
+            scheduler = stack.enter_context(self.backend.start(setup, resume, sinks, source))
             return Coordinator(
                 scheduler,
                 run_history,
@@ -104,6 +108,8 @@ class Run:
                 max_time=self.max_time,
                 stop_request=stop_request,
                 stops_if_broken=self.on_error != "continue",
+                source=source,
+                early_warnings=EarlyWarnings(self.objective, is_new=not len(run_history.history)),
             )
         except KeyboardInterrupt:
             stop_request.acknowledge()

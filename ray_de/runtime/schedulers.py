@@ -9,8 +9,11 @@ import numpy as np
 
 from ray_de.core.arrays import Ints, id_array
 from ray_de.core.evaluations import Evaluations, OnEvaluated, Points
+from ray_de.core.sources import sources_of, without_printed_values
+from ray_de.islands.config import RunConfig
 from ray_de.islands.history import IslandReport
 from ray_de.runtime.group import HALTING, IslandGroup, SavedIslands, StepReply, StepRequest
+from ray_de.runtime.value_source import ValueSource
 
 if TYPE_CHECKING:
     from ray_de.runtime.ray.actors import ActorGroups
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 STEP_SECONDS = 0.5  # how long the coordinator goes without replies
+HELD_PRINTED_VALUES = 10
 _NO_POINTS = Points(np.empty(0, np.int64), np.empty((0, 0)))
 
 
@@ -150,13 +154,15 @@ class Generational(_OnActors):
         self,
         groups: "ActorGroups",
         pool: "EvaluationPool",
-        islands: int,
+        config: RunConfig,
         journal: OnEvaluated | None,
+        source: ValueSource,
     ) -> None:
         super().__init__(groups)
         self._pool = pool
-        self._islands = islands
+        self._islands = config.islands.n
         self._journal = journal
+        self._source = source
         self._opening: StepRequest | None = None
         self._until = 0.0
         self._outstanding: Counter[int] = Counter()  # by island: points without an evaluation
@@ -191,9 +197,12 @@ class Generational(_OnActors):
         for evaluation in self._pool.collect(timeout):
             if self._journal:
                 self._journal(evaluation)
-            island = int(evaluation.ids[0]) % self._islands
-            self._untold[island].append(evaluation)
-            self._outstanding[island] -= 1
+            self._keep(evaluation)
+
+    def _keep(self, evaluation: Evaluations) -> None:
+        island = int(evaluation.ids[0]) % self._islands
+        self._untold[island].append(evaluation)
+        self._outstanding[island] -= 1
 
     def _tell(self, islands: list[int], wanted: dict[int, int] | None = None) -> list[StepReply]:
         told = self._by_group({i: Evaluations.join(self._untold.pop(i)) for i in islands})
@@ -206,6 +215,8 @@ class Generational(_OnActors):
 
     def _exchange(self, requests: dict[int, StepRequest]) -> list[StepReply]:
         """Send requests, wait for all their replies, and submit the points in those."""
+        if self._source.must_withdraw:
+            requests = self._withdrawing(requests)
         for group, request in requests.items():
             self._groups.send(group, request)
         received: dict[int, list[StepReply]] = {}
@@ -214,14 +225,42 @@ class Generational(_OnActors):
             if len(received) < len(requests):  # an actor may be lost, and paid work must not wait
                 self._collect(0)
         replies = [reply for group in sorted(received) for reply in received[group]]
-        for report, _, points in replies:
-            self._outstanding[report.island] += len(points.x) if points else 0
+        for reply in replies:
+            self._outstanding[reply.report.island] += len(reply.points.x) if reply.points else 0
         self._pool.submit([reply.points for reply in replies if reply.points])
         return replies
+
+    def _withdrawing(self, requests: dict[int, StepRequest]) -> dict[int, StepRequest]:
+        """Withdraw the printed values, and return requests that make every group do the same."""
+        self._source.withdraw()
+        for untold in self._untold.values():
+            untold[:] = map(without_printed_values, untold)
+        return {
+            group: replace(requests.get(group, StepRequest(self._until)), withdraws=True)
+            for group in range(len(self._groups))
+        }
 
 
 class SteadyState(Generational):
     """For run times that vary: a free worker gets a new point at once, even as an epoch ends."""
+
+    def __init__(
+        self,
+        groups: "ActorGroups",
+        pool: "EvaluationPool",
+        config: RunConfig,
+        journal: OnEvaluated | None,
+        source: ValueSource,
+    ) -> None:
+        super().__init__(groups, pool, config, journal, source)
+        # A failed program's printed number could reach the target, and so end the run before any
+        # result.json has shown it up. Such values wait until there are several.
+        self._holds = config.target is not None
+        self._held: list[Evaluations] = []
+
+    def halt(self) -> list[IslandReport]:
+        self._release()
+        return super().halt()
 
     def begin_epoch(self, opening: StepRequest) -> None:
         super().begin_epoch(opening)
@@ -230,7 +269,7 @@ class SteadyState(Generational):
 
     def advance(self, deadline: float) -> list[StepReply]:
         replies = super().advance(deadline)
-        for report, _, _ in replies:
+        for report in (reply.report for reply in replies):
             self._issued[report.island] = report.nfev + self._outstanding[report.island]
         return replies
 
@@ -242,6 +281,25 @@ class SteadyState(Generational):
         replies = self._tell(list(self._untold), wanted)
         self._waiting |= {reply.report.island for reply in replies if not reply.points} & {*wanted}
         return replies
+
+    def _collect(self, timeout: float) -> None:
+        if self._held and not self._pool.is_busy:  # the islands wait for them
+            self._release()
+        super()._collect(timeout)
+
+    def _keep(self, evaluation: Evaluations) -> None:
+        if self._holds and "last number" in sources_of([evaluation]):
+            self._held.append(evaluation)
+        else:
+            super()._keep(evaluation)
+        if self._source.is_file or len(self._held) >= HELD_PRINTED_VALUES:
+            self._release()
+
+    def _release(self) -> None:
+        for evaluation in self._held:
+            super()._keep(evaluation)
+        self._held = []
+        self._holds = False
 
     def _share_out_room(self) -> dict[int, int]:
         """Deal the pool's room out among the islands that have had the fewest evaluations."""

@@ -9,6 +9,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ray_de.core.failure import Failure
 from ray_de.core.ordering import BestPoint
 from ray_de.core.warning import warn
 from ray_de.islands.config import RunConfig
@@ -71,6 +72,13 @@ class RunHistory:
         for name, as_table in tables.POINT_TABLES.items():
             if batches := [batch for report in reports for batch in getattr(report.delta, name)]:
                 self.sinks[name].append(as_table(batches, self.config.space))
+
+    def withdraw_values(self, failure: Failure) -> None:
+        """Record every evaluation so far that has a value as failed instead."""
+        self.sinks["evaluations"].rewrite(partial(tables.as_failed, failure=failure))
+        self.history.blank("best")
+        for row in self._unnumbered:
+            row["best"] = math.nan
 
     def best(self) -> BestPoint:
         best = BestPoint()

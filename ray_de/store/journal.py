@@ -5,7 +5,7 @@ import io
 import json
 import os
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -98,6 +98,15 @@ class Journal:
         """After a checkpoint, drop what is in Parquet."""
         old, self._file = self._file, self._rewritten()
         old.close()
+
+    def rewrite(self, change: Callable[[Evaluations], Evaluations]) -> None:
+        """Replace each entry by one with the same ids."""
+        entries, _ = read_journal(self._path)
+        stored = {int(id_) for entry in entries for id_ in entry.ids} - self._unstored.keys()
+        for entry in entries:
+            self._remember(change(entry))
+        self.shorten()
+        self.mark_stored(stored)
 
     def close(self) -> None:
         self._file.close()

@@ -88,6 +88,15 @@ class OutputStore:
             _remove(self._best)
         draft.replace(self._best)
 
+    def withdraw_values(self) -> None:
+        """Move the folders of the evaluations that had values to the failures."""
+        self._record = _NO_RECORD
+        _remove(self._best)
+        for folder in list(self._folder.glob("ok/*")):
+            (folder / SCORE_FILE).unlink(missing_ok=True)
+            shutil.copytree(folder, self._folder / "failed" / folder.name, dirs_exist_ok=True)
+            shutil.rmtree(folder)
+
     def _write(self, name: str, files: dict[str, bytes]) -> None:
         (self._folder / name).mkdir(parents=True, exist_ok=True)
         for relative, data in files.items():

@@ -1,5 +1,6 @@
 """A table that grows on disk and can be read at any moment."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import pyarrow as pa
@@ -67,6 +68,15 @@ class PartWriter:
         with atomic_write(self._folder / f"part-{self._number:06}.parquet") as file:
             pq.write_table(self._tail[0], file, use_dictionary=False)
         self._changed = False
+
+    def rewrite(self, change: Callable[[pa.Table], pa.Table]) -> None:
+        """Replace each part by one with the same number of rows."""
+        self.flush()
+        self._tail = list(map(change, self._tail))
+        for path in self._folder.glob("part-*.parquet"):
+            table = change(pq.ParquetFile(path).read())
+            with atomic_write(path) as file:
+                pq.write_table(table, file, use_dictionary=False)
 
     def read(self) -> list[pa.Table]:
         self.flush()

@@ -8,6 +8,7 @@ import numpy as np
 
 from ray_de.core.arrays import Floats
 from ray_de.core.evaluations import EvaluationInfo
+from ray_de.core.failure import Failure
 from ray_de.islands.history import GenerationRecord, Row, Snapshot
 from ray_de.space import Space
 from ray_de.store.columns import concatenated, encodable, loose_column, variable_column
@@ -59,6 +60,10 @@ class NumberTable:
             column.extend([row.get(name, np.nan) for row in rows])
         self._length += len(rows)
 
+    def blank(self, name: str) -> None:
+        """Empty a column's cells."""
+        self._columns[name] = array("d", [np.nan]) * self._length
+
     def columns(self, start: int = 0, stop: int | None = None) -> dict[str, Floats]:
         return {name: np.asarray(column[start:stop]) for name, column in self._columns.items()}
 
@@ -90,10 +95,16 @@ class TableSink(Protocol):
 
     def read(self) -> list["pa.Table"]: ...
 
+    def rewrite(self, change: Callable[["pa.Table"], "pa.Table"]) -> None:
+        """Replace each part by one with the same number of rows."""
+
 
 class MemorySink(list["pa.Table"]):
     def read(self) -> list["pa.Table"]:
         return self
+
+    def rewrite(self, change: Callable[["pa.Table"], "pa.Table"]) -> None:
+        self[:] = map(change, self)
 
 
 def evaluations_table(records: Sequence[GenerationRecord], space: Space) -> "pa.Table":
@@ -121,6 +132,31 @@ def evaluations_table(records: Sequence[GenerationRecord], space: Space) -> "pa.
                 name += "_"
             columns[name] = pa.array([info.constraints for info in infos], pa.list_(pa.float64()))
     return pa.table(columns)
+
+
+def as_failed(evaluations: "pa.Table", failure: Failure) -> "pa.Table":
+    """A table of evaluations in which those with values have failed. The cause keeps the value."""
+    import pyarrow as pa
+
+    changed = evaluations.select(["value", "violation", "status", "cause"])
+    rows = changed.to_pylist()
+    for row in rows:
+        if row["status"] == "ok":
+            cause = f"{failure.cause}; it printed {row['value']}"
+            row.update(value=None, violation=None, status=failure.status, cause=cause)
+    changed = pa.Table.from_pylist(rows, changed.schema)
+    for name in changed.column_names:
+        place = evaluations.column_names.index(name)
+        evaluations = evaluations.set_column(place, name, changed[name])
+    return evaluations
+
+
+def without_best(history: "pa.Table") -> "pa.Table":
+    """A history whose column of the best values is empty."""
+    import pyarrow as pa
+
+    place = history.column_names.index("best")
+    return history.set_column(place, "best", pa.nulls(len(history), pa.float64()))
 
 
 def _extra_columns(infos: list[EvaluationInfo], taken: set[str]) -> dict[str, "pa.Array"]:

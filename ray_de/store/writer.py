@@ -1,11 +1,13 @@
 """Keeping a run directory up to date."""
 
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from ray_de.core.evaluations import Evaluations
+from ray_de.core.sources import without_printed_values
 from ray_de.core.warning import warn
 from ray_de.result import TABLES, Result
 from ray_de.store import layout, schema, tables
@@ -84,6 +86,13 @@ class RunWriter:
         with layout.writing_to(self.path):
             self._journal.add(evaluations)
 
+    def withdraw_printed_values(self) -> None:
+        """Make failures of the journal's printed values, and empty the stored history's best."""
+        assert self._journal
+        with layout.writing_to(self.path):
+            self._journal.rewrite(without_printed_values)
+            self._parts["history"].rewrite(tables.without_best)
+
     def update(self, result: Result, run_history: RunHistory) -> None:
         """Bring the tables and the status up to date, now and then and at the end."""
         if result.stop is not None or monotonic() >= self._next_flush:
@@ -153,3 +162,7 @@ class _EvaluationSink:
 
     def read(self) -> list["pa.Table"]:
         return self._parts.read()
+
+    def rewrite(self, change: Callable[["pa.Table"], "pa.Table"]) -> None:
+        with layout.writing_to(self._writer.path):
+            self._parts.rewrite(change)

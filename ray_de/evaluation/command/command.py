@@ -15,10 +15,13 @@ from typing import Any
 
 from ray_de.core import checks
 from ray_de.core.failure import Failed, Failure
+from ray_de.core.sources import RESULT, no_result_file
+from ray_de.core.warning import warn
 from ray_de.evaluation.command import parsing, templates
 from ray_de.evaluation.command.input_files import InputFiles, Sources, paths_by_name
 from ray_de.evaluation.context import CURRENT, EvaluationContext
 from ray_de.evaluation.outputs import OutputPolicy, how_it_ended
+from ray_de.evaluation.values import Reading
 from ray_de.files import decode_text
 from ray_de.space import Space
 from ray_de.variables import Choice
@@ -26,8 +29,8 @@ from ray_de.variables import Choice
 STDOUT = "stdout.txt"
 STDERR = "stderr.txt"
 PARAMETERS = "params.json"
-RESULT = "result.json"
 SCRIPT_SUFFIXES = (".py", ".sh", ".m", ".r", ".jl", ".pl", ".js", ".tcl")
+STALE_TIME = 1_000_000_000  # in 2001, which every file system can store
 MAX_READ_BYTES = 20_000_000  # from the end of the standard output
 MAX_QUOTED_BYTES = 600  # of the output, in the cause of a failure
 
@@ -51,8 +54,9 @@ class Command:
         value: How the value is found. It can be a regular expression, whose last match in the
             standard output is the value (its first group, if it has one). It can be a function
             from that output to a value or an ``Outcome``, which finds the folder at
-            ``current_evaluation().workdir``. By default the value is read from ``result.json`` if
-            the program writes one, and is otherwise the last number printed.
+            ``current_evaluation().workdir``. It can be "result.json", for that file alone. By
+            default the value is the last number printed, unless the program writes
+            ``result.json`` at any point of the run: then a point without that file has failed.
         keep: Which evaluations' folders the run directory keeps. "best" keeps those of the best
             point and of the first failures, and "all" keeps every one.
         keep_bytes: The most bytes that are kept of one folder.
@@ -83,6 +87,8 @@ class Command:
             to_copy |= self._unlisted_script(base, listed={*to_fill, *to_copy})
             self._input_files = InputFiles(to_fill, to_copy)
         self.__name__ = Path(self.argv[0]).name
+        self._needs_result_file = value == RESULT
+        self._has_read_last_number = False
 
     def __repr__(self) -> str:
         return f"Command({self.argv})"
@@ -96,6 +102,24 @@ class Command:
         Returns:
             The value, or an ``Outcome`` if there are constraints or extras with it.
         """
+        had_changed_source = self.has_changed_source
+        returned = self.read(point).returned
+        if isinstance(returned, Failure):
+            raise Failed(returned)
+        if self.has_changed_source and not had_changed_source:
+            warn(
+                f"{self.__name__} has now written {RESULT}, so the printed numbers that this "
+                f'command returned before were no values. Set value="{RESULT}", and start anew.'
+            )
+        return returned
+
+    @property
+    def has_changed_source(self) -> bool:
+        """Whether it took a printed number as a value before the program first wrote its file."""
+        return self._has_read_last_number and self._needs_result_file
+
+    def read(self, point: Any) -> Reading:
+        """Run the program for one point, and return its value with where that was found."""
         evaluation = CURRENT.get(None)
         if evaluation is not None:
             return self._run(point, evaluation)
@@ -156,22 +180,43 @@ class Command:
                 return {path.as_posix(): base / path}
         return {}
 
-    def _run(self, point: Any, evaluation: EvaluationContext) -> Any:
+    def _run(self, point: Any, evaluation: EvaluationContext) -> Reading:
         folder = evaluation.workdir
         parameters = _values_by_name(point)
         values = {"seed": evaluation.seed, "id": evaluation.id} | parameters
         self._input_files.write(folder, values)
         if PARAMETERS not in self._input_files:
             (folder / PARAMETERS).write_text(json.dumps(parameters))
+        result = folder / RESULT
+        if result.exists():  # it may be an input, so it stays, with a time that any write changes
+            os.utime(result, (STALE_TIME, STALE_TIME))
         _execute([templates.filled(word, values) for word in self.argv], folder)
-        if self._value is None and (folder / RESULT).exists():
-            return parsing.from_json(folder / RESULT)
-        text = _tail(folder / STDOUT, MAX_READ_BYTES)
-        if isinstance(self._value, re.Pattern):
-            return parsing.matched_number(self._value, text)
-        if self._value is None:
-            return parsing.last_number(text)
-        return self._value(text)
+        if self._value is None and result.exists() and result.stat().st_mtime != STALE_TIME:
+            reading = Reading(parsing.from_json(result), "file")
+            self._needs_result_file = True
+            return reading
+        return self._read_output(_tail(folder / STDOUT, MAX_READ_BYTES))
+
+    def _read_output(self, text: str) -> Reading:
+        if callable(self._value):
+            return Reading(self._value(text))
+        if self._value:
+            number = parsing.matched_number(self._value, text)
+            return Reading(float(number), "pattern", number.line)
+        reading = _last_number(text)
+        if self._needs_result_file:
+            raise Failed(no_result_file(reading.line))
+        self._has_read_last_number |= not isinstance(reading.returned, Failure)
+        return reading
+
+
+def _last_number(text: str) -> Reading:
+    """A failure to read it has a source too, as a later ``result.json`` gives it another cause."""
+    try:
+        number = parsing.last_number(text)
+    except Failed as failed:
+        return Reading(failed.failure, "last number", parsing.last_line(text))
+    return Reading(float(number), "last number", number.line)
 
 
 def _execute(argv: list[str], folder: Path) -> None:
@@ -233,6 +278,8 @@ def _checked_argv(argv: Any) -> list[str]:
 
 def _checked_value(value: Any) -> Any:
     """Return the setting ``value`` as None, a function or a compiled pattern."""
+    if value == RESULT:
+        return None
     if value is None or callable(value) or isinstance(value, re.Pattern):
         return value
     try:

@@ -18,6 +18,7 @@ import numpy as np
 
 from ray_de.core.evaluations import NO_INFO, Evaluations, Points
 from ray_de.core.failure import Failure
+from ray_de.core.sources import sources_of, without_printed_values
 from ray_de.evaluation import outputs
 from ray_de.evaluation.outputs import Output, OutputPolicy
 from ray_de.evaluation.shipping.payload import CannotShip, Payload
@@ -122,13 +123,14 @@ class Supervisor:
         self._child: _Child | None = None
 
     def perform(
-        self, arguments: tuple[Points, outputs.Score]
+        self, arguments: tuple[Points, outputs.Score, bool]
     ) -> Polling[tuple[Evaluations, Output | None]]:
         """One point's evaluation, with its folder's files if they are worth keeping.
 
-        The arguments are the point, and the run's best score, which a folder has to reach.
+        The arguments are the point; the run's best score, which a folder has to reach; and whether
+        the run's values come from ``result.json``.
         """
-        point, best = arguments
+        point, best, needs_result_file = arguments
         settings = self._settings
         id_ = int(point.ids[0])
         seconds = 0.0
@@ -136,11 +138,15 @@ class Supervisor:
         for attempt in range(1, settings.retries + 2):
             child = yield from self._ready_child()
             evaluation, survived = yield from self._attempt(child, point, attempt)
+            if needs_result_file:
+                evaluation = without_printed_values(evaluation)
             seconds += float(np.sum(evaluation.seconds))
             score = outputs.score_of(evaluation, settings.sign)
             is_last = score is not None or attempt > settings.retries
             folder = child.folder / ATTEMPT_FOLDER
             policy = settings.outputs
+            if not needs_result_file and "file" in sources_of([evaluation]):
+                best = (math.inf, math.inf)  # the run's may be a printed number, to be withdrawn
             if is_last and policy and policy.wants(score, best) and folder.exists():
                 output = Output(id_, score, outputs.read_files(folder, policy.max_bytes))
             outputs.remove(folder)

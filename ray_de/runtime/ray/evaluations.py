@@ -13,6 +13,7 @@ from ray_de.evaluation.sandbox.supervisor import Supervisor, SupervisorSettings
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.runtime.ray.cluster import Capacity
 from ray_de.runtime.ray.pool import TaskPool
+from ray_de.runtime.value_source import ValueSource
 from ray_de.settings import Workers
 from ray_de.store.outputs import OutputStore
 
@@ -34,13 +35,19 @@ class EvaluationPool:
         workers: Workers,
         capacity: Capacity,
         outputs: OutputStore | None,
+        source: ValueSource,
     ) -> None:
         self.start_performer = partial(Supervisor, objective, settings)
         self._outputs = outputs
+        self._source = source
         self._typical_seconds = math.inf
         self._spread = math.inf
         self._task_size = 0  # once above 1, it stays until more is submitted
         self._pool: TaskPool[Points, Evaluations] = TaskPool(self, workers, capacity)
+
+    @property
+    def is_busy(self) -> bool:
+        return self._pool.is_busy
 
     @property
     def room(self) -> int:
@@ -69,15 +76,22 @@ class EvaluationPool:
             self._task_size = math.ceil(per_worker / math.ceil(per_worker / most))
         return self._task_size
 
-    def arguments(self, job: Points) -> tuple[Points, Score]:
-        return job, self._outputs.best_score if self._outputs else (0.0, 0.0)
+    def arguments(self, job: Points) -> tuple[Points, Score, bool]:
+        best = self._outputs.best_score if self._outputs else (0.0, 0.0)
+        return job, best, self._source.is_file
 
     def finish(
         self, job: Points, result: tuple[Evaluations, Output | None], seconds: float
     ) -> Evaluations:
         evaluation, output = result
         self._note_time(float(np.sum(evaluation.seconds)))  # without a child process's start
+        was_file = self._source.is_file
+        evaluation = self._source.admit(evaluation)
+        if self._outputs and self._source.must_withdraw and not was_file:
+            self._outputs.withdraw_values()
         if output and self._outputs:
+            if evaluation.failures:  # its worker may not have known the source yet
+                output = output._replace(score=None)
             self._outputs.add(output)
         return evaluation
 
