@@ -139,7 +139,7 @@ def _plain(value: Any) -> Any:
 def _number_or_text(value: Any) -> int | float | str:
     if isinstance(value, numbers.Integral):
         return int(value)
-    if hasattr(value, "__float__") and not isinstance(value, str | complex):
+    if hasattr(value, "__float__") and not isinstance(value, str | complex | np.complexfloating):
         with contextlib.suppress(Exception):  # such as a symbolic expression's refusal
             return float(value)
     return str(value)

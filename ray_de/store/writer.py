@@ -1,5 +1,6 @@
 """Keeping a run directory up to date."""
 
+import math
 import shutil
 from collections.abc import Callable
 from pathlib import Path
@@ -87,11 +88,13 @@ class RunWriter:
             self._journal.add(evaluations)
 
     def withdraw_printed_values(self) -> None:
-        """Make failures of the journal's printed values, and empty the stored history's best."""
+        """Make failures of the journal's printed values, and forget the best of them."""
         assert self._journal
         with layout.writing_to(self.path):
             self._journal.rewrite(without_printed_values)
             self._parts["history"].rewrite(tables.without_best)
+            no_best = {"x": None, "fun": math.nan, "violation": math.inf, "feasible": False}
+            self._write_status(layout.read_status(self.path) | no_best)
 
     def update(self, result: Result, run_history: RunHistory) -> None:
         """Bring the tables and the status up to date, now and then and at the end."""

@@ -1,6 +1,7 @@
 """Where a program's values come from, and what a run says of its first evaluations."""
 
 import contextlib
+import shutil
 import time
 import warnings
 from pathlib import Path
@@ -73,6 +74,23 @@ def test_the_source_holds_across_extensions():
     for budget in (16, 20):
         run(simulator(fails_if), budget=budget, run_dir="run")
         assert_only_files_count(ray_de.load("run"), failed=[*range(8), *range(16, budget)])
+
+
+def test_the_directory_holds_no_printed_value_once_the_file_has_come(monkeypatch):
+    stored_values = []
+
+    def look(message, *_):
+        if "at some points only" in str(message):  # as a kill just now would leave it
+            shutil.copytree("run", "killed", symlinks=True)
+            stored_values.append(ray_de.load("killed").fun)
+
+    monkeypatch.setattr("ray_de.runtime.coordinator.PUBLISH_SECONDS", 0)
+    monkeypatch.setattr("ray_de.store.writer.FLUSH_SECONDS", 0)
+    with warnings.catch_warnings(action="always"):
+        warnings.showwarning = look
+        run(simulator("$0 -lt 8"), budget=12, run_dir="run")
+    assert [value >= 1 for value in stored_values] == [True]
+    assert_only_files_count(run(simulator("$0 -lt 8"), budget=12, run_dir="killed"), range(8))
 
 
 def test_a_printed_number_does_not_reach_the_target_of_an_asynchronous_run():

@@ -79,7 +79,8 @@ _LOOKALIKES = {
               [^\W\d] \w* (?: \[ \d+ \] )* [\[({{] [\d, ]* @ [\])}}]
             | \[ [ ]* @ ,? \] [ ]* [^\s\]),}}] | \# @ | @ [ ]* [:=] (?! = ) | \.[a-z]\w* : @
             | \b (?: {_COUNTED} ) [ ]+ @ | \d [ ] (?: out [ ] )? of [ ] @
-            | \b at [ ] (?: t | time | {_COUNTED} ) [ ]? [=:] [ ]* [@~] | @ (?: st | nd | rd | th ) \b
+            | \b at [ ] (?: t | time | {_COUNTED} ) [ ]? [=:] [ ]* [@~]
+            | @ (?: st | nd | rd | th ) \b
             | (?: \b after | \d .* \b in ) [ ] @ [ ] (?: {_COUNTED} | evaluation ) s? \b
             | @ [ ] (?: warning | error\(s\) )""",
     }.items()
