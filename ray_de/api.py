@@ -9,6 +9,7 @@ from ray_de.catalogue.algorithms import Algorithm
 from ray_de.core import checks, seeds
 from ray_de.core.searcher import Searcher
 from ray_de.evaluation.command.command import Command
+from ray_de.evaluation.constraints import EQUALITY_TOLERANCE
 from ray_de.evaluation.constraints import parse as parse_constraints
 from ray_de.evaluation.objective import Objective
 from ray_de.islands.config import RunConfig, algorithms_of
@@ -34,6 +35,7 @@ def minimize(
     vectorized: bool = False,
     x0: Any = None,
     constraints: Any = (),
+    equality_tolerance: float = EQUALITY_TOLERANCE,
     target: float | None = None,
     max_time: float | None = None,
     maximize: bool = False,
@@ -74,6 +76,9 @@ def minimize(
         x0: One start point or several, which are dealt out among the islands. Or a CSV file, a
             run directory or a result, whose known values are used without paying for them again.
         constraints: Functions of one point that are <= 0 when met, or SciPy's constraint objects.
+            A point that breaks one with ``keep_feasible`` is skipped: it counts against the
+            budget, but ``fun`` is not called.
+        equality_tolerance: By how much one of SciPy's equalities may be missed, in its own units.
         target: Stop once a value is this good.
         max_time: Stop after this many seconds of search.
         maximize: Look for the largest value.
@@ -116,7 +121,7 @@ def minimize(
         workers = replace(workers, n=1)
     islands = islands if isinstance(islands, Islands) else Islands(islands)
     space = _space_of(fun, space)
-    constraints = parse_constraints(constraints, space.dim)
+    constraints = parse_constraints(constraints, space, equality_tolerance, probe=not stored)
     algorithms = algorithms_of(algorithm, islands)
 
     start = None
@@ -157,6 +162,7 @@ def minimize(
         vectorized=checks.boolean("vectorized", vectorized),
         constraints=constraints,
         key=seeds.evaluation_key(config.seed),
+        equality_tolerance=float(equality_tolerance),
     )
     metadata = checks.json_data("metadata", metadata)
     tracking = Tracking.parse(tracking)

@@ -15,7 +15,15 @@ from ray_de.core.failure import Failed, Failure, ObjectiveFailed
 from ray_de.core.outcome import Outcome
 from ray_de.core.searcher import Searcher
 from ray_de.core.snapshot import pack, unpack
-from ray_de.evaluation.constraints import Constraint, constraint_values
+from ray_de.evaluation.constraints import (
+    EQUALITY_TOLERANCE,
+    NOT_SCREENED,
+    Constraint,
+    Screening,
+    constraint_values,
+    keeps_feasible,
+    screen,
+)
 from ray_de.evaluation.constraints import parse as parse_constraints
 from ray_de.evaluation.values import many_values, read_outcome, split_outcome
 from ray_de.islands.config import RunConfig
@@ -68,8 +76,10 @@ class Optimizer:
     Args:
         space: As in ``minimize``, or a ``problem(...)``.
         constraints: As in ``minimize``. They are called in ``tell``. Constraints that your own
-            evaluation computes go into an ``Outcome`` instead.
+            evaluation computes go into an ``Outcome`` instead. Those with ``keep_feasible`` are
+            called beforehand, and ``ask`` leaves out the points that break them.
         algorithm, budget, seed, x0, target, maximize, noisy, diagnostics: As in ``minimize``.
+        equality_tolerance: As in ``minimize``.
     """
 
     def __init__(
@@ -81,13 +91,14 @@ class Optimizer:
         *,
         x0: Any = None,
         constraints: Any = (),
+        equality_tolerance: float = EQUALITY_TOLERANCE,
         target: float | None = None,
         maximize: bool = False,
         noisy: bool = False,
         diagnostics: Diagnostics | None = None,
     ) -> None:
         space = space.space if isinstance(space, Problem) else Space.parse(space)
-        constraints = parse_constraints(constraints, space.dim)
+        constraints = parse_constraints(constraints, space, equality_tolerance, probe=True)
         config = RunConfig.checked(
             space,
             algorithms=[as_algorithm(algorithm)],
@@ -100,7 +111,7 @@ class Optimizer:
             maximize=maximize,
             diagnostics=diagnostics,
         )
-        self._begin(RunHistory(config), constraints, checkpoint=None)
+        self._begin(RunHistory(config), constraints, float(equality_tolerance), checkpoint=None)
 
     @property
     def done(self) -> bool:
@@ -155,6 +166,7 @@ class Optimizer:
                 "format": schema.FORMAT,
                 "plan": schema.encode_config(self._config),
                 "constraints": len(self._constraints),
+                "equality_tolerance": self._equality_tolerance,
                 "checkpoint": self._coordinator.checkpoint(),
                 "history": run_history.history.columns(),
                 "snapshots": [table.to_pydict() for table in snapshots],
@@ -182,7 +194,8 @@ class Optimizer:
         stored = schema.migrated("optimizer", unpack(dict(state)))
         chosen, keeps_searcher = _stored_algorithm(stored["plan"]["algorithms"], algorithm)
         config = schema.decode_config(stored["plan"], [chosen])
-        constraints = parse_constraints(constraints, config.space.dim)
+        tolerance = stored.get("equality_tolerance", EQUALITY_TOLERANCE)
+        constraints = parse_constraints(constraints, config.space, tolerance)
         if len(constraints) != stored["constraints"]:
             raise ValueError(
                 f"constraints: the state had {stored['constraints']}, and "
@@ -199,7 +212,7 @@ class Optimizer:
             table = tables.from_columns("snapshots", columns, config.space)
             run_history.sinks["snapshots"].append(table)
         optimizer = cls.__new__(cls)
-        optimizer._begin(run_history, constraints, checkpoint)
+        optimizer._begin(run_history, constraints, tolerance, checkpoint)
         return optimizer
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -210,11 +223,14 @@ class Optimizer:
         self,
         run_history: RunHistory,
         constraints: tuple[Constraint, ...],
+        equality_tolerance: float,
         checkpoint: Checkpoint | None,
     ) -> None:
         self._run_history = run_history
         self._config = run_history.config
         self._constraints = constraints
+        self._equality_tolerance = equality_tolerance
+        self._screenings: dict[int, Screening] = {}  # of the open points, by id
         setup = GroupSetup(self._config, objective=None, record=False, strict=False)
         resume = ResumeState({0: checkpoint["islands"][0]} if checkpoint else {})
         self._scheduler = AskTell(IslandGroup(setup, range(1), resume))
@@ -224,9 +240,29 @@ class Optimizer:
     def _step(self) -> None:
         try:
             self._stop: Stop | None = self._coordinator.step()
-        except ObjectiveFailed as failed:  # a constraint has raised for every point
+            while not self.done and self._skip_forbidden():
+                self._stop = self._coordinator.step()
+        except ObjectiveFailed as failed:  # a constraint raised for every point
             self._stop = "error"
             raise failed.users_exception() from None
+
+    def _skip_forbidden(self) -> bool:
+        """Close the open points that ``keep_feasible`` forbids. Returns whether there were any."""
+        if not any(map(keeps_feasible, self._constraints)):
+            return False
+        points = self._scheduler.open_points
+        self._screenings = {
+            id_: self._screenings.get(id_) or screen(self._constraints, self._config.space, x)
+            for id_, x in zip(map(int, points.ids), points.x)
+        }
+        screenings = self._screenings.values()
+        refusals = {row: each.refusal for row, each in enumerate(screenings) if each.refusal}
+        if refusals:
+            rows = np.array(list(refusals))
+            self._scheduler.tell(
+                Evaluations.not_made(points.take(rows), [*refusals.values()]), rows
+            )
+        return bool(refusals)
 
     def _open_rows(self, ids: Ints) -> Ints:
         """Where sorted ids stand among the open points."""
@@ -251,15 +287,16 @@ class Optimizer:
             raise TypeError(f"tell was given {len(outcomes)} values for {count} points")
         evaluations = Evaluations(ids, x, np.full(count, np.nan), np.nan, {})
         for row, id_ in enumerate(ids.tolist()):
-            evaluations.values[row], info = self._read_one(outcomes[order[row]], x[row])
+            evaluations.values[row], info = self._read_one(outcomes[order[row]], x[row], id_)
             if info:
                 evaluations.info[id_] = info
         return evaluations
 
-    def _read_one(self, outcome: Any, x: Floats) -> tuple[float, EvaluationInfo | None]:
+    def _read_one(self, outcome: Any, x: Floats, id_: int) -> tuple[float, EvaluationInfo | None]:
         """A constraint function that fails makes a failed evaluation, as in ``minimize``."""
+        screening = self._screenings.get(id_, NOT_SCREENED)
         try:
-            results = list(constraint_values(self._constraints, self._config.space, x))
+            results = list(constraint_values(self._constraints, self._config.space, x, screening))
         except (Exception, SystemExit) as error:
             return np.nan, EvaluationInfo(Failure.raised(error))
         try:

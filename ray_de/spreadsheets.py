@@ -1,5 +1,6 @@
 """Reading CSV files as spreadsheets save them, with any delimiter and decimal sign."""
 
+import contextlib
 import csv
 import io
 import itertools
@@ -15,6 +16,11 @@ DELIMITERS = (",", ";", "\t", "|")
 MAX_TITLE_LINES = 20
 _FORMULA = re.compile(r"'*[-+=@\t\r]")
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([ed][-+]?\d+)?", re.IGNORECASE)
+_GAP = r"[\s'’]"
+_SPACED_NUMBER = re.compile(  # its digits stand in threes, counted from the decimal sign
+    rf"[-+]?(\d{{1,3}}({_GAP}\d{{3}})+|\d*)([.,]((\d{{3}}{_GAP})+\d{{1,3}}|\d*))?([ed][-+]?\d+)?",
+    re.IGNORECASE,
+)
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+\d])")
 
 Row = tuple[int, list[str]]
@@ -58,6 +64,7 @@ def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> CsvTable |
         rows = split_rows(text, delimiter)
         for _, header in itertools.islice(rows, MAX_TITLE_LINES):
             if is_header(header):
+                _refuse_open_quote(text, delimiter)
                 body = [_padded(line, row, header) for line, row in rows if row != header]
                 return CsvTable(header, body, delimiter)
     return None
@@ -71,14 +78,23 @@ def has_ambiguous_encoding(path: Path) -> bool:
 
 def split_rows(text: str, delimiter: str) -> Iterator[Row]:
     """Yield the rows that are not empty, with their cells trimmed."""
+    return ((line, cells) for line, cells in _all_rows(text, delimiter) if any(cells))
+
+
+def _all_rows(text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any(cells):
-                yield reader.line_num, cells
+            yield reader.line_num, [cell.strip() for cell in row]
     except csv.Error as error:
         raise ValueError(f"line {reader.line_num}: {error}") from None
+
+
+def _refuse_open_quote(text: str, delimiter: str) -> None:
+    """Refuse a quote that is never closed, which would take all further rows for one cell."""
+    *_, (line, _), (_, last_row) = [(0, []), *_all_rows(f"{text}\n\n", delimiter)]
+    if last_row:  # the empty line that was added has become part of a cell
+        raise ValueError(f"line {line + 1} opens a quote that is never closed")
 
 
 def _padded(line: int, row: list[str], header: list[str]) -> Row:
@@ -122,10 +138,10 @@ class NumberParser:
             if grouping in text and not _could_be_grouped(whole, grouping):
                 raise ValueError(f"{cell!r} is not a number")
             text = text.replace(grouping, "").replace(decimal, ".")
-        try:
-            return float(_FORTRAN_EXPONENT.sub("e", text))
-        except ValueError:
-            raise ValueError(f"{cell!r} is not a number") from None
+        if "_" not in text:  # Python would read the label 1_2 as twelve
+            with contextlib.suppress(ValueError):
+                return float(_FORTRAN_EXPONENT.sub("e", text))
+        raise ValueError(f"{cell!r} is not a number")
 
     def _decimal_sign(self, text: str, separators: list[str]) -> str:
         """Return the decimal sign of a number, whose points and commas are ``separators``."""
@@ -150,4 +166,5 @@ def _could_be_grouped(text: str, separator: str) -> bool:
 
 def _tidy(cell: str) -> str:
     """Drop spaces and apostrophes between thousands, and use the ASCII minus."""
-    return re.sub(r"(?<=\d)[\s'’](?=\d{3})", "", cell).replace("−", "-")
+    cell = cell.replace("−", "-")
+    return re.sub(_GAP, "", cell) if _SPACED_NUMBER.fullmatch(cell) else cell

@@ -13,6 +13,7 @@ import numpy as np
 from ray_de.core import checks, limits, seeds
 from ray_de.evaluation import identity
 from ray_de.evaluation.command.command import Command
+from ray_de.evaluation.constraints import EQUALITY_TOLERANCE
 from ray_de.evaluation.constraints import parse as parse_constraints
 from ray_de.evaluation.objective import Objective
 from ray_de.islands.config import BUDGET_PER_DIMENSION
@@ -38,7 +39,7 @@ class Case:
         options: The options of ``problem(...)``, for a problem that is given by name.
         optimum: The best value of your own problem. Without one, its error is its value.
         dims, budget, budget_per_dim, target, stop_at_target: They replace the campaign's.
-        args, vectorized, constraints, maximize, noisy: As in ``minimize``.
+        args, vectorized, constraints, equality_tolerance, maximize, noisy: As in ``minimize``.
     """
 
     problem: str | Callable[..., Any]
@@ -55,6 +56,7 @@ class Case:
     args: tuple[Any, ...] = ()
     vectorized: bool = False
     constraints: Any = ()
+    equality_tolerance: float = EQUALITY_TOLERANCE
     maximize: bool = False
     noisy: bool = False
 
@@ -229,7 +231,7 @@ class ProblemInstance:
             "noisy": self.noisy,
             "marks": self.checkpoints,
             "dim": self.dim,
-            "source": identity.source_digest(self.objective),
+            "fingerprints": identity.fingerprints(self.objective),
         }
 
 
@@ -301,10 +303,19 @@ def _instances_of(case: Case, defaults: CaseSettings) -> Iterator[ProblemInstanc
             target = None  # the campaign's target is an error, which needs an optimum
         elif target is None:
             target = DEFAULT_TARGET
-        constraints = parse_constraints(case.constraints, space.dim)
+        objective = Objective(
+            fun,
+            space,
+            args=tuple(case.args),
+            vectorized=case.vectorized,
+            constraints=parse_constraints(
+                case.constraints, space, case.equality_tolerance, probe=True
+            ),
+            equality_tolerance=float(case.equality_tolerance),
+        )
         yield ProblemInstance(
             label=case.name,
-            objective=Objective(fun, space, tuple(case.args), case.vectorized, constraints),
+            objective=objective,
             budget=settings.budget or budget_per_dim * space.dim,
             target=target,
             stop_at_target=stop_at_target and target is not None,

@@ -16,6 +16,7 @@ from ray_de.core import checks, limits
 from ray_de.core.extras import MissingExtra
 from ray_de.core.searcher import Searcher
 from ray_de.core.warning import warn
+from ray_de.evaluation import identity
 from ray_de.evaluation.command.command import Command
 from ray_de.islands.config import RunConfig, algorithms_of
 from ray_de.settings import Diagnostics, Islands
@@ -39,7 +40,7 @@ class NativeSolver:
     @property
     def user_objects(self) -> list[Any]:
         """The user's own parts, whose code must reach the workers."""
-        return [algorithm.own_parts for algorithm in self.algorithms]
+        return [part for algorithm in self.algorithms for part in algorithm.own_parts]
 
     def check(self, problem: ProblemInstance) -> None:
         """Raise if the settings do not suit the problem."""
@@ -100,6 +101,7 @@ class NativeSolver:
             "settings": chosen[0].settings if len(chosen) == 1 else {},
             "islands": islands,
             "algorithms": list(map(schema.encode_algorithm, chosen)),
+            "fingerprints": identity.fingerprints(parts=self.user_objects),
         }
 
     def as_stored(self, entry: Mapping[str, Any]) -> "NativeSolver":
@@ -165,7 +167,13 @@ class OutsideSolver:
         settings = {
             key: value.__name__ if callable(value) else value for key, value in self.options.items()
         }
-        return {"label": self.label, "name": self.name, "settings": settings, "islands": None}
+        return {
+            "label": self.label,
+            "name": self.name,
+            "settings": settings,
+            "islands": None,
+            "fingerprints": identity.fingerprints(parts=self.user_objects),
+        }
 
     def as_stored(self, entry: Mapping[str, Any]) -> "OutsideSolver":
         """It stays as it is, since another library's defaults are not ours to set."""

@@ -32,10 +32,11 @@ RUN_TABLES = (
 )
 _PROBLEM_OPTIONS = ("dim", "noise", "confine", "bias", "instance", "data")
 _COMMAND_OPTIONS = ("templates", "files", "value", "value_function", "keep", "keep_bytes")
+_CONSTRAINT_KEYS = ("constraints", "equality_tolerance")
 _OBJECTIVE_KEYS = {  # for each kind of objective
-    "problem": ("problem", *_PROBLEM_OPTIONS, "constraints"),
-    "function": ("function", "args", "vectorized", "constraints", "bounds", "dim"),
-    "command": ("command", *_COMMAND_OPTIONS, "constraints", "bounds", "dim"),
+    "problem": ("problem", *_PROBLEM_OPTIONS, *_CONSTRAINT_KEYS),
+    "function": ("function", "args", "vectorized", *_CONSTRAINT_KEYS, "bounds", "dim"),
+    "command": ("command", *_COMMAND_OPTIONS, *_CONSTRAINT_KEYS, "bounds", "dim"),
 }
 _NOT_IN_RUN_TABLE = {
     "fun",
@@ -111,7 +112,10 @@ def minimize_arguments(tables: Tables, folder: Path) -> dict[str, Any]:
     ]
     with checks.error_prefix("[run]"):
         given = dict(checks.keys(tables.get("run", {}), run_keys))
-    given |= objective_arguments(tables.get("objective", {}), tables.get("space"), folder)
+    objective = objective_arguments(tables.get("objective", {}), tables.get("space"), folder)
+    if twice := given.keys() & objective.keys():
+        raise ValueError(f"give {', '.join(twice)} in either [run] or [objective], not both")
+    given |= objective
     options = tables.get("algorithm", {})
     # Without a name, [algorithm] holds options for all of the islands' algorithms.
     shared = "algorithms" in tables.get("islands", {}) and "name" not in options
@@ -150,7 +154,9 @@ def objective_arguments(
         checks.keys(table, _OBJECTIVE_KEYS[kinds[0]])
         names = table.get("constraints", [])
         listed = names if isinstance(names, list) else [names]
-        given: dict[str, Any] = {"constraints": [NamedFunction(name, folder) for name in listed]}
+        given: dict[str, Any] = {"constraints": [_constraint(name, folder) for name in listed]}
+    if "equality_tolerance" in table:
+        given["equality_tolerance"] = table["equality_tolerance"]
     if "problem" in table:
         if space is not None:
             raise ValueError("[space]: a built-in problem has its own; leave this table out")
@@ -163,6 +169,14 @@ def objective_arguments(
     else:
         given["fun"] = NamedFunction(table["function"], folder)
     return given
+
+
+def _constraint(reference: str, folder: Path) -> Any:
+    """The function, or the constraint in one of SciPy's forms, that ``reference`` names."""
+    from ray_de.evaluation.constraints import is_constraint
+
+    named = NamedFunction(reference, folder, accepts=is_constraint)
+    return named if callable(named.func) else named.func
 
 
 def _command(table: Mapping[str, Any], folder: Path) -> ray_de.Command:

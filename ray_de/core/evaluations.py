@@ -15,6 +15,8 @@ from ray_de.core.failure import Failure
 Source = Literal["file", "last number", "pattern"]
 """Where a program's value was read: in ``result.json``, or by one of two rules in its output."""
 
+SKIPPED = "skipped"
+
 
 class Points(NamedTuple):
     """Points that are to be evaluated, in the search's coordinates, each with its id."""
@@ -40,6 +42,12 @@ class EvaluationInfo(NamedTuple):
     residuals: list[float] | None = None
     source: Source | None = None  # of a program's value
     line: str | None = None  # of a program's output, if the value was read there
+    skipped: bool = False  # the objective was not called, as a constraint's keep_feasible asks
+
+    @property
+    def status(self) -> str:
+        """How it ended, as the table of evaluations shows it."""
+        return self.failure.status if self.failure else SKIPPED if self.skipped else "ok"
 
 
 NO_INFO = EvaluationInfo()
@@ -72,6 +80,11 @@ class Evaluations:
         return [info.failure for _, info in sorted(self.info.items()) if info.failure]
 
     @property
+    def n_skipped(self) -> int:
+        """How many were kept from the objective by a constraint's ``keep_feasible``."""
+        return sum(info.skipped for info in self.info.values())
+
+    @property
     def constraints(self) -> Floats:
         """Each signed constraint, of shape (n, constraints). Unknown ones are NaN."""
         return _padded([info.constraints for info in self.info_by_row()])
@@ -90,6 +103,12 @@ class Evaluations:
         count = len(points.x)
         info = dict.fromkeys(map(int, points.ids), EvaluationInfo(failure))
         return Evaluations(points.ids, points.x, np.full(count, np.nan), seconds / count, info)
+
+    @staticmethod
+    def not_made(points: Points, infos: Sequence[EvaluationInfo]) -> "Evaluations":
+        """The record of points that the objective was not called at, each with the reason."""
+        info = dict(zip(map(int, points.ids), infos))
+        return Evaluations(points.ids, points.x, np.full(len(infos), np.nan), 0.0, info)
 
     @staticmethod
     def join(parts: Sequence["Evaluations"]) -> "Evaluations":

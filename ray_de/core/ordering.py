@@ -7,6 +7,10 @@ A score has two entries, the violation and the cost, which are compared in that 
 better. The cost is the objective's value, negated when maximising. A failed evaluation has an
 infinite violation, which puts it behind every valid value, +inf included.
 
+A point that was skipped for ``keep_feasible`` has no value either, and so an infinite violation
+too. In place of a cost it has the amount by which it breaks those constraints. That puts it before
+the failures, and leads a search to where the objective may be called.
+
 A searcher may tolerate small violations for a while (``relax``). They are then marked by a minus
 sign, and count as 0.
 """
@@ -52,12 +56,12 @@ def scores_of(values: Floats, violations: Floats, sign: float) -> Floats:
 
 
 def costs(scores: Floats) -> Floats:
-    """Each row's value, negated when maximising, and infinite for a failure."""
-    return scores[:, _COST]
+    """Each row's value, negated when maximising, and infinite if it has none."""
+    return np.where(have_values(scores), scores[:, _COST], np.inf)
 
 
 def violations(scores: Floats) -> Floats:
-    """Each row's violation, tolerated or not, and infinite for a failure."""
+    """Each row's violation, tolerated or not, and infinite if it has no value."""
     return np.abs(scores[:, _VIOLATION])
 
 
@@ -67,13 +71,13 @@ def feasible_costs(scores: Floats) -> Floats:
 
 
 def have_values(scores: Floats) -> Bools:
-    """Which rows are of evaluations that did not fail."""
+    """Which rows are of evaluations that neither failed nor were skipped."""
     return np.isfinite(scores[:, _VIOLATION])
 
 
 def values_of(scores: Floats, sign: float) -> Floats:
-    """The objective's values, with NaN for a failure."""
-    return np.where(have_values(scores), sign * costs(scores), np.nan)
+    """The objective's values, with NaN where there is none."""
+    return np.where(have_values(scores), sign * scores[:, _COST], np.nan)
 
 
 def violation_and_cost(scores: Floats, i: int) -> tuple[float, float]:
@@ -98,9 +102,9 @@ def cost_at(scores: Floats, i: int) -> float:
 
 
 @kernel
-def has_value(scores: Floats, i: int) -> bool:
-    """Whether row ``i`` is of an evaluation that did not fail."""
-    return bool(scores[i, _VIOLATION] < np.inf)
+def is_ranked(scores: Floats, i: int) -> bool:
+    """Whether row ``i`` is before the failures: it has a value, or was skipped."""
+    return bool(scores[i, _VIOLATION] < np.inf or scores[i, _COST] < np.inf)
 
 
 @kernel
@@ -172,19 +176,19 @@ class ScoredEvaluations(Evaluations):
 
     Attributes:
         scores: A sort key per row: feasible points by their cost, then infeasible ones by their
-            violation, then failures.
+            violation, then those skipped for ``keep_feasible`` by theirs, then failures.
     """
 
     scores: Floats
 
     @property
     def costs(self) -> Floats:
-        """The values to minimise: negated when maximising, and infinite for a failure."""
+        """The values to minimise: negated when maximising, and infinite where there is none."""
         return costs(self.scores)
 
     @property
     def violations(self) -> Floats:
-        """The sum of each point's constraints above 0, and infinite for a failure."""
+        """The sum of each point's constraints above 0, and infinite if it has no value."""
         return violations(self.scores)
 
     def ranking(self) -> Ints:
@@ -209,6 +213,8 @@ def score(evaluations: Evaluations, sign: float) -> ScoredEvaluations:
         for row, info in enumerate(evaluations.info_by_row()):
             if scores[row, _VIOLATION] == 0:
                 scores[row, _VIOLATION] = min(info.violation or 0.0, _MAX_VIOLATION)
+            elif info.skipped:
+                scores[row, _COST] = min(info.violation or 0.0, _MAX_VIOLATION)
             elif info.failure is None:
                 failure = Failure.unusable(f"the objective returned {evaluations.values[row]}")
                 evaluations.info[int(evaluations.ids[row])] = info._replace(failure=failure)
@@ -251,4 +257,6 @@ class BestPoint(NamedTuple):
     def updated(self, x: Floats, scores: Floats) -> "BestPoint":
         """The best of this and some more points. On a tie the earlier stays."""
         row = best_row_before(scores, self.score)
-        return self if row < 0 else BestPoint(x[row].copy(), scores[row : row + 1].copy())
+        if row < 0 or scores.item(row, _VIOLATION) == np.inf:  # a skipped point has no value
+            return self
+        return BestPoint(x[row].copy(), scores[row : row + 1].copy())

@@ -1,6 +1,6 @@
 """Warnings about things that do not stop a run."""
 
-import contextlib
+import sys
 import warnings
 
 
@@ -9,6 +9,9 @@ class RayDEWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a ``RayDEWarning``, which never raises."""
-    with contextlib.suppress(RayDEWarning):  # under `-W error` too, the run goes on
+    """Issue a ``RayDEWarning``. Under ``-W error`` it is shown, since raising would end the run."""
+    try:
         warnings.warn(message, RayDEWarning, stacklevel=2)
+    except RayDEWarning as warning:
+        caller = sys._getframe(1)
+        warnings.showwarning(warning, RayDEWarning, caller.f_code.co_filename, caller.f_lineno)

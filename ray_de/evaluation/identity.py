@@ -1,8 +1,8 @@
 """What a stored run records of its objective, so that a resume can tell whether it changed."""
 
-import contextlib
 import hashlib
-import inspect
+import sys
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -10,11 +10,12 @@ import numpy as np
 
 from ray_de.core.seeded import SeededFunction
 from ray_de.evaluation.command.command import Command
+from ray_de.evaluation.fingerprint import digests, named_arguments
 from ray_de.evaluation.objective import Objective
 
 
 def describe(objective: Objective) -> dict[str, Any]:
-    """Return the objective's kind, name and settings, and its number of constraints, as JSON."""
+    """The objective's kind, name and settings, and those of its constraints, as JSON."""
     fun = objective.fun
     args: list[Any] = [objective.args]
     if isinstance(fun, partial):
@@ -27,20 +28,33 @@ def describe(objective: Objective) -> dict[str, Any]:
     else:
         name = str(getattr(fun, "__name__", type(fun).__name__))
         description = {"kind": "function", "name": name, "args": _digest(args)}
-    return description | {"constraints": len(objective.constraints)}
+    return description | {
+        "constraints": len(objective.constraints),
+        "equality_tolerance": objective.equality_tolerance,
+    }
 
 
-def source_digest(objective: Objective) -> str:
-    """Return a digest of the source of the function and constraints, where Python can find it."""
-    texts = []
-    for function in (objective.fun, *objective.constraints):
-        with contextlib.suppress(OSError, TypeError):
-            texts.append(inspect.getsource(getattr(function, "func", function)))
-    return _digest(texts)
+def fingerprints(objective: Objective | None = None, parts: Sequence[Any] = ()) -> dict[str, Any]:
+    """Digests of the user's code and data, with the version of Python that they hold for.
+
+    Args:
+        parts: The user's own parts and searchers.
+    """
+    subjects: dict[str, Any] = {"parts": parts}
+    if objective:
+        fun: Any = objective.fun
+        args = [named_arguments(fun, (None, *objective.args), {})]  # None stands for the point
+        if isinstance(fun, partial):
+            args.append(named_arguments(fun.func, fun.args, fun.keywords))
+            fun = fun.func
+        if isinstance(fun, Command | SeededFunction):  # `describe` has the rest of these
+            fun, args = getattr(fun, "user_objects", None), []
+        subjects |= {"code": fun, "args": args, "constraints": objective.constraints}
+    return {"python": sys.implementation.cache_tag, **digests(subjects)}
 
 
 def _digest(value: Any, depth: int = 5) -> str:
-    """Return a digest that is the same in every process.
+    """Return a digest of plain data, for stored runs whose fingerprints cannot be compared.
 
     Of an object that is not plain data, or lies more than ``depth`` deep, only the type counts.
     """

@@ -21,16 +21,19 @@ class NamedFunction:
     Args:
         reference: The file or module and the function's name, such as "model.py:loss".
         folder: The folder that the file or module is looked for in.
+        accepts: Tells whether what the name stands for is of the right kind.
     """
 
-    def __init__(self, reference: str, folder: Path) -> None:
+    def __init__(
+        self, reference: str, folder: Path, accepts: Callable[[Any], bool] = callable
+    ) -> None:
         source, _, name = checks.text("function", reference).rpartition(":")
         if not source or not name.isidentifier():
             raise ValueError(f'function must look like "model.py:loss", not {reference!r}')
         self._source = source
         self._folder = folder
         self.__name__ = name
-        self.func = self._find()
+        self.func = self._find(accepts)
 
     def __call__(self, *args: Any) -> Any:
         return self.func(*args)
@@ -39,15 +42,15 @@ class NamedFunction:
         # The source is a string of its own, so that a FileBundle sees it as a path or a module.
         return _unpickle, (self._source, self.__name__, self._folder)
 
-    def _find(self) -> Callable[..., Any]:
+    def _find(self, accepts: Callable[[Any], bool]) -> Callable[..., Any]:
         module = self._import()
         function = getattr(module, self.__name__, None)
-        if not callable(function):
-            known = [name for name, value in vars(module).items() if callable(value)]
+        if not accepts(function):
+            known = [name for name, value in vars(module).items() if accepts(value)]
             raise ValueError(
                 f"{self._source}: {checks.unknown_name_message('function', self.__name__, known)}"
             )
-        return function  # type: ignore[no-any-return]
+        return function  # type: ignore[return-value]
 
     def _import(self) -> ModuleType:
         is_file = self._source.endswith(".py")

@@ -1,7 +1,7 @@
 """Calling the user's function so that whatever it does costs one evaluation."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from time import perf_counter
@@ -15,7 +15,15 @@ from ray_de.core.failure import Failure
 from ray_de.core.outcome import Outcome
 from ray_de.core.seeded import SeededFunction
 from ray_de.evaluation.command.command import Command
-from ray_de.evaluation.constraints import Constraint, constraint_values
+from ray_de.evaluation.constraints import (
+    EQUALITY_TOLERANCE,
+    NOT_SCREENED,
+    Constraint,
+    Screening,
+    constraint_values,
+    keeps_feasible,
+    screen,
+)
 from ray_de.evaluation.context import CURRENT, EvaluationContext
 from ray_de.evaluation.values import PLAIN_FLOATS, many_values, read_outcome, split_outcome
 from ray_de.space import Space
@@ -27,6 +35,7 @@ class Objective:
 
     Attributes:
         key: With an evaluation's id, it settles that evaluation's seed and noise.
+        equality_tolerance: The one that the constraints were parsed with.
     """
 
     fun: Callable[..., Any]
@@ -35,6 +44,7 @@ class Objective:
     vectorized: bool = False
     constraints: tuple[Constraint, ...] = ()
     key: int = 0
+    equality_tolerance: float = EQUALITY_TOLERANCE
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "built_in"}
@@ -79,7 +89,7 @@ class Objective:
                 if not (self.vectorized or isinstance(self.fun, SeededFunction)):
                     self._one_by_one(points, deliver, deadline, journal, context)
                     return
-                evaluations = self._all_at_once(points, context)
+                evaluations = self._screened_at_once(points, context)
             finally:
                 context._end()
                 CURRENT.reset(token)
@@ -98,6 +108,8 @@ class Objective:
         fun: Callable[..., Any] = self.fun.read if isinstance(self.fun, Command) else self.fun
         args = self.args
         is_constrained = bool(self.constraints)
+        is_screened = any(map(keeps_feasible, self.constraints))
+        screening = NOT_SCREENED
         values: list[float] = []
         seconds: list[float] = []
         info_by_id: dict[int, EvaluationInfo] = {}
@@ -107,9 +119,14 @@ class Objective:
                 info = None
                 start = perf_counter()
                 try:
-                    value = fun(point, *args)
-                    if is_constrained or type(value) not in PLAIN_FLOATS:
-                        value, info = self._read(value, points.x[row])
+                    if is_screened:
+                        screening = screen(self.constraints, self.space, points.x[row])
+                    if is_screened and screening.refusal:
+                        value, info = math.nan, screening.refusal
+                    else:
+                        value = fun(point, *args)
+                        if is_constrained or type(value) not in PLAIN_FLOATS:
+                            value, info = self._read(value, points.x[row], screening)
                 except (Exception, SystemExit) as error:
                     value, info = math.nan, EvaluationInfo(Failure.raised(error))
                 end = perf_counter()
@@ -131,7 +148,23 @@ class Objective:
                     Evaluations(ids, x, np.array(values[:count]), np.array(seconds), info_by_id)
                 )
 
-    def _all_at_once(self, points: Points, context: EvaluationContext) -> Evaluations:
+    def _screened_at_once(self, points: Points, context: EvaluationContext) -> Evaluations:
+        """Make one call for all the points that ``keep_feasible`` allows."""
+        if not any(map(keeps_feasible, self.constraints)):
+            return self._all_at_once(points, context, {})
+        context.id = int(points.ids[0])
+        screenings = [screen(self.constraints, self.space, x) for x in points.x]
+        is_allowed = np.array([each.refusal is None for each in screenings])
+        refusals = [each.refusal for each in screenings if each.refusal]
+        parts = [Evaluations.not_made(points.take(~is_allowed), refusals)]
+        if is_allowed.any():
+            by_id = dict(zip(map(int, points.ids), screenings))
+            parts.append(self._all_at_once(points.take(is_allowed), context, by_id))
+        return Evaluations.join(parts)
+
+    def _all_at_once(
+        self, points: Points, context: EvaluationContext, screenings: Mapping[int, Screening]
+    ) -> Evaluations:
         space = self.space
         count = len(points.x)
         context.id = int(points.ids[0])
@@ -146,7 +179,7 @@ class Objective:
             if count == 1:
                 return Evaluations.all_failed(points, Failure.raised(error), perf_counter() - start)
             # The call gave no value at all. Only the points that caused that should fail.
-            singles = [self._all_at_once(points.row(i), context) for i in range(count)]
+            singles = [self._all_at_once(points.row(i), context, screenings) for i in range(count)]
             return Evaluations.join(singles)
         elapsed = perf_counter() - start
         try:
@@ -156,19 +189,28 @@ class Objective:
             outcomes = split_outcome(returned, count)
         except TypeError as error:
             return Evaluations.all_failed(points, Failure.wrong_kind(str(error)), elapsed)
-        return self._read_each(outcomes, points, elapsed / count)
+        return self._read_each(outcomes, points, elapsed / count, screenings)
 
-    def _read_each(self, outcomes: list[Outcome], points: Points, seconds: float) -> Evaluations:
+    def _read_each(
+        self,
+        outcomes: list[Outcome],
+        points: Points,
+        seconds: float,
+        screenings: Mapping[int, Screening],
+    ) -> Evaluations:
         values = np.full(len(outcomes), np.nan)
         info_by_id = {}
         for row, (id_, outcome) in enumerate(zip(map(int, points.ids), outcomes)):
             try:
-                values[row], info = self._read(outcome, points.x[row])
+                screening = screenings.get(id_, NOT_SCREENED)
+                values[row], info = self._read(outcome, points.x[row], screening)
             except (Exception, SystemExit) as error:
                 info = EvaluationInfo(Failure.raised(error))
             if info:
                 info_by_id[id_] = info
         return Evaluations(points.ids, points.x, values, seconds, info_by_id)
 
-    def _read(self, returned: Any, x: Floats) -> tuple[float, EvaluationInfo | None]:
-        return read_outcome(returned, constraint_values(self.constraints, self.space, x))
+    def _read(
+        self, returned: Any, x: Floats, screening: Screening
+    ) -> tuple[float, EvaluationInfo | None]:
+        return read_outcome(returned, constraint_values(self.constraints, self.space, x, screening))

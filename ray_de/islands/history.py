@@ -64,9 +64,9 @@ class BugStreak(NamedTuple):
     def extended(self, evaluations: Evaluations) -> "BugStreak | None":
         """The streak with further evaluations, or None if one of them ends it."""
         bugs = [failure for failure in evaluations.failures if failure.is_bug]
-        if len(bugs) < len(evaluations):
+        if len(bugs) < len(evaluations) - evaluations.n_skipped:
             return None
-        return BugStreak(self.length + len(bugs), bugs[-1])
+        return BugStreak(self.length + len(bugs), bugs[-1]) if bugs else self
 
 
 class IslandReport(NamedTuple):
@@ -84,6 +84,7 @@ class IslandReport(NamedTuple):
     fatal: ObjectiveFailed | None
     bugs: BugStreak | None  # None once an evaluation has ended in any other way
     delta: HistoryDelta
+    n_skipped: int = 0
 
 
 class IslandHistory:
@@ -100,6 +101,7 @@ class IslandHistory:
         self._is_constrained = False
         self.generation = 0
         self.nfev = 0
+        self.n_skipped = 0
         self.failures: Counter[str] = Counter()
         self.first_cause: str | None = None
         self.delta = HistoryDelta()
@@ -115,6 +117,7 @@ class IslandHistory:
         config = self._config
         if evaluations.info:
             self._count_failures(evaluations)
+            self.n_skipped += evaluations.n_skipped
         if self._record:
             record = GenerationRecord(self._island, self.generation, evaluations)
             self.delta.evaluations.append(record)
@@ -146,10 +149,12 @@ class IslandHistory:
     def state(self) -> list[Any]:
         """All but the delta, which a report takes first."""
         failures = dict(self.failures)
-        return [self.generation, self.nfev, failures, self.first_cause, self._is_constrained]
+        state = [self.generation, self.nfev, failures, self.first_cause, self._is_constrained]
+        return [*state, self.n_skipped]
 
     def restore(self, state: list[Any]) -> None:
-        self.generation, self.nfev, failures, self.first_cause, self._is_constrained = state
+        self.generation, self.nfev, failures, self.first_cause, self._is_constrained = state[:5]
+        self.n_skipped = state[5] if len(state) > 5 else 0
         self.failures = Counter(failures)
 
     def _count_failures(self, evaluations: Evaluations) -> None:

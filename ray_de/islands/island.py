@@ -309,6 +309,7 @@ class Island:
             fatal=self.fatal,
             bugs=self.bugs,
             delta=history.take_delta(),
+            n_skipped=history.n_skipped + sum(each.n_skipped for each in open_generation),
         )
 
     def state(self) -> dict[str, Any]:

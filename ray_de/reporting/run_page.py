@@ -78,7 +78,7 @@ def run_page(run_dir: Path) -> tuple[Page, dict[str, Any]]:
 
 def _count_failures(result: Result) -> list[dict[str, Any]]:
     """Count the failed evaluations by status and cause, the most frequent first."""
-    failed = result.evaluations.filter(pc.field("status") != "ok")
+    failed = result.evaluations.filter(~pc.field("status").isin(["ok", "skipped"]))
     groups = failed.group_by(["status", "cause"]).aggregate([("id", "count"), ("id", "min")])
     groups = groups.rename_columns({"id_count": "count", "id_min": "first_id"})
     return list(groups.sort_by([("count", "descending"), ("first_id", "ascending")]).to_pylist())

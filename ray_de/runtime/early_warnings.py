@@ -57,7 +57,7 @@ class EarlyWarnings:
             for id_, value, info in rows:
                 if info.failure:
                     self._failures[int(id_)] = info.failure
-                else:
+                elif not info.skipped:
                     self._valid[int(id_)] = value, info
                     self._show_if_first(value, info)
         self._warn(ENOUGH_VALUES, ENOUGH_TIMEOUTS)

@@ -5,6 +5,7 @@ import logging
 import signal
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -151,11 +152,17 @@ class Run:
         outputs = OutputStore(writer.path / layout.OUTPUTS, policy.everything)
         return RunSinks(writer.journal if self.record else None, outputs, policy)
 
+    @cached_property
+    def _fingerprints(self) -> dict[str, Any]:
+        parts = [part for algorithm in self.config.algorithms for part in algorithm.own_parts]
+        return identity.fingerprints(self.objective, parts) if self.run_dir else {}
+
     def _settings(self) -> dict[str, Any]:
         """The content of the run's manifest."""
         workers = self.backend.workers
         return {
             "objective": identity.describe(self.objective),
+            "fingerprints": self._fingerprints,
             "plan": schema.encode_config(self.config),
             "execution": {
                 "backend": self.backend.name,

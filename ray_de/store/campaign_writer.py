@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from ray_de.core.warning import warn
 from ray_de.files import atomic_write
 from ray_de.settings import Islands
-from ray_de.store import campaigns, layout, schema
+from ray_de.store import campaigns, layout, resuming, schema
 from ray_de.store.campaigns import CURVES, FAILED, KEY, RESULTS, Key, Record, Row
 from ray_de.store.parts import PartWriter
 from ray_de.store.resuming import differences, other_settings
@@ -127,21 +127,24 @@ def _merged(
 
 
 def _check_unchanged(old: dict[str, Any], new: dict[str, Any]) -> None:
-    """Refuse an entry whose stored runs would mean something else."""
+    """Refuse an entry whose stored runs would mean something else, and warn if they may."""
     changed = differences(_comparable(old), _comparable(new))
-    settings = {difference.setting for difference in changed}
-    if settings - {"source"}:
-        shown = [d for d in changed if d.setting != "marks" or "budget" not in settings]
+    if refused := resuming.without_doubtful(changed, old):
+        settings = {difference.setting for difference in refused}
+        shown = [d for d in refused if d.setting != "marks" or "budget" not in settings]
         raise other_settings(old["label"], shown)  # the marks follow from the budget
-    if settings and old["source"] is not None:  # its values may be the same
+    if edited := resuming.edits(old, new, changed):
         warn(
-            f"The code of {old['label']!r} has changed, and its stored runs are used as "
-            "they are. If its values have changed too, use another label or a new folder."
+            f"The code of {old['label']!r} has changed, or what it is given ({edited}). Its stored "
+            "runs are used as they are. If they no longer hold, use another label or a new folder."
         )
 
 
 def _comparable(entry: dict[str, Any]) -> dict[str, Any]:
-    """An entry without our own algorithms, which their solver has compared already."""
+    """An entry's settings, without our own algorithms, which their solver has compared already."""
+    entry = {key: value for key, value in entry.items() if key != "fingerprints"}
+    if "objective" in entry:
+        return entry | {"objective": resuming.comparable_objective(entry["objective"])}
     if "algorithms" not in entry:
         return entry
     islands = entry["islands"] and Islands(**entry["islands"] | {"algorithms": None})

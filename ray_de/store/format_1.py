@@ -90,8 +90,8 @@ def _solver(entry: Stored) -> Stored:
 
 
 def _problem(entry: Stored) -> Stored:
-    """The digest of the source covered our own wrapper of SciPy's constraints, so it is dropped."""
-    return entry | {"source": None} if entry["objective"]["constraints"] else entry
+    """The digest of the source's text is dropped: it changed with every comment."""
+    return {key: value for key, value in entry.items() if key != "source"}
 
 
 def _island(island: Stored, settings: Mapping[str, Any], stage: int) -> Stored:

@@ -121,6 +121,7 @@ class RunHistory:
                 violation=best.violation,
                 failures=failures,
                 first_cause=first_cause,
+                n_skipped=sum(report.n_skipped for report in reports),
             ),
             stop=stop,
             seed=config.seed,
@@ -171,12 +172,16 @@ def message(
     violation: float,
     failures: Counter[str],
     first_cause: str | None,
+    n_skipped: int = 0,
 ) -> str:
     """A result's ``message``. ``violation`` is infinite if no point has a value."""
     text = f"{reason} after {nfev:,} evaluations"
     text += ", short of the target." if missed_target else "."
     if 0 < violation < math.inf:
         text += f" No point was feasible; the least violation is {violation:.6g}."
+    if n_skipped:
+        count = "All" if n_skipped == nfev else f"{n_skipped:,}"
+        text += f" {count} broke a constraint with keep_feasible, and were skipped."
     if failures:
         count = "All" if failures.total() == nfev else f"{failures.total():,}"
         kinds = ", ".join(f"{number:,} {status}" for status, number in sorted(failures.items()))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ray_de.core.evaluations import Evaluations
+from ray_de.core.evaluations import SKIPPED, Evaluations
 from ray_de.result import Result
 from ray_de.store import layout, schema
 from ray_de.store.journal import read_journal
@@ -96,7 +96,8 @@ class _StoredRun:
         table = self.table("evaluations")
         if len(table) <= status["nfev"]:
             return status
-        failed = table.filter(table["value"].is_null())
+        statuses = table["status"].to_numpy()
+        failed = table.filter(~np.isin(statuses, ["ok", SKIPPED]))
         target = self._target
         has_reached = target is None or self._sign * status["fun"] <= self._sign * target
         text = message(
@@ -106,6 +107,7 @@ class _StoredRun:
             violation=status["violation"],
             failures=Counter(failed["status"].to_pylist()),
             first_cause=failed["cause"][0].as_py() if len(failed) else None,
+            n_skipped=int((statuses == SKIPPED).sum()),
         )
         return status | {"nfev": len(table), "n_failed": len(failed), "message": text}
 

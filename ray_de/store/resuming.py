@@ -9,11 +9,18 @@ from ray_de.catalogue.algorithms import Algorithm
 from ray_de.catalogue.options import options_of
 from ray_de.core.snapshot import pack
 from ray_de.core.warning import warn
+from ray_de.evaluation.constraints import EQUALITY_TOLERANCE
 from ray_de.islands.config import RunConfig
 from ray_de.store import schema
 
 # We cannot tell whether these change the values, and to refuse would strand paid work.
 _DOUBTFUL = {"function": ("name", "args"), "command": ("files", "value"), "problem": ()}
+_FINGERPRINTS = {  # what each stands for
+    "code": "the objective's code or its data",
+    "args": "objective.args",
+    "constraints": "a constraint",
+    "parts": "the code of a part or a searcher of your own",
+}
 
 
 class Difference(NamedTuple):
@@ -99,21 +106,49 @@ def check_resumable(
     old_config = schema.decode_config(stored["plan"], list(config.algorithms))
     old = _comparable({**stored, "plan": schema.encode_config(old_config)})
     found = differences(old, _comparable(settings))
-    doubtful = [f"objective.{key}" for key in _DOUBTFUL[stored["objective"]["kind"]]]
     changes = algorithm_changes(config.algorithms, stored["plan"]["algorithms"], "option")
-    if refused := [each for each in found if each.setting not in doubtful] + changes.by_user:
+    if refused := without_doubtful(found, stored) + changes.by_user:
         raise ValueError(
             f"it holds a run with other settings ({in_words(refused)}). "
             "Restore them to resume, or name a new folder, perhaps with this one as x0"
         )
-    for setting, _, _ in found:
+    if edited := edits(stored, settings, found):
         warn(
-            f"{setting} has changed since this run was stored. "
-            "Its stored values are used as they are."
+            f"Since this run was stored, {edited}. Its stored values are used as they are. "
+            "If they no longer hold, name a new folder."
         )
     if changes.by_release:
         warn_of_new_search(changes.by_release)
     return not changes.by_release
+
+
+def without_doubtful(found: list[Difference], stored: Mapping[str, Any]) -> list[Difference]:
+    """The differences that are to be refused, from a run's manifest or a campaign's entry."""
+    keys = _DOUBTFUL[stored["objective"]["kind"]] if "objective" in stored else ()
+    doubtful = [f"objective.{key}" for key in keys]
+    return [each for each in found if each.setting not in doubtful]
+
+
+def edits(old: Mapping[str, Any], new: Mapping[str, Any], doubtful: list[Difference]) -> str:
+    """What has changed in the user's code and data, in words. It is empty if nothing has.
+
+    Args:
+        old, new: Two manifests of a run, or two entries of a campaign.
+        doubtful: The differences between their settings.
+    """
+    changed = [each.setting for each in doubtful]
+    was, now = old.get("fingerprints", {}), new["fingerprints"]
+    if was.get("python") == now["python"]:  # another version has other bytecode
+        known = [key for key in _FINGERPRINTS if was.get(key) and now.get(key)]
+        if "args" in known:  # unlike the plain digest, it leaves out what the objective changes
+            changed = [setting for setting in changed if setting != _FINGERPRINTS["args"]]
+        changed += [_FINGERPRINTS[key] for key in known if was[key] != now[key]]
+    return ", and ".join(f"{subject} has changed" for subject in changed)
+
+
+def comparable_objective(described: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored objective, with the tolerance that held before it was a setting."""
+    return {"equality_tolerance": EQUALITY_TOLERANCE, **described}
 
 
 def warn_of_new_search(changes: list[Difference]) -> None:
@@ -138,7 +173,7 @@ def _comparable(manifest: Mapping[str, Any]) -> dict[str, Any]:
     space = plan.pop("space")
     names = space["names"] or map(str, range(len(space["variables"])))
     return {
-        "objective": manifest["objective"],
+        "objective": comparable_objective(manifest["objective"]),
         "space": dict(zip(names, space["variables"])),
         "space order": space["names"],
         "confine": space["confined"],

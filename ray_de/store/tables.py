@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 HISTORY = ("island", "generation", "nfev", "best", "diversity")
 MIGRATIONS = ("generation", "source", "target", "value", "accepted")
-_EVALUATIONS = (
+EVALUATIONS = (
     "id",
     "island",
     "generation",
@@ -114,12 +114,14 @@ def evaluations_table(records: Sequence[GenerationRecord], space: Space) -> "pa.
     infos = [info for batch in batches for info in batch.info_by_row()]
     failures = [info.failure for info in infos]
     failed = np.array([failure is not None for failure in failures], bool)
+    skipped = np.array([info.skipped for info in infos], bool)
+    values = _joined((batch.values for batch in batches), float)
     columns = {
         "id": _joined((batch.ids for batch in batches), np.int64),
         **_location_columns(records, space),
-        "value": pa.array(_joined((batch.values for batch in batches), float), mask=failed),
+        "value": pa.array(values, mask=failed | skipped),
         "violation": pa.array(np.array([info.violation or 0.0 for info in infos]), mask=failed),
-        "status": pa.array([f.status if f else "ok" for f in failures], pa.string()),
+        "status": pa.array([info.status for info in infos], pa.string()),
         "cause": pa.array([f and encodable(f.cause) for f in failures], pa.string()),
         "attempts": np.array([info.attempts for info in infos], np.int64),
         "seconds": _joined((batch.seconds_by_row() for batch in batches), float),
@@ -230,8 +232,8 @@ def in_order(name: str, parts: Sequence["pa.Table"]) -> "pa.Table":
 
 def column_of(name: str, space: Space) -> str:
     """A variable's column, which has a prefix if its name is that of a built-in one."""
-    if name in _EVALUATIONS:
-        while name in _EVALUATIONS or name in (space.names or ()):
+    if name in EVALUATIONS:
+        while name in EVALUATIONS or name in (space.names or ()):
             name = f"x_{name}"
     return name
 

@@ -1,28 +1,38 @@
 """Start points from a list, a CSV file or an earlier run."""
 
 import contextlib
+import difflib
 import json
+import logging
 import math
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from ray_de.core import checks
+from ray_de.core.evaluations import SKIPPED
+from ray_de.core.failure import Status
+from ray_de.core.warning import warn
 from ray_de.evaluation.command.templates import as_text
 from ray_de.evaluation.constraints import Constraint, constraint_values
 from ray_de.islands.config import StartPoints
 from ray_de.result import Result
 from ray_de.space import Space
-from ray_de.spreadsheets import NumberParser, folded, read_table
+from ray_de.spreadsheets import CsvTable, NumberParser, folded, read_table
 from ray_de.store.columns import is_json_coded
 from ray_de.store.reader import read_result
-from ray_de.store.tables import column_of
+from ray_de.store.tables import EVALUATIONS, column_of
 from ray_de.variables import Choice, Variable
 
 NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none")
+_UNIT = re.compile(r"(?<=.)(\[[^\[\]]*\]|\((?:[^()]|\([^()]*\))*\))$")  # "[mm]", "(W/(m K))"
+_STATUSES = {"ok", SKIPPED, *get_args(Status)}
+
+_log = logging.getLogger("ray_de")
 
 
 def start_from(x0: Any, space: Space, constraints: Sequence[Constraint] = ()) -> StartPoints:
@@ -100,13 +110,9 @@ def _stored_point(row: dict[str, Any], space: Space) -> Any:
 
 
 def _from_csv(path: Path, space: Space) -> StartPoints:
-    """From a column per variable, and optionally "value" and "violation". Others are ignored."""
+    """From a column per variable, and optionally "value" and "violation"."""
     names = list(space.names or (f"x{i}" for i in range(space.dim)))
-    table = read_table(path, lambda header: None not in _variable_columns(header, names, space))
-    if table is None:
-        raise ValueError(
-            f"no header names all of {', '.join(names)}; if a name has accents, save it as UTF-8"
-        )
+    table = _table_with(names, path, space)
     columns = [c for c in _variable_columns(table.header, names, space) if c is not None]
     others = ["" if column in columns else cell for column, cell in enumerate(table.header)]
     value = _column(others, "value")
@@ -120,8 +126,11 @@ def _from_csv(path: Path, space: Space) -> StartPoints:
             default if column is None or folded(row[column]) in NO_VALUE else numbers(row[column])
         )
 
+    status = _status_column(table, others)
     rows = []
     for line, row in table.rows:
+        if status is not None and row[status] == SKIPPED:
+            continue
         with checks.error_prefix(f"line {line}"):
             point = {}
             for name, variable, column in zip(names, space.variables, columns):
@@ -132,7 +141,85 @@ def _from_csv(path: Path, space: Space) -> StartPoints:
             rows.append((x, optional(row, value, math.nan), amount))
     if not rows:
         raise ValueError("there is no row below the header")
+    wanted = [*zip(names, columns), ("value", value), ("violation", violated)]
+    read = {column: name for name, column in wanted if column is not None}
+    _tell_what_was_read(path, table, read, has_values=value is not None)
     return _start(rows)
+
+
+def _table_with(names: list[str], path: Path, space: Space) -> CsvTable:
+    """The table whose header has every variable. The error names those that it lacks."""
+    candidates: list[list[str]] = []
+
+    def is_header(row: list[str]) -> bool:
+        candidates.append(row)
+        return None not in _variable_columns(row, names, space)
+
+    if table := read_table(path, is_header):
+        return table
+
+    def lacking(row: list[str]) -> dict[str, str | None]:
+        columns = _variable_columns(row, names, space)
+        spare = [cell for column, cell in enumerate(row) if column not in columns]
+        return {name: _nearest(name, spare) for name, c in zip(names, columns) if c is None}
+
+    header = min(candidates, key=lambda row: (len(lacking(row)), -len(row)), default=[])
+    missing = [
+        f"{name!r} (the nearest is {nearest!r})" if nearest else repr(name)
+        for name, nearest in lacking(header).items()
+    ]
+    advice = "" if "".join(names).isascii() else "; if a name has accents, save it as UTF-8"
+    raise ValueError(
+        f"no header names all of {', '.join(names)}: there is no column {', '.join(missing)} "
+        f"among {header}{advice}"
+    )
+
+
+def _nearest(name: str, header: list[str], cutoff: float = 0.4) -> str | None:
+    cells = {folded(cell): cell for cell in header}
+    nearest = difflib.get_close_matches(folded(name), cells, n=1, cutoff=cutoff)
+    return cells[nearest[0]] if nearest else None
+
+
+def _status_column(table: CsvTable, header: list[str]) -> int | None:
+    """The column "status", if it has only the words of our own table of evaluations."""
+    if "status" not in header:
+        return None
+    column = header.index("status")
+    return column if set(table.cells([column])) <= _STATUSES else None
+
+
+def _tell_what_was_read(
+    path: Path, table: CsvTable, read: dict[int, str], has_values: bool
+) -> None:
+    """Name the columns that were not read, and those whose units were passed over.
+
+    Args:
+        read: What each column was read as.
+    """
+    header = table.header
+    for column, name in read.items():
+        if _UNIT.search(header[column]) and folded(header[column]) != folded(name):
+            _log.warning("x0: %r is read as %s, with no conversion of units.", header[column], name)
+    built_in = {*EVALUATIONS, "constraints"}
+    if _status_column(table, header) is None:
+        built_in.remove("status")  # it may mark rows whose values are not to be trusted
+    unread = [
+        cell or f"column {column + 1}"
+        for column, cell in enumerate(header)
+        if column not in read and cell not in built_in and any(table.cells([column]))
+    ]
+    if not unread:
+        return
+    message = f"x0: these columns of {path.name} are not read: {', '.join(map(repr, unread))}."
+    if not has_values:
+        message += (
+            " It has no column 'value', so its points will be evaluated. If one of these holds "
+            "the objective's values, rename it to 'value'."
+        )
+    if "violation" not in read.values() and (nearest := _nearest("violation", unread, 0.6)):
+        message += f" It has no column 'violation'; the nearest is {nearest!r}."
+    warn(message)
 
 
 def _variable_columns(header: list[str], names: list[str], space: Space) -> list[int | None]:
@@ -143,8 +230,9 @@ def _variable_columns(header: list[str], names: list[str], space: Space) -> list
 def _column(header: list[str], name: str) -> int | None:
     exact = [i for i, cell in enumerate(header) if cell == name]
     found = exact or [i for i, cell in enumerate(header) if folded(cell) == folded(name)]
+    found = found or [i for i, c in enumerate(header) if folded(_UNIT.sub("", c)) == folded(name)]
     if len(found) > 1:
-        raise ValueError(f"the header has {name!r} more than once")
+        raise ValueError(f"the header has {name!r} more than once: {[header[i] for i in found]}")
     return found[0] if found else None
 
 

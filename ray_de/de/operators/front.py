@@ -12,7 +12,7 @@ import numpy as np
 from ray_de.core import ordering
 from ray_de.core.arrays import Bools, Columns, Floats, Ints
 from ray_de.core.kernels import inline, kernel
-from ray_de.core.ordering import SCORE_WIDTH, cost_at, gain, has_value, precedes
+from ray_de.core.ordering import SCORE_WIDTH, cost_at, gain, is_ranked, precedes
 from ray_de.core.stream import Stream, draw_uniform
 from ray_de.de.adaptation.success_rate import SUCCESS_RATE, success_rate
 from ray_de.de.operators.mutation import Mutation
@@ -55,7 +55,7 @@ def _advance_front(
 ) -> None:
     """Judge all trials, and then write the winners over the front's oldest members in turn."""
     for i, target in enumerate(targets):
-        won[i] = has_value(trial_scores, i) and not precedes(scores, target, trial_scores, i)
+        won[i] = is_ranked(trial_scores, i) and not precedes(scores, target, trial_scores, i)
         gains[i] = gain(trial_scores, i, scores, target)
         target_cost[i] = cost_at(scores, target)
     for i in range(len(targets)):

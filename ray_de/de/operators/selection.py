@@ -8,7 +8,7 @@ import numpy as np
 from ray_de.core import checks, ordering
 from ray_de.core.arrays import Bools, Floats, Ints, row_numbers
 from ray_de.core.kernels import kernel
-from ray_de.core.ordering import SCORE_WIDTH, cost_at, gain, has_value, precedes
+from ray_de.core.ordering import SCORE_WIDTH, cost_at, gain, is_ranked, precedes
 from ray_de.core.stream import Stream
 from ray_de.de.population import Contests, Population, Trials
 
@@ -35,7 +35,7 @@ def one_to_one(
     wins = 0
     for i, target in enumerate(targets):
         better = precedes(trial_scores, i, scores, target)
-        as_good = has_value(trial_scores, i) and not precedes(scores, target, trial_scores, i)
+        as_good = is_ranked(trial_scores, i) and not precedes(scores, target, trial_scores, i)
         replaces = as_good if accept_ties else better
         won[i] = replaces if learn_from_ties else better
         gains[i] = gain(trial_scores, i, scores, target)

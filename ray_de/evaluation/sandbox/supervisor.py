@@ -142,7 +142,7 @@ class Supervisor:
                 evaluation = without_printed_values(evaluation)
             seconds += float(np.sum(evaluation.seconds))
             score = outputs.score_of(evaluation, settings.sign)
-            is_last = score is not None or attempt > settings.retries
+            is_last = score is not None or evaluation.n_skipped or attempt > settings.retries
             folder = child.folder / ATTEMPT_FOLDER
             policy = settings.outputs
             if not needs_result_file and "file" in sources_of([evaluation]):
