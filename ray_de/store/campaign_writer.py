@@ -135,8 +135,9 @@ def _check_unchanged(old: dict[str, Any], new: dict[str, Any]) -> None:
         raise other_settings(old["label"], shown)  # the marks follow from the budget
     if edited := resuming.edits(old, new, changed):
         warn(
-            f"The code of {old['label']!r} has changed, or what it is given ({edited}). Its stored "
-            "runs are used as they are. If they no longer hold, use another label or a new folder."
+            f"The code of {old['label']!r} has changed, or its data (in {', '.join(edited)}). "
+            "Its stored runs are used as they are. If they no longer hold, use another label or a "
+            "new folder."
         )
 
 

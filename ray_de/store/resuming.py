@@ -16,10 +16,10 @@ from ray_de.store import schema
 # We cannot tell whether these change the values, and to refuse would strand paid work.
 _DOUBTFUL = {"function": ("name", "args"), "command": ("files", "value"), "problem": ()}
 _FINGERPRINTS = {  # what each stands for
-    "code": "the objective's code or its data",
+    "code": "the objective",
     "args": "objective.args",
     "constraints": "a constraint",
-    "parts": "the code of a part or a searcher of your own",
+    "parts": "a part or a searcher of your own",
 }
 
 
@@ -113,9 +113,10 @@ def check_resumable(
             "Restore them to resume, or name a new folder, perhaps with this one as x0"
         )
     if edited := edits(stored, settings, found):
+        what = ", and ".join(f"{subject} has changed" for subject in edited)
         warn(
-            f"Since this run was stored, {edited}. Its stored values are used as they are. "
-            "If they no longer hold, name a new folder."
+            f"This run was stored with other code or data: {what}. Its stored values are used as "
+            "they are. If they no longer hold, name a new folder."
         )
     if changes.by_release:
         warn_of_new_search(changes.by_release)
@@ -129,8 +130,8 @@ def without_doubtful(found: list[Difference], stored: Mapping[str, Any]) -> list
     return [each for each in found if each.setting not in doubtful]
 
 
-def edits(old: Mapping[str, Any], new: Mapping[str, Any], doubtful: list[Difference]) -> str:
-    """What has changed in the user's code and data, in words. It is empty if nothing has.
+def edits(old: Mapping[str, Any], new: Mapping[str, Any], doubtful: list[Difference]) -> list[str]:
+    """What has changed of the user's code and data, each in a few words.
 
     Args:
         old, new: Two manifests of a run, or two entries of a campaign.
@@ -143,7 +144,7 @@ def edits(old: Mapping[str, Any], new: Mapping[str, Any], doubtful: list[Differe
         if "args" in known:  # unlike the plain digest, it leaves out what the objective changes
             changed = [setting for setting in changed if setting != _FINGERPRINTS["args"]]
         changed += [_FINGERPRINTS[key] for key in known if was[key] != now[key]]
-    return ", and ".join(f"{subject} has changed" for subject in changed)
+    return changed
 
 
 def comparable_objective(described: Mapping[str, Any]) -> dict[str, Any]:

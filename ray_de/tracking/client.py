@@ -6,6 +6,7 @@ import logging
 import os
 import re
 import time
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -42,6 +43,12 @@ def quiet_environment() -> dict[str, str]:
         "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     }
     return {name: value for name, value in quiet.items() if name not in os.environ}
+
+
+def ignore_deprecations() -> None:
+    """Ignore those within MLflow and its database, which would end tracking under ``-W error``."""
+    for category in (DeprecationWarning, FutureWarning):
+        warnings.filterwarnings("ignore", category=category, module=r"(mlflow|sqlalchemy)\b")
 
 
 def safe_key(name: object) -> str:

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from time import monotonic
 
-from ray_de.tracking.client import Client
+from ray_de.tracking.client import Client, ignore_deprecations
 
 PATIENCE_SECONDS = 15.0
 
@@ -21,6 +21,7 @@ class Uploader:
     """
 
     def __init__(self, uri: str) -> None:
+        ignore_deprecations()
         self._uri = uri
         self._queue: queue.SimpleQueue[Upload | None] = queue.SimpleQueue()
         self._waiting_since = math.inf  # on the store; importing MLflow does not count

@@ -150,7 +150,7 @@ def test_what_the_objective_itself_changes_is_no_edit(source, load):
 def test_other_args_leave_a_campaign_its_runs(load):
     campaign(load(EDITS["args object"]))
     (warning,) = campaign(load(EDITS["args object"].replace("111", "222")), runs=2)
-    assert "objective.args has changed" in warning
+    assert "in objective.args" in warning
     assert len(ray_de.load_results("campaign").table) == 2
 
 

@@ -84,4 +84,5 @@ def main(channel: int, lifeline: socket.socket, folder: str) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]), socket.socket(fileno=int(sys.argv[2])), sys.argv[3])
+    with socket.socket(fileno=int(sys.argv[2])) as supervisor:
+        main(int(sys.argv[1]), supervisor, sys.argv[3])
