@@ -114,6 +114,8 @@ class _Reader:
                 return [str(value.dtype), str(value.shape), _hash(value.tobytes())]
             case np.ndarray():
                 return self._each(value.tolist())
+            case list() if set(map(type, value)) <= {float, int}:  # data, which may be long
+                return [repr(value)]
             case list() | tuple():
                 return self._each(type(value), *value)
             case dict():
@@ -205,6 +207,8 @@ class _Reader:
         if hasattr(type(value), "__array__"):  # such as a data frame or a tensor
             with contextlib.suppress(Exception):
                 return self._each(np.asarray(value))
+        if type(value).__module__.startswith("scipy.interpolate"):  # these are data throughout
+            return self._named(_attributes(value))
         attributes = _public(_attributes(value))
         arrays = {name: each for name, each in attributes.items() if isinstance(each, np.ndarray)}
         return [type(value).__name__, *self._named(arrays)]

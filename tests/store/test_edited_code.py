@@ -18,7 +18,7 @@ from tests.support import finished
 
 IMPORTS = """
 import dataclasses, functools, heapq, time, types
-import numpy as np, scipy.optimize, scipy.sparse, ray_de
+import numpy as np, scipy.interpolate, scipy.optimize, scipy.sparse, ray_de
 settings = {}
 """
 # In each program the edit turns 111 into 222.
@@ -53,6 +53,7 @@ settings = {'args': (Data(np.array([111.0])),)}""",
     "args matrix": """
 def f(x, a): return a @ x
 settings = {'args': (scipy.sparse.csr_array([[111.0]]),)}""",
+    "spline": "s = scipy.interpolate.CubicSpline([0, 1], [0, 111])\ndef f(x): return s(x)",
     "constraint": "f = sum\nsettings = {'constraints': lambda x: x[0] - 111}",
     "limit": "f = sum\nsettings = {'constraints': scipy.optimize.LinearConstraint([1], 0, 111)}",
     "part": """
