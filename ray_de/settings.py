@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -93,6 +93,8 @@ class Workers:
             ``{"licence": 1}``.
         asynchronous: Whether a free worker gets a new trial at once, without waiting for the end
             of the generation. The result then depends on timing.
+        files: Exactly the files and folders that are sent to a cluster's nodes, your own modules
+            included. By default they are guessed from the code. This also holds with ``n=0``.
     """
 
     n: int
@@ -102,6 +104,7 @@ class Workers:
     gpus: float = 0
     resources: Mapping[str, float] | None = None
     asynchronous: bool = False
+    files: Sequence[str | os.PathLike[str]] | None = None
 
     def __post_init__(self) -> None:
         with checks.error_prefix("workers"):
@@ -119,6 +122,18 @@ class Workers:
                 checks.text("a resource's name", name)
                 if checks.number(name, amount, low=0) > 1:
                     checks.integer(name, amount)  # Ray has no fractions above 1
+            if self.files is not None:
+                object.__setattr__(self, "files", self._checked_files())
+
+    def _checked_files(self) -> tuple[Path, ...]:
+        given = [self.files] if isinstance(self.files, str | os.PathLike) else self.files
+        if not isinstance(given, Iterable) or isinstance(given, Mapping):
+            raise TypeError(f"files must be a list of paths, not {checks.describe(given)}")
+        paths = tuple(Path(os.path.normpath(checks.path("files", each))) for each in given)
+        for path in paths:
+            if not (path.is_file() or path.is_dir()):
+                raise ValueError(f"files: there is no file or folder {path}")
+        return paths
 
     @property
     def demand(self) -> dict[str, float]:

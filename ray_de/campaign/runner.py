@@ -9,7 +9,7 @@ from functools import partial
 from ray_de.campaign.jobs import CampaignPlan, Job
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.runtime.backend import Backend
-from ray_de.runtime.signals import deferred_signals
+from ray_de.runtime.signals import default_sigterm_after_fork, deferred_signals
 from ray_de.store.campaigns import Record
 
 TASK_SECONDS = 1.0  # of runs that share a task; about a five-hundredth of that goes on scheduling
@@ -69,7 +69,8 @@ def _records(
     from ray_de.runtime.ray.pool import TaskPool
 
     with connection.use(backend.address, backend.workers) as cluster:
-        workload = _RunWorkload(plan, cluster.prepare(payload, plan.user_objects))
+        files = cluster.files_to_send(backend.workers, [plan.user_objects, payload.module_strings])
+        workload = _RunWorkload(plan, cluster.prepare(payload, files))
         capacity = Capacity(cluster, backend.workers)
         with contextlib.closing(TaskPool(workload, backend.workers, capacity)) as pool:
             pool.submit(jobs)
@@ -113,6 +114,7 @@ class _RunPerformer:
     """Makes runs in a Ray worker."""
 
     def __init__(self, payload: Payload) -> None:
+        default_sigterm_after_fork()
         self._plan: CampaignPlan = payload.unpack()
 
     def perform(self, job: Job) -> Generator[None, None, Record]:

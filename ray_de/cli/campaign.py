@@ -63,7 +63,7 @@ def execute(tables: Tables, folder: Path, as_json: bool) -> NoReturn:
     exit_code = 0
     with output.exit_on_bad_input(), output.exit_on_run_errors():
         study = campaign_file.campaign_of(tables, folder)
-        arguments = campaign_file.run_arguments(tables)
+        arguments = campaign_file.run_arguments(tables, folder)
         metadata = config.resume_metadata(tables, folder, arguments["tracking"])
         try:
             results = study.run(**arguments, metadata=metadata)

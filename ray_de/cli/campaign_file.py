@@ -45,14 +45,12 @@ def campaign_of(tables: Tables, folder: Path) -> "ray_de.Campaign":
     return ray_de.Campaign(**arguments, diagnostics=diagnostics)
 
 
-def run_arguments(tables: Tables) -> dict[str, Any]:
+def run_arguments(tables: Tables, folder: Path) -> dict[str, Any]:
     """Collect the arguments of ``Campaign.run`` from the tables."""
     given = {key: value for key, value in tables.get("campaign", {}).items() if key in _RUN_KEYS}
     tracking = dict(tables.get("tracking", {}))
     return given | {
-        "workers": checks.from_table(
-            ray_de.Workers, {"n": -1} | tables.get("workers", {}), "[workers]"
-        ),
+        "workers": config.workers_of({"n": -1} | tables.get("workers", {}), folder),
         "track_each_run": tracking.pop("each_run", False),
         "tracking": config.tracking_of(tracking),
     }

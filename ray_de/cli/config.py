@@ -124,15 +124,21 @@ def minimize_arguments(tables: Tables, folder: Path) -> dict[str, Any]:
     if "islands" in tables:
         given["islands"] = islands_of(tables["islands"], options if shared else {})
     if "workers" in tables:
-        given["workers"] = checks.from_table(
-            ray_de.Workers, {"n": 1} | tables["workers"], "[workers]"
-        )
+        given["workers"] = workers_of({"n": 1} | tables["workers"], folder)
     if "diagnostics" in tables:
         given["diagnostics"] = checks.from_table(
             ray_de.Diagnostics, tables["diagnostics"], "[diagnostics]"
         )
     given["tracking"] = tracking_of(tables.get("tracking", {}))
     return given
+
+
+def workers_of(table: dict[str, Any], folder: Path) -> ray_de.Workers:
+    """The settings in a ``[workers]`` table, whose files are relative to ``folder``."""
+    if "files" in table:
+        names = table["files"] if isinstance(table["files"], list) else [table["files"]]
+        table = table | {"files": [checks.path("[workers] files", name, folder) for name in names]}
+    return checks.from_table(ray_de.Workers, table, "[workers]")
 
 
 def tracking_of(table: Mapping[str, Any]) -> ray_de.Tracking | None:

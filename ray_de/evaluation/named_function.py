@@ -44,6 +44,7 @@ class NamedFunction:
 
     def _find(self, accepts: Callable[[Any], bool]) -> Callable[..., Any]:
         module = self._import()
+        self.module_name = module.__name__
         function = getattr(module, self.__name__, None)
         if not accepts(function):
             known = [name for name, value in vars(module).items() if accepts(value)]
@@ -85,6 +86,11 @@ def _import_file(path: Path) -> ModuleType:
         if getattr(sys.modules[name], "__file__", None) == str(path):
             return sys.modules[name]
         name += "_"
+    return import_file_as(name, path)
+
+
+def import_file_as(name: str, path: Path) -> ModuleType:
+    """Import a file as the module of this name."""
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec
     assert spec.loader

@@ -5,13 +5,14 @@ import math
 import os
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ray_de.core import checks
 from ray_de.core.evaluations import OnEvaluated
 from ray_de.core.warning import warn
 from ray_de.evaluation.outputs import OutputPolicy
+from ray_de.evaluation.shipping.file_bundle import FileBundle
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.islands.config import RunConfig
 from ray_de.runtime.group import GroupSetup, IslandGroup, ResumeState
@@ -42,7 +43,7 @@ class Backend:
         checks.one_of("backend", name, ("auto", "local", "ray"))
         if address is not None:
             checks.text("address", address)
-        if workers.n == 0 and workers != Workers(0):
+        if workers.n == 0 and replace(workers, files=None) != Workers(0):
             raise ValueError("workers: these settings need workers; set n to 1 or more")
         if name == "local" and (workers.n or address):
             setting = "workers (which a command has)" if workers.n else "address"
@@ -96,9 +97,10 @@ class Backend:
 
         cluster = stack.enter_context(connection.use(self.address, self.workers))
         own_parts = _own_parts(setup.config)
+        user_objects = [own_parts, objective.user_objects, payload.module_strings]
         groups = ActorGroups(
             cluster,
-            cluster.prepare(payload, [own_parts, objective.user_objects]),
+            cluster.prepare(payload, cluster.files_to_send(self.workers, user_objects)),
             islands=setup.config.islands.n,
             runs_users_code=bool(own_parts or not objective.built_in),
             journal=sinks.journal,
@@ -128,9 +130,11 @@ class Backend:
         cluster = stack.enter_context(connection.use(self.address, workers))
         capacity = Capacity(cluster, workers)
         own_parts = _own_parts(config)
+        module_strings = [*for_actors.module_strings, *for_workers.module_strings]
+        files = cluster.files_to_send(workers, [own_parts, objective.user_objects, module_strings])
         groups = ActorGroups(
             cluster,
-            cluster.prepare(for_actors, own_parts),
+            cluster.prepare(for_actors, files if own_parts else FileBundle({}, [])),
             islands=config.islands.n,
             runs_users_code=bool(own_parts),
             journal=None,  # the scheduler journals what the workers return
@@ -140,7 +144,7 @@ class Backend:
 
         _warn_of_idle_workers(config, capacity.tasks)
         pool = EvaluationPool(
-            cluster.prepare(for_workers, objective.user_objects),
+            cluster.prepare(for_workers, files),
             SupervisorSettings(workers.timeout, workers.retries, config.sign, sinks.output_policy),
             workers,
             capacity,

@@ -1,11 +1,17 @@
 """Stopping at a moment when the run's state is whole."""
 
 import contextlib
+import os
 import signal
 import threading
 from collections.abc import Iterator
+from typing import Any
 
 PATIENCE_SECONDS = 1.5
+
+# A process pool ends its processes with SIGTERM, and waits for ever for one that only notes it.
+_handlers_after_fork: dict[int, Any] = {}
+_forking = threading.local()
 
 
 class StopRequest:
@@ -44,6 +50,35 @@ def deferred_signals() -> Iterator[StopRequest]:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    if number not in _handlers_after_fork:  # or an outer run has set it
+                        _handlers_after_fork[number] = signal.getsignal(number)
+                        restore.callback(_handlers_after_fork.pop, number, None)
                     restore.callback(signal.signal, number, signal.signal(number, request.note))
         restore.callback(request.acknowledge)
         yield request
+
+
+def default_sigterm_after_fork() -> None:
+    """Keep the processes that a Ray worker forks from inheriting Ray's handler of SIGTERM."""
+    _handlers_after_fork[signal.SIGTERM] = signal.SIG_DFL
+
+
+def _block_signals() -> None:
+    """Hold signals back during a fork, since Python drops those that reach the child early."""
+    _forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, list(_handlers_after_fork))
+
+
+def _unblock_signals() -> None:
+    signal.pthread_sigmask(signal.SIG_SETMASK, _forking.mask)
+
+
+def _restore_handlers() -> None:
+    while _handlers_after_fork:
+        signal.signal(*_handlers_after_fork.popitem())
+    _unblock_signals()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_block_signals, after_in_parent=_unblock_signals, after_in_child=_restore_handlers
+    )

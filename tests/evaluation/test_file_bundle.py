@@ -13,12 +13,17 @@ from pathlib import Path
 import pytest
 
 import ray_de
+from ray_de.cli import campaign_file, config
 from ray_de.core import limits
 from ray_de.evaluation.named_function import NamedFunction
 from ray_de.evaluation.objective import Objective
-from ray_de.evaluation.shipping.payload import CannotShip, Payload
+from ray_de.evaluation.shipping.file_bundle import FileBundle
+from ray_de.evaluation.shipping.payload import Payload
+from ray_de.evaluation.shipping.pickling import CannotShip
 from ray_de.space import Space
 from tests.support import finished, script
+
+pytestmark = pytest.mark.filterwarnings("ignore:Sending to the cluster")
 
 NEEDED = {
     "shipped_model.py": """
@@ -66,7 +71,9 @@ def project(tmp_path, monkeypatch):
 
 def packed(function):
     objective = Objective(function, Space.parse([(0, 1)]))
-    return Payload.pack(function).for_other_machines(objective.user_objects)
+    payload = Payload.pack(function)
+    files = FileBundle.needed_by([objective.user_objects, payload.module_strings])
+    return payload.for_other_machines(files)
 
 
 def called_elsewhere(function, project):
@@ -122,6 +129,73 @@ def test_what_is_too_large_is_left_with_a_warning_and_linked_to(project, monkeyp
     assert len(file_bundle.files) == len(NEEDED) - 1
     Path("shipped_model.py").unlink()
     assert Path(f"{file_bundle.unpack()}{project}/cases/2.txt").stat().st_size == 5000
+
+
+def test_a_file_that_the_script_has_named_in_a_module_arrives(project):
+    model = importlib.import_module("shipped_model")
+    model.loss.__defaults__ = ("other.txt",)
+    assert called_elsewhere(model.loss, project) == 4322
+
+
+def test_the_guess_says_once_what_it_sends(project):
+    with pytest.warns(ray_de.RayDEWarning) as said:
+        packed(NamedFunction("shipped_model.py:loss", project))
+    assert len(said) == 1
+    assert "beside.txt, cases/, given.txt, shipped_model.py, shipped_package/." in str(
+        said[0].message
+    )
+
+
+@pytest.mark.parametrize("is_in_module", [False, True])
+@pytest.mark.parametrize(
+    ("expression", "is_path"),
+    [
+        ('p["cases"]', False),
+        ('p.get("cases", 1)', False),
+        ('{"cases": p.f(1, 2)}', False),
+        ('{"cases": 1, "b": p}', False),
+        ('{"cases": 1, p: 2}', False),
+        ("dict(cases=p)", False),
+        ('"cases" in p', False),
+        ('p.listdir("cases")', True),
+        ('{"folder": "cases"}', True),
+        ('{p / "cases": 1}', True),
+        ('p["cases"] / "cases"', True),
+    ],
+)
+def test_a_key_in_the_code_takes_no_folder(expression, is_path, is_in_module, project):
+    Path("shipped_keys.py").write_text(f"def loss(p): return {expression}")
+    importlib.invalidate_caches()
+    in_module = importlib.import_module("shipped_keys").loss
+    function = in_module if is_in_module else eval(f"lambda p: {expression}", {})
+    assert (str(project / "cases/1.txt") in packed(function).file_bundle.files) == is_path
+
+
+def test_a_key_in_the_data_takes_no_folder(project):
+    data = {"cases": 1, "other.txt": 2, "shipped_package": "given.txt"}
+    data["itself"] = data
+    files = FileBundle.needed_by(data).files
+    assert set(files) == {str(project / "other.txt"), str(project / "given.txt")}
+
+
+def test_chosen_files_are_exactly_what_is_sent(project, monkeypatch):
+    chosen = ray_de.Workers(0, files=["cases", Path("cases/../unused.py"), ".env"]).files
+    expected = {str(project / name) for name in ("cases/1.txt", "unused.py", ".env")}
+    assert set(FileBundle.of(chosen).files) == expected
+    monkeypatch.setattr(limits, "SHIPPED_FILES", 2)
+    with pytest.raises(ValueError, match="7 bytes in 3 files"):
+        FileBundle.of(chosen)
+    with pytest.raises(ValueError, match=r"workers: files: there is no .*typo\.csv"):
+        ray_de.Workers(1, files="typo.csv")
+    with pytest.raises(TypeError, match="files must be a list"):
+        ray_de.Workers(1, files=True)
+
+
+def test_files_in_toml_are_relative_to_it(project):
+    os.chdir(project.parent)
+    tables = {"workers": {"files": ["cases"]}, "objective": {"problem": "cec2005/f1", "dim": 2}}
+    for read in (config.minimize_arguments, campaign_file.run_arguments):
+        assert read(tables, project)["workers"].files == (project / "cases",)
 
 
 def test_another_release_is_refused():

@@ -21,7 +21,8 @@ from ray_de.core.failure import Failure
 from ray_de.core.sources import sources_of, without_printed_values
 from ray_de.evaluation import outputs
 from ray_de.evaluation.outputs import Output, OutputPolicy
-from ray_de.evaluation.shipping.payload import CannotShip, Payload
+from ray_de.evaluation.shipping.payload import Payload
+from ray_de.evaluation.shipping.pickling import CannotShip
 
 ATTEMPT_FOLDER = "attempt"
 POLL_SECONDS = 0.1
@@ -180,7 +181,10 @@ class Supervisor:
         start = perf_counter()
         try:
             message = (point, attempt, child.folder / ATTEMPT_FOLDER)
-            return (yield from child.exchange(message, timeout)), True
+            answer = yield from child.exchange(message, timeout)
+            if isinstance(answer, CannotShip):
+                raise answer
+            return answer, True
         except TimeoutError:
             seconds = perf_counter() - start
             failure = Failure.timed_out(timeout or 0)

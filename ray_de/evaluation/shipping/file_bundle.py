@@ -1,20 +1,16 @@
 """Finding and packing the user's own files that some code needs, for nodes that lack them.
 
-Nothing is taken unless the code names it: a module by importing it, and a file or folder by its
-path in a string.
+Unless the user lists them they are guessed, and nothing is taken unless the code names it: a module
+by importing it, and a file or folder by its path in a string.
 """
 
-import ast
 import contextlib
-import dis
 import hashlib
 import importlib.util
 import io
 import os
 import shutil
-import site
 import sys
-import sysconfig
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
@@ -22,15 +18,17 @@ from pathlib import Path
 from types import CodeType
 from typing import NamedTuple
 
-import cloudpickle
-
 from ray_de.core import limits
 from ray_de.core.warning import warn
+from ray_de.evaluation.shipping import own_code
+from ray_de.evaluation.shipping.own_code import is_users_own
+from ray_de.evaluation.shipping.pickling import Pickler
 
 # A folder with one of these files is a run, a campaign or a virtual environment, and is not sent.
 _EXCLUDING_MARKERS = ("run.json", "campaign.json", "pyvenv.cfg")
 _EXCLUDED_NAMES = ("__pycache__", "mlflow.db", "mlflow-artifacts")
 _MAX_PATH_LENGTH = 1000
+_MAX_LISTED = 20
 
 
 class FileBundle(NamedTuple):
@@ -48,11 +46,33 @@ class FileBundle(NamedTuple):
 
     @classmethod
     def needed_by(cls, user_objects: object) -> "FileBundle":
-        """Pack the files that the functions and data in ``user_objects`` name."""
+        """Guess the files that the functions and data in ``user_objects`` need, and say which."""
         now = time.time()
         collector = _FileCollector()
         collector.follow(_strings_in_pickle(user_objects), beside=Path.cwd())
+        if collector.files:
+            size = sum(len(data) for data, _ in collector.files.values())
+            warn(
+                f"Sending to the cluster what the code seems to need ({size:,} bytes): "
+                f"{_listing(collector.taken)}. To choose for yourself, set the workers' files."
+            )
         return cls(collector.files, collector.too_large, now)
+
+    @classmethod
+    def of(cls, chosen: Iterable[Path]) -> "FileBundle":
+        """Pack exactly these files and folders."""
+        now = time.time()
+        paths: list[Path] = []
+        for top in chosen:
+            paths += _files_inside(top) if top.is_dir() else [top]
+        size = sum(path.stat().st_size for path in set(paths))
+        if size > limits.SHIPPED_BYTES or len(set(paths)) > limits.SHIPPED_FILES:
+            raise ValueError(
+                f"workers: files has {size:,} bytes in {len(set(paths)):,} files, and the limits "
+                f"are {limits.SHIPPED_BYTES:,} and {limits.SHIPPED_FILES:,}. Put large data on "
+                "each node or on a shared disk, and name it by its absolute path"
+            )
+        return cls({str(path): _read(path) for path in paths}, [], now)
 
     def unpack(self) -> Path | None:
         """Write the files on this node, and return the folder that stands for the sender's "/".
@@ -61,7 +81,7 @@ class FileBundle(NamedTuple):
         """
         if all(self._is_in_place(Path(name), data) for name, (data, _) in self.files.items()):
             return None
-        root = _private_folder() / self._digest()
+        root = private_folder() / self._digest()
         if not root.exists():
             draft = Path(tempfile.mkdtemp(dir=root.parent))
             self._write(draft)
@@ -100,6 +120,18 @@ class FileBundle(NamedTuple):
             _link(copy, Path(name))
 
 
+def _read(path: Path) -> tuple[bytes, int]:
+    return path.read_bytes(), path.stat().st_mode & 0o777
+
+
+def _listing(taken: list[Path]) -> str:
+    """Return the paths in words, without those inside a folder that is among them."""
+    tops = [path for path in taken if set(taken).isdisjoint(path.parents)]
+    names = sorted(os.path.relpath(path) + "/" * path.is_dir() for path in tops)
+    rest = len(names) - _MAX_LISTED
+    return ", ".join(names[:_MAX_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
 def _link(copy: Path, original: Path) -> None:
     """Link ``copy`` to the node's own ``original``, but keep any files that were sent inside it."""
     if not os.path.lexists(copy):
@@ -109,7 +141,7 @@ def _link(copy: Path, original: Path) -> None:
             _link(copy / entry.name, entry)
 
 
-def _private_folder() -> Path:
+def private_folder() -> Path:
     """Return a folder to unpack into that no other user can write to, as its files get imported."""
     folder = Path(tempfile.gettempdir(), f"ray-de-files-{os.getuid()}")
     folder.mkdir(mode=0o700, exist_ok=True)
@@ -125,13 +157,11 @@ class _FileCollector:
     def __init__(self) -> None:
         self.files: dict[str, tuple[bytes, int]] = {}
         self.too_large: list[str] = []
+        self.taken: list[Path] = []
         self._bytes = 0
         self._seen: set[str | Path] = set()
-        installed = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "scripts")]
-        installed += [*site.getsitepackages(), site.getusersitepackages()]
-        self._installed = [*map(Path, installed), Path(__file__).parents[2]]
         folders = dict.fromkeys(Path(entry).absolute() for entry in ["", *sys.path])
-        self._folders = [folder for folder in folders if self._is_users_own(folder)]
+        self._folders = [folder for folder in folders if is_users_own(folder)]
 
     def follow(self, strings: Iterable[str], beside: Path) -> None:
         """Take what each string names, as a module or as a path.
@@ -153,10 +183,6 @@ class _FileCollector:
                 with contextlib.suppress(OSError):
                     self._take_named(base, name)
 
-    def _is_users_own(self, path: Path) -> bool:
-        is_installed = "site-packages" in path.parts or "dist-packages" in path.parts
-        return not (is_installed or any(map(path.is_relative_to, self._installed)))
-
     def _module_files(self, name: str) -> list[Path]:
         """Return the file of the user's module of this name, or the folders of such a package."""
         if not name.isidentifier() or name == "__main__":
@@ -168,7 +194,7 @@ class _FileCollector:
         if spec is None or not (spec.has_location or name in sys.modules):
             return []  # any folder would pass for a package that is not imported yet
         places = map(Path, spec.submodule_search_locations or [str(spec.origin)])
-        return [place for place in places if self._is_users_own(place)]
+        return [place for place in places if is_users_own(place)]
 
     def _take_named(self, base: Path, name: str) -> None:
         """Take the file or folder at ``base / name``, if it lies inside the user's project.
@@ -181,7 +207,7 @@ class _FileCollector:
         roots = [*self._folders, base.parent] if name.startswith("../") else self._folders
         holds_a_root = any(root.is_relative_to(path) for root in (base, *roots))
         nearest_root = next((folder for folder in path.parents if folder in roots), None)
-        if nearest_root and not holds_a_root and path.exists() and self._is_users_own(path):
+        if nearest_root and not holds_a_root and path.exists() and is_users_own(path):
             between = path.parents[: path.parents.index(nearest_root)]
             if not any(map(_is_excluded, between)):
                 self._take(path)
@@ -204,12 +230,14 @@ class _FileCollector:
                 )
                 return
         self._bytes = size
+        if paths:
+            self.taken.append(top)
         for path in paths:
-            self.files[str(path)] = path.read_bytes(), path.stat().st_mode & 0o777
+            self.files[str(path)] = _read(path)
         for path in paths:
             if path.suffix == ".py":
                 source, _ = self.files[str(path)]
-                self.follow(_strings_in_source(source), beside=path.parent)
+                self.follow(_strings_in_code(own_code.compiled(source)), beside=path.parent)
 
 
 def _is_excluded(path: Path) -> bool:
@@ -226,9 +254,13 @@ def _files_in(path: Path) -> Iterator[Path]:
     if path.is_file():
         yield path
     elif path.is_dir():
-        for entry in sorted(path.iterdir()):
-            if not (entry.is_symlink() and entry.is_dir()):
-                yield from _files_in(entry)
+        yield from _files_inside(path)
+
+
+def _files_inside(folder: Path) -> Iterator[Path]:
+    for entry in sorted(folder.iterdir()):
+        if not (entry.is_symlink() and entry.is_dir()):
+            yield from _files_in(entry)
 
 
 def _strings_in_pickle(content: object) -> list[str]:
@@ -238,31 +270,28 @@ def _strings_in_pickle(content: object) -> list[str]:
     return list(collector.strings)
 
 
-def _strings_in_source(source: bytes) -> Iterator[str]:
-    """Yield the string constants and the absolute imports in Python source."""
-    with contextlib.suppress(SyntaxError, ValueError):
-        for node in ast.walk(ast.parse(source)):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                yield node.module
-            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-                yield node.value
+def _strings_in_code(code: CodeType) -> list[str]:
+    """Return the code's absolute imports, and the string constants that may be paths."""
+    return [*own_code.imports_in(code), *own_code.strings_in(code)]
 
 
-class _StringCollector(cloudpickle.Pickler):  # type: ignore[misc]
+class _StringCollector(Pickler):
     """A pickler that only notes the strings and paths that it meets."""
 
     def __init__(self) -> None:
         super().__init__(io.BytesIO())
         self.strings: dict[str, None] = {}  # an ordered set
+        self._dicts: dict[int, object] = {}  # kept, so that no id is used again
 
     def persistent_id(self, obj: object) -> object:
         """Note a string. What this returns is pickled in place of ``obj``, and so is read too."""
-        if isinstance(obj, CodeType):  # its constants and imports, but not its variables' names
-            instructions = dis.get_instructions(obj)
-            imports = [each.argval for each in instructions if each.opname == "IMPORT_NAME"]
-            return obj.co_consts, imports
+        if isinstance(obj, CodeType):
+            return _strings_in_code(obj)
+        if isinstance(obj, dict):
+            if id(obj) in self._dicts:
+                return 0
+            self._dicts[id(obj)] = obj
+            return [*obj.values(), *(key for key in obj if not own_code.is_word(key))]
         if isinstance(obj, str | Path):
             self.strings[str(obj)] = None
             return 0

@@ -1,21 +1,21 @@
 """The user's code, packed for another process, with what it needs to run there as it does here."""
 
 import functools
-import io
+import multiprocessing.spawn
 import os
-import pickle
 import sys
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-import cloudpickle
-
 from ray_de.evaluation.shipping.file_bundle import FileBundle
+from ray_de.evaluation.shipping.log_forwarding import LoggingSettings
+from ray_de.evaluation.shipping.module_state import PickleWithModules
+from ray_de.evaluation.shipping.pickling import CannotShip, local_path
+from ray_de.evaluation.shipping.ray_guard import REFUSAL, RayGuard
 
-
-class CannotShip(TypeError):
-    """The objective cannot be brought to the process that should call it."""
+_preparation_data = multiprocessing.spawn.get_preparation_data
 
 
 @dataclass(frozen=True)
@@ -23,17 +23,19 @@ class Payload:
     """A pickled object, with the surroundings that it needs in another process.
 
     Attributes:
-        pickled: The object.
+        pickled: The object, with the state of the user's modules.
         import_path: The sender's ``sys.path``, as absolute paths.
         folder: The sender's working folder.
+        logging: The sender's loggers.
         environment: The environment variables to set in the receiver.
         file_bundle: The user's files, for a receiver on another machine.
         release: The version of Ray-DE that the receiver must have, if that is to be checked.
     """
 
-    pickled: bytes
+    pickled: PickleWithModules
     import_path: list[str]
     folder: str
+    logging: LoggingSettings
     environment: dict[str, str] = field(default_factory=dict)
     file_bundle: FileBundle = FileBundle({}, [])
     release: str | None = None
@@ -41,41 +43,82 @@ class Payload:
     @classmethod
     def pack(cls, content: object) -> "Payload":
         """Pack ``content`` for another process on this machine."""
-        file = io.BytesIO()
         try:
-            _PathPickler(file).dump(content)
+            pickled = PickleWithModules.of(content)
         except Exception as error:
             raise CannotShip(
                 f"the objective or its args cannot be pickled for Ray ({error}). Open files, locks "
                 'and connections inside the objective, or use backend="local" without workers'
             ) from None
         import_path = [str(Path(entry).absolute()) for entry in sys.path]
-        return cls(file.getvalue(), import_path, str(Path.cwd()))
+        return cls(pickled, import_path, str(Path.cwd()), LoggingSettings.current())
 
-    def for_other_machines(self, user_objects: object) -> "Payload":
-        """Return a copy with the files that the functions and data in ``user_objects`` need."""
-        return replace(self, file_bundle=FileBundle.needed_by(user_objects), release=_release())
+    @property
+    def module_strings(self) -> list[str]:
+        """The names of the user's modules that it reaches, and the strings in their variables."""
+        return [*self.pickled.modules, *self.pickled.strings]
+
+    def for_other_machines(self, file_bundle: FileBundle) -> "Payload":
+        """Return a copy that carries these files, and checks the receiver's version."""
+        return replace(self, file_bundle=file_bundle, release=_release())
 
     def unpack(self) -> Any:
-        """Unpack in the receiving process, which takes on the sender's folder and import path."""
+        """Unpack in the receiving process, which takes on the sender's surroundings."""
         if self.release and self.release != _release():
             raise CannotShip(
                 f"a node has ray-de {_release()} and the driver {self.release}; "
                 "install the same version everywhere"
             )
         os.environ.update(self.environment)
-        unpickler = _PathUnpickler(self.pickled, self.file_bundle.unpack())
-        sys.path[:] = dict.fromkeys([*map(unpickler.local_path, self.import_path), *sys.path])
-        folder = unpickler.local_path(self.folder)
+        root = self.file_bundle.unpack()
+        import_path = [local_path(entry, root) for entry in self.import_path]
+        sys.path[:] = dict.fromkeys([*import_path, *sys.path])
+        folder = local_path(self.folder, root)
         if Path(folder).is_dir():
             os.chdir(folder)
         try:
-            return unpickler.load()
+            content, script_definitions = self.pickled.load(root)
+        except CannotShip:
+            raise
         except Exception as error:
-            raise CannotShip(
-                f"a worker cannot load the objective ({type(error).__name__}: {error}). "
-                "Install the packages that it needs on every node"
-            ) from None
+            raise _cannot_load(error) from None
+        self.logging.mirror()
+        self._prepare_for_pools(script_definitions)
+        return content
+
+    def _prepare_for_pools(self, script_definitions: dict[str, object]) -> None:
+        """Let process pools find the script's functions, which they pickle by name.
+
+        A forked process inherits them. A spawned one would run the script again, so it is sent this
+        payload in the data from which ``multiprocessing`` prepares it.
+        """
+        script = ModuleType("__main__")
+        vars(script).update(script_definitions)
+        sys.modules["__main__"] = script
+        extra = {"ray_de": _UnpackedOnArrival(replace(self, environment={}))}
+        multiprocessing.spawn.get_preparation_data = lambda name: _preparation_data(name) | extra
+
+
+@dataclass(frozen=True)
+class _UnpackedOnArrival:
+    payload: Payload
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpack_in_pool, (self.payload,)
+
+
+def _unpack_in_pool(payload: Payload) -> None:
+    RayGuard()
+    payload.unpack()
+
+
+def _cannot_load(error: Exception) -> CannotShip:
+    if type(error).__module__ == "ray.exceptions":  # such as an actor's handle in args
+        return CannotShip(REFUSAL)
+    return CannotShip(
+        f"a worker cannot load the objective ({type(error).__name__}: {error}). Install the "
+        "packages that it needs on every node, and name your own files in Workers(files=...)"
+    )
 
 
 @functools.cache
@@ -83,34 +126,3 @@ def _release() -> str:
     from importlib.metadata import version
 
     return version("ray-de")
-
-
-class _PathPickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """A pickler that marks absolute paths, so that they can be pointed at the unpacked files."""
-
-    def persistent_id(self, obj: object) -> tuple[bool, bytes] | None:
-        if type(obj) is not str and not isinstance(obj, Path):
-            return None
-        text = str(obj)
-        is_path = text.startswith("/") and text.isprintable()
-        return (isinstance(obj, Path), text.encode()) if is_path else None
-
-
-class _PathUnpickler(pickle.Unpickler):
-    """An unpickler that points marked paths at the files unpacked under ``root``, if any."""
-
-    def __init__(self, pickled: bytes, root: Path | None) -> None:
-        super().__init__(io.BytesIO(pickled))
-        self._root = root
-
-    def local_path(self, path: str) -> str:
-        """Return the path of the unpacked copy if there is one, and otherwise ``path``."""
-        if self._root is None or path.count("/") <= 1:  # a string such as "/" is no path
-            return path
-        copy = f"{self._root}{path}"
-        return copy if os.path.exists(copy) else path  # noqa: PTH110
-
-    def persistent_load(self, saved: tuple[bool, bytes]) -> str | Path:
-        is_path_object, text = saved
-        path = self.local_path(text.decode())
-        return Path(path) if is_path_object else path

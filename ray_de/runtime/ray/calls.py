@@ -7,7 +7,7 @@ import ray
 from ray import exceptions
 
 from ray_de.core.failure import ClusterError
-from ray_de.evaluation.shipping.payload import CannotShip
+from ray_de.evaluation.shipping.pickling import CannotShip
 from ray_de.runtime.ray import private
 
 CANCEL_SECONDS = 3.0

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from time import monotonic
 from typing import Any
 
@@ -10,6 +11,7 @@ import ray
 
 from ray_de.core.failure import ClusterError
 from ray_de.core.warning import warn
+from ray_de.evaluation.shipping.file_bundle import FileBundle
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.runtime.ray import private
 from ray_de.settings import Workers
@@ -57,11 +59,19 @@ class Cluster:
     def cpus_by_node(self) -> Counter[str]:
         return Counter({id_: int(node.get("CPU", 0)) for id_, node in self.nodes.items()})
 
-    def prepare(self, payload: Payload, user_objects: object) -> Payload:
+    def files_to_send(self, workers: Workers, user_objects: object) -> FileBundle:
+        """The files that the nodes get: those that were chosen, or those that the objects name."""
+        if self.is_embedded:
+            return FileBundle({}, [])
+        if workers.files is None:
+            return FileBundle.needed_by(user_objects)
+        return FileBundle.of(map(Path, workers.files))
+
+    def prepare(self, payload: Payload, files: FileBundle) -> Payload:
         """Add what the payload needs here: the environment, or the user's files."""
         if self.is_embedded:
             return replace(payload, environment=self.environment)
-        return payload.for_other_machines(user_objects)
+        return payload.for_other_machines(files)
 
     def emptiest_node(self, taken: Counter[str], avoid: str) -> str:
         """The node on which one more actor would have the most of a CPU."""

@@ -73,7 +73,7 @@ class _Connection:
         self._disconnect()
         with _sigterm_left_alone():
             if address is None:
-                self._embedded = EmbeddedRay(max(machine_cpus(), cpus))
+                self._embedded = EmbeddedRay.start(max(machine_cpus(), cpus))
             else:
                 join(address)
         self._address = address

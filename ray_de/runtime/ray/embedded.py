@@ -6,6 +6,8 @@ import os
 import secrets
 import subprocess
 import sys
+import threading
+from concurrent.futures import Future
 from typing import Any
 
 import psutil
@@ -56,6 +58,24 @@ class EmbeddedRay:
             )
         self._agent_killer = _start_agent_killer()
         private.after_shutdown(self._tidy_up)
+
+    @classmethod
+    def start(cls, cpus: int) -> "EmbeddedRay":
+        """Start it from a thread that lasts, as Linux kills its processes when that thread ends."""
+        if threading.current_thread() is threading.main_thread():
+            return cls(cpus)
+        started: Future[EmbeddedRay] = Future()
+
+        def start_and_stay() -> None:
+            try:
+                started.set_result(cls(cpus))
+            except BaseException as error:
+                started.set_exception(error)
+            else:
+                threading.Event().wait()
+
+        threading.Thread(target=start_and_stay, name="ray-de-embedded-ray", daemon=True).start()
+        return started.result()
 
     def environment_changes(self) -> dict[str, str]:
         """What the user has set since Ray's processes took their copy of the environment."""

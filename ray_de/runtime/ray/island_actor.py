@@ -21,9 +21,11 @@ import ray
 
 from ray_de.core.evaluations import Evaluations, OnEvaluated
 from ray_de.core.failure import ClusterError
+from ray_de.evaluation.shipping import log_forwarding
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.runtime.group import GroupSetup, IslandGroup, ResumeState
 from ray_de.runtime.ray.calls import Lost, fetch, kill
+from ray_de.runtime.signals import default_sigterm_after_fork
 
 STATE_SECONDS = 2.0  # a rebuilt actor replays about so much work at most
 STATE_SHARE = 0.03  # of the actor's time that taking states may cost
@@ -48,6 +50,7 @@ class IslandActor:
 
     def open(self, payload: Payload, indices: range, log: ReplayLog, is_journalled: bool) -> None:
         """Build the group, and replay the log."""
+        default_sigterm_after_fork()
         setup: GroupSetup = payload.unpack()
         resume: ResumeState = pickle.loads(log.state)
         logged = [entry for entries in log.evaluations for entry in pickle.loads(entries)]
@@ -64,15 +67,15 @@ class IslandActor:
             self._group.step(replace(pickle.loads(request), seconds=math.inf))
         self._next_state = monotonic() + STATE_SECONDS
 
-    def step(self, request: bytes) -> tuple[bytes, bytes, bytes | None]:
-        """The replies, the new evaluations, and now and then a state that replaces the log."""
+    def step(self, request: bytes) -> tuple[bytes, bytes, bytes | None, list[str]]:
+        """The replies, the new evaluations, any state that replaces the log, and log records."""
         replies = pickle.dumps(self._group.step(pickle.loads(request)))
         state = None
         start = monotonic()
         if self._group.was_cut_short or start >= self._next_state:
             state = self.resume_state()
             self._next_state = start + max(STATE_SECONDS, (monotonic() - start) / STATE_SHARE)
-        return replies, self.collect(), state
+        return replies, self.collect(), state, log_forwarding.take_records()
 
     def collect(self) -> bytes:
         """The evaluations since the last call. A journalled run also calls it beside ``step``."""
@@ -144,7 +147,9 @@ class ActorHandle:
             return None
         method, arguments = self._queue.popleft()
         if method == "step":
-            result = self._log_step(arguments[0], *result)
+            replies, evaluations, state, log_records = result
+            log_forwarding.handle_records(log_records)
+            result = self._log_step(arguments[0], replies, evaluations, state)
         self._call_next()
         return method, pickle.loads(result)
 

@@ -9,6 +9,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import ray
 
+from ray_de.evaluation.shipping import log_forwarding
 from ray_de.runtime.ray import worker
 from ray_de.runtime.ray.calls import Lost, cancel, fetch, finished
 from ray_de.runtime.ray.cluster import Capacity
@@ -144,6 +145,7 @@ class TaskPool(Generic[JobT, ResultT]):
             message: worker.TaskMessage = pickle.loads(fetch(call))
         except (Lost, StopIteration):
             return self._count_loss(task)
+        log_forwarding.handle_records(message.log_records)
         entries = self._running[task]
         results = [self._workload.finish(entries.popleft().job, *each) for each in message.results]
         self._running_jobs -= len(results)

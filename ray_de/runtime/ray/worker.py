@@ -10,6 +10,8 @@ from typing import Any, NamedTuple, Protocol
 
 import ray
 
+from ray_de.evaluation.shipping import log_forwarding
+
 SEND_SECONDS = 0.4
 MAX_TASK_SECONDS = 4.0  # after which a task leaves its other jobs to other tasks
 IDLE_SECONDS = 60.0
@@ -25,9 +27,13 @@ class Performer(Protocol):
 
 
 class TaskMessage(NamedTuple):
-    """Results of a task's next jobs, in order, each with the seconds that it took."""
+    """Results of a task's next jobs, in order, each with the seconds that it took.
+
+    It also brings what was logged since the last message.
+    """
 
     results: list[tuple[Any, float]]
+    log_records: list[str]
     is_last: bool
 
 
@@ -92,6 +98,7 @@ def perform(workload: list[Any], jobs: bytes) -> Iterator[bytes]:
         jobs: Their arguments, pickled. Ray's own serialiser is slow with many small arrays.
     """
     _accept_interrupts()
+    log_forwarding.spool()  # before a child process is started, which then shares it
     performer = _idle_performer().take(workload[0])
     results: list[tuple[Any, float]] = []
     started = sent = monotonic()
@@ -105,7 +112,9 @@ def perform(workload: list[Any], jobs: bytes) -> Iterator[bytes]:
                 if ray.get_runtime_context().is_canceled():  # and Ray's interrupt went astray
                     raise KeyboardInterrupt
                 if results and monotonic() - sent >= SEND_SECONDS:
-                    yield pickle.dumps(TaskMessage(results, is_last=False))
+                    yield pickle.dumps(
+                        TaskMessage(results, log_forwarding.take_records(), is_last=False)
+                    )
                     results = []
                     sent = monotonic()
                 try:
@@ -115,9 +124,10 @@ def perform(workload: list[Any], jobs: bytes) -> Iterator[bytes]:
                     break
     except BaseException:
         performer.close()
+        log_forwarding.take_records()  # they must not reach the next run
         raise
     _idle_performer().put_back(workload[0], performer)
-    yield pickle.dumps(TaskMessage(results, is_last=True))
+    yield pickle.dumps(TaskMessage(results, log_forwarding.take_records(), is_last=True))
 
 
 def perform_one(workload: list[Any], job: bytes) -> bytes:
