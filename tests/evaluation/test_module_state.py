@@ -97,7 +97,7 @@ def test_every_kind_of_setting_arrives_and_shared_objects_stay_shared():
     config.Solver.order = 6
     config.SOLVER.steps = 7
     config.MODE = config.Mode.FAST
-    config.helper = lambda: "patched"
+    config.helper = eval("lambda: 'patched'", {})
     config.ADDED = 8
     late.OFFSET = 9
 
@@ -151,6 +151,14 @@ def test_a_file_that_was_edited_since_its_import_runs_as_it_was_imported():
     module = module_of("def answer(): return 1")
     Path("stateful_extra.py").write_text("def answer(): return 1000")
     assert called_elsewhere(module.answer) == "1"
+
+
+@pytest.mark.parametrize("name", ["'stateful.late'", "'stateful.' + 'LATE'.lower()"])
+def test_a_module_that_is_imported_by_a_call_is_reached(name):
+    from stateful import late
+
+    module = module_of(f"import importlib\ndef find(): return importlib.import_module({name})")
+    assert late.__name__ in Payload.pack(module.find).pickled.modules
 
 
 def test_a_large_array_is_not_sent_and_is_named_if_it_was_changed(monkeypatch):

@@ -34,7 +34,6 @@ from ray_de.evaluation.shipping.variables import Variable, per_process_names, va
 _MAX_STRINGS = 1000  # a value with more is a table of data, and is not searched for paths
 _NUMBERS = frozenset({int, float, bool, complex, type(None)})
 _DEFINITIONS = (type, FunctionType, BuiltinFunctionType, CachedFunction, ModuleType)
-_DYNAMIC_IMPORTS = {"import_module", "__import__"}
 
 _restored_modules: set[str] = set()
 
@@ -197,9 +196,8 @@ def _warn_of_cached_object(function: Any) -> None:
 
 
 def _modules_imported_by(code: CodeType, package: str | None) -> set[str]:
-    if any(_DYNAMIC_IMPORTS.intersection(part.co_names) for part in own_code.nested_code(code)):
-        return set(sys.modules)
-    return set(own_code.imports_in(code, package))
+    names = {*own_code.imports_in(code, package), *own_code.dynamic_imports_in(code)}
+    return set(sys.modules) if None in names else set(filter(None, names))
 
 
 def _survey_modules(names: set[str]) -> tuple[dict[str, str | None], dict[Variable, _Survey]]:

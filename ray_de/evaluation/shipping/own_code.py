@@ -14,6 +14,7 @@ from types import CodeType
 
 _SUBSCRIPTS = ("BINARY_SUBSCR", "STORE_SUBSCR", "DELETE_SUBSCR")
 _KEY_METHODS = ("get", "pop", "setdefault")
+_IMPORT_FUNCTIONS = ("import_module", "__import__")
 
 
 @functools.cache
@@ -69,6 +70,18 @@ def imports_in(code: CodeType, package: str | None = None) -> Iterator[str]:
                 name = importlib.util.resolve_name("." * level + instruction.argval, package)
                 yield name
                 yield from (f"{name}.{member}" for member in members or ())
+
+
+def dynamic_imports_in(code: CodeType) -> Iterator[str | None]:
+    """Yield the names that the code passes to ``import_module``, and None for a computed one."""
+    for part in nested_code(code):
+        if set(part.co_names).isdisjoint(_IMPORT_FUNCTIONS):
+            continue
+        instructions = [each for each in _instructions(part) if each.opname != "PUSH_NULL"]
+        for function, name, call in zip(instructions, instructions[1:], instructions[2:]):
+            if function.opname.startswith("LOAD") and function.argval in _IMPORT_FUNCTIONS:
+                is_constant = name.opname == "LOAD_CONST" and "CALL" in call.opname
+                yield name.argval if is_constant else None
 
 
 def strings_in(code: CodeType) -> Iterator[str]:
