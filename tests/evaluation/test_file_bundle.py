@@ -164,7 +164,7 @@ def test_the_guess_says_once_what_it_sends(project):
     ],
 )
 def test_a_key_in_the_code_takes_no_folder(expression, is_path, is_in_module, project):
-    Path("shipped_keys.py").write_text(f"def loss(p): return {expression}")
+    Path("shipped_keys.py").write_text(f"def loss(p): return {expression}\ndef cases(): pass")
     importlib.invalidate_caches()
     in_module = importlib.import_module("shipped_keys").loss
     function = in_module if is_in_module else eval(f"lambda p: {expression}", {})

@@ -132,7 +132,7 @@ class _Survey(Pickler):
         size: The bytes of its pickle.
         mutables: The mutable objects in it, by id.
         modules: The names of the modules that it refers to or may import.
-        strings: Its strings and paths, without the keys of its dicts.
+        strings: Its strings and paths, without its dicts' keys and its definitions' names.
     """
 
     def __init__(self, value: object, is_in_module: bool = True, root: Path | None = None) -> None:
@@ -142,11 +142,11 @@ class _Survey(Pickler):
         self.mutables: dict[int, object] = {}
         self.modules: set[str] = set()
         self.strings: set[str] = set()
-        self._keys: set[str] = set()
+        self._names: set[str] = set()
         self._root = str(root or "")
         self.dump(value)
         self.clear_memo()
-        self.strings -= self._keys
+        self.strings -= self._names
         self.digest = file.hash.digest()
         self.size = file.size
 
@@ -159,10 +159,13 @@ class _Survey(Pickler):
             self.strings.add(text)
             # As bytes, since a pickle shows whether equal strings are one object.
             return f"{kind.__name__} {text}".encode(errors="surrogatepass")
+        if isinstance(obj, CodeType):
+            self.modules |= _modules_imported_by(obj, package=None)
+            return _behaviour(obj).encode()
         if _is_mutable(obj):
             self.mutables[id(obj)] = obj
         if isinstance(obj, dict):
-            self._keys.update(filter(own_code.is_word, obj))
+            self._names.update(filter(own_code.is_word, obj))
         return None
 
     def reducer_override(self, obj: Any) -> Any:
@@ -170,13 +173,22 @@ class _Survey(Pickler):
             self.modules.add(obj.__name__)
         elif isinstance(obj, NamedFunction):
             self.modules.add(obj.module_name)
-        elif isinstance(obj, CodeType):
-            self.modules |= _modules_imported_by(obj, package=None)
         elif callable(obj) and (home := home_of(obj)):
             self.modules.add(home)
+            self._names.update(obj.__qualname__.split("."))
+        elif isinstance(obj, FunctionType):
+            self.strings.update(own_code.strings_in(obj.__code__))
         if isinstance(obj, CachedFunction):
             _warn_of_cached_object(obj)
         return super().reducer_override(obj)
+
+
+def _behaviour(code: object) -> str:
+    """Return a text that is the same for the same code or constant, in any file and process."""
+    if isinstance(code, CodeType):
+        constants = [_behaviour(each) for each in code.co_consts]
+        return repr([code.co_code, code.co_names, code.co_varnames, constants])
+    return repr(sorted(map(repr, code)) if isinstance(code, frozenset) else code)
 
 
 def _is_mutable(obj: object) -> bool:
