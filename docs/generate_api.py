@@ -44,7 +44,10 @@ ENGINE_ONLY = {
     "Problem": "describe evaluate space user_objects",
     "Real": "decode encode interval",
     "Results": "floor printed_digits",
-    "ScoredEvaluations": "all_failed info_by_row join known residuals restore seconds_by_row state",
+    "ScoredEvaluations": (
+        "all_failed info_by_row join known n_skipped not_made residuals restore seconds_by_row "
+        "state"
+    ),
     "Tracking": "parse resolved_uri storable_uri",
     "Workers": "demand",
 }

@@ -11,8 +11,8 @@ from ray_de.core import checks
 from ray_de.core.arrays import Floats
 from ray_de.core.evaluations import EvaluationInfo
 from ray_de.core.failure import Failed, Failure
-from ray_de.evaluation.units import without_units
 from ray_de.core.warning import warn
+from ray_de.evaluation.units import without_units
 from ray_de.space import Space
 
 EQUALITY_TOLERANCE = 1e-4

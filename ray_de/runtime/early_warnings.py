@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from contextvars import ContextVar
 
@@ -15,6 +16,7 @@ from ray_de.evaluation.objective import Objective
 
 ENOUGH_VALUES = 10
 ENOUGH_TIMEOUTS = 5
+ENOUGH_FAILURES = 20
 ENOUGH_AT_THE_END = 3  # of either, in a run that ends before it has more
 
 _IS_SILENCED = ContextVar("silenced", default=False)
@@ -31,7 +33,7 @@ def silenced() -> Iterator[None]:
 
 
 class EarlyWarnings:
-    """Shows a program's first value, and warns once if all values are equal or all time out.
+    """Shows a program's first value, and warns once if all values are equal or all have failed.
 
     Args:
         is_new: Whether the run has yet to finish a generation. Later, equal values may only mean
@@ -77,7 +79,11 @@ class EarlyWarnings:
         if self._valid:
             message = self._equal_values(enough_values)
         else:
-            message = self._timeouts(enough_timeouts) or self._equal_misreadings(enough_values)
+            message = (
+                self._timeouts(enough_timeouts)
+                or self._equal_misreadings(enough_values)
+                or self._other_failures()
+            )
         if message:
             self._has_warned = True
             warn(message)
@@ -117,6 +123,16 @@ class EarlyWarnings:
         return (
             f"Every value is the same so far, and none can be used: in the first {len(failures)} "
             f"evaluations, {failures[0].cause}."
+        )
+
+    def _other_failures(self) -> str | None:
+        """Tell of a possible mistake long before the coordinator is sure enough to stop the run."""
+        causes = Counter(each.cause for each in self._failures.values() if each.is_bug)
+        if causes.total() < ENOUGH_FAILURES:
+            return None
+        return (
+            f"No evaluation has given a value so far, and {causes.total()} have failed, most often "
+            f"with: {causes.most_common(1)[0][0]}"
         )
 
 

@@ -1,5 +1,6 @@
 """Telling an objective that is broken from one that fails on most of its space."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +61,17 @@ def test_a_typo_stops_the_run_early_with_its_own_error(fun, error, most_calls, i
         run(objective, budget=100_000, islands=islands)
     assert 5 <= len(calls) <= most_calls
     assert f"all {len(calls)} of its evaluations failed" in raised.value.__notes__[-1]
+
+
+def test_a_possible_mistake_is_named_long_before_it_stops_the_run():
+    calls, objective = counted(lambda x: x[2])
+    calls_by_warning = []
+    with warnings.catch_warnings(action="always"), pytest.raises(IndexError):
+        warnings.showwarning = lambda text, *_: calls_by_warning.append((str(text), len(calls)))
+        run(objective, algorithm=ray_de.algorithm("de", population=10), callback=lambda _: False)
+    [(text, count)] = calls_by_warning
+    assert "20 have failed, most often with: IndexError" in text
+    assert (count, len(calls)) == (20, 200)
 
 
 def test_a_wrong_signature_is_a_typo():
