@@ -19,7 +19,7 @@ from ray_de.runtime.run import Run
 from ray_de.settings import Diagnostics, Islands, Tracking, Workers
 from ray_de.space import Space
 from ray_de.store import layout, resuming, schema
-from ray_de.store.warm_start import source_of, start_from
+from ray_de.store.warm_start import run_dir_of, source_of, start_from
 from ray_de.suites.problem import Problem
 from ray_de.tracking.progress import is_interactive
 
@@ -181,6 +181,7 @@ def minimize(
         max_time=None if max_time is None else checks.positive("max_time", max_time),
         metadata=metadata,
         x0_source=source_of(x0),
+        x0_run_dir=None if stored else run_dir_of(x0),
     ).execute()
 
 

@@ -50,6 +50,7 @@ class Batch:
 
     x: Any
     ids: Ints
+    _seed: int | None = dataclasses.field(default=None, repr=False)  # of the optimiser that asked
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -57,7 +58,7 @@ class Batch:
     def __getitem__(self, index: Any) -> "Batch":
         rows = np.atleast_1d(np.arange(len(self))[index])
         x = self.x[rows] if isinstance(self.x, np.ndarray) else [self.x[row] for row in rows]
-        return Batch(x, self.ids[rows])
+        return Batch(x, self.ids[rows], self._seed)
 
 
 class Optimizer:
@@ -132,7 +133,7 @@ class Optimizer:
         if self.done:
             raise RuntimeError("the run is done; see .result")
         ids, x = self._scheduler.open_points
-        return Batch(self._config.space.points(x), id_array(ids).copy())
+        return Batch(self._config.space.points(x), id_array(ids).copy(), self._config.seed)
 
     def tell(self, batch: Batch, values: Any) -> None:
         """Give the values of a batch, or of a part of one.
@@ -142,12 +143,18 @@ class Optimizer:
             values: A number or an ``Outcome`` for each point. NaN marks a failure.
 
         Raises:
-            ValueError: For points that are not open. Nothing is told then.
+            ValueError: For points that are not open, or come from an optimiser with another
+                seed. Nothing is told then.
             TypeError: For values of the wrong kind, or a RuntimeError if they are in an
                 ``Outcome``. Nothing is told then either.
         """
         if not isinstance(batch, Batch):
             raise TypeError(f"tell takes the batch that ask gave, not {checks.describe(batch)}")
+        if batch._seed not in (None, self._config.seed):
+            raise ValueError(
+                f"this batch comes from an optimiser with the seed {batch._seed}, and this one has "
+                f"{self._config.seed}; restore that optimiser, or give the points as x0"
+            )
         if len(batch) == 0:
             return
         order = batch.ids.argsort()

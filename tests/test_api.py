@@ -1,8 +1,11 @@
+import contextlib
 import itertools
 import os
 import pickle
 import signal
+import subprocess
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -135,6 +138,23 @@ def test_ctrl_c_keeps_the_best_so_far(interrupt):
     for result in (raised.value.result, ray_de.load("run")):
         assert (result.stop, result.nfev, result.fun) == ("interrupted", len(values), min(values))
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize("check", [False, True])
+def test_an_evaluation_whose_program_ctrl_c_ended_is_made_again(check, vectorized):
+    def objective(x):
+        cost = x[..., 0] * 0 + 1
+        if ray_de.current_evaluation().id == 0 and not Path("pressed").exists():
+            Path("pressed").touch()
+            program = subprocess.run(["sh", "-c", "kill -INT $PPID $$; echo 1"], check=check)
+            return cost * program.returncode
+        return cost
+
+    with contextlib.suppress(ray_de.Interrupted):
+        run(objective, budget=50, run_dir="run", vectorized=vectorized)
+    result = run(objective, budget=50, run_dir="run", vectorized=vectorized)
+    assert result.evaluations["value"].to_pylist() == [1] * 50
 
 
 def test_a_result_can_be_pickled():

@@ -39,6 +39,8 @@ def test_misuse_is_refused_and_loses_nothing():
     batch = optimizer.ask()
     with pytest.raises(TypeError, match="5 points"):
         optimizer.tell(batch, [1, 2])
+    with pytest.raises(ValueError, match="with the seed 2"):
+        optimizer.tell(ray_de.Optimizer(BOUNDS, budget=5, seed=2).ask()[:2], [1, 2])
     optimizer.tell(batch[0], 1)
     with pytest.raises(ValueError, match="told already"):
         optimizer.tell(batch, range(5))

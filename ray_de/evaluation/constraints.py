@@ -151,7 +151,11 @@ class Bounded:
         return ConstraintValues(signed, _sum_above_zero(worst), kept)
 
     def value_at(self, point: Any) -> Floats:
-        value = np.asarray(without_units(self.func(point), "a constraint"), float)
+        returned = np.asarray(without_units(self.func(point), "a constraint"))
+        if returned.dtype == bool and ((self.low <= 0) & (self.high >= 1)).any():
+            cause = "a constraint gave True or False, which both meet its limits; return a number"
+            raise Failed(Failure.wrong_kind(cause))
+        value = np.asarray(returned, float)
         _refuse_nan(value)
         if value.ndim > 1 and value.size == self._slack.size:
             return value.reshape(self.shape)  # or each entry of a column would meet every limit

@@ -15,7 +15,7 @@ class EvaluationContext:
         attempt: 1, or more on a retry.
     """
 
-    __slots__ = ("_folder", "_given_folder", "_key", "attempt", "id")
+    __slots__ = ("_folder", "_given_folder", "_is_signalled", "_key", "attempt", "id")
 
     def __init__(self, key: int, attempt: int = 1, folder: Path | None = None) -> None:
         """A given ``folder`` is its supervisor's to remove. Otherwise it makes its own."""
@@ -24,6 +24,7 @@ class EvaluationContext:
         self._key = key
         self._given_folder = folder
         self._folder: Path | None = None
+        self._is_signalled = False  # by Ctrl-C or SIGTERM
 
     @property
     def seed(self) -> int:

@@ -14,9 +14,8 @@ import inspect
 import numbers
 import re
 import sys
-import sysconfig
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
 from importlib.machinery import PathFinder
 from pathlib import Path, PurePath
@@ -29,9 +28,9 @@ from ray_de.core.seeded import SeededFunction
 from ray_de.evaluation.command.command import Command
 from ray_de.evaluation.constraints import Bounded
 from ray_de.evaluation.named_function import NamedFunction
+from ray_de.evaluation.own_code import is_users_own, nested_code
 from ray_de.evaluation.side_effects import SideEffects
 
-_LIBRARIES = (Path(sysconfig.get_path("stdlib")), Path(__file__).parents[1])
 _SCALARS = (
     numbers.Number,
     np.generic,
@@ -181,7 +180,7 @@ class _Reader:
 
     def _function(self, function: FunctionType) -> list[str]:
         code = function.__code__
-        steps = list(_instructions(code))
+        steps = [step for part in nested_code(code) for step in dis.get_instructions(part)]
         read = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
         variables = {name: function.__globals__.get(name) for name in read - {"__name__"}}
         for name, cell in zip(code.co_freevars, function.__closure__ or ()):
@@ -257,14 +256,6 @@ def _public(attributes: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in attributes.items() if not name.startswith("_")}
 
 
-def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    """Those of a function, and of the functions and comprehensions in it."""
-    yield from dis.get_instructions(code)
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _instructions(constant)
-
-
 def _without_folder(text: str) -> str:
     """Of an absolute path only a file's name counts, since a project may be moved."""
     if not text.startswith("/"):
@@ -273,12 +264,8 @@ def _without_folder(text: str) -> str:
     return path.name if path.suffix else "/"
 
 
-@functools.cache
 def _is_users_file(filename: str) -> bool:
-    path = Path(filename)
-    is_installed = "site-packages" in path.parts or "dist-packages" in path.parts
-    is_library = filename.startswith("<frozen") or any(map(path.is_relative_to, _LIBRARIES))
-    return not (is_installed or is_library)
+    return not filename.startswith("<frozen") and is_users_own(Path(filename))
 
 
 def _is_users_module(value: Any) -> bool:

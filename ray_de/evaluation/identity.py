@@ -1,9 +1,11 @@
 """What a stored run records of its objective, so that a resume can tell whether it changed."""
 
+import contextlib
 import hashlib
 import sys
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,23 +36,36 @@ def describe(objective: Objective) -> dict[str, Any]:
     }
 
 
-def fingerprints(objective: Objective | None = None, parts: Sequence[Any] = ()) -> dict[str, Any]:
+def fingerprints(
+    objective: Objective | None = None, parts: Sequence[Any] = (), x0_source: str | None = None
+) -> dict[str, Any]:
     """Digests of the user's code and data, with the version of Python that they hold for.
 
     Args:
         parts: The user's own parts and searchers.
+        x0_source: The path that ``x0`` names. Only a file counts, since a run may grow.
     """
     subjects: dict[str, Any] = {"parts": parts}
+    if x0_source and (content := _file_digest(Path(x0_source))):
+        subjects["x0"] = content
     if objective:
         fun: Any = objective.fun
         args = [named_arguments(fun, (None, *objective.args), {})]  # None stands for the point
         if isinstance(fun, partial):
             args.append(named_arguments(fun.func, fun.args, fun.keywords))
             fun = fun.func
+        if isinstance(fun, Command):
+            subjects["program"] = list(map(_file_digest, fun.outside_programs()))
         if isinstance(fun, Command | SeededFunction):  # `describe` has the rest of these
             fun, args = getattr(fun, "user_objects", None), []
         subjects |= {"code": fun, "args": args, "constraints": objective.constraints}
     return {"python": sys.implementation.cache_tag, **digests(subjects)}
+
+
+def _file_digest(path: Path) -> str | None:
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
 
 
 def _digest(value: Any, depth: int = 5) -> str:

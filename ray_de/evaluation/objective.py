@@ -1,6 +1,7 @@
 """Calling the user's function so that whatever it does costs one evaluation."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -27,6 +28,9 @@ from ray_de.evaluation.constraints import (
 from ray_de.evaluation.context import CURRENT, EvaluationContext
 from ray_de.evaluation.values import PLAIN_FLOATS, many_values, read_outcome, split_outcome
 from ray_de.space import Space
+
+if sys.platform != "win32":
+    import resource
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,8 @@ class Objective:
     ) -> None:
         """Evaluate the first of the points: at least one, and more until ``deadline``.
 
+        An evaluation that a signal may have falsified is left out, and ends the call.
+
         Args:
             deliver: Is handed all that finished, once, even if Ctrl-C comes during a call.
             journal: Is handed each evaluation the moment that it ends.
@@ -85,11 +91,14 @@ class Objective:
         else:
             context = context or EvaluationContext(self.key)
             token = CURRENT.set(context)
+            usage = _usage_of_children()
             try:
                 if not (self.vectorized or isinstance(self.fun, SeededFunction)):
-                    self._one_by_one(points, deliver, deadline, journal, context)
+                    self._one_by_one(points, deliver, deadline, journal, context, usage)
                     return
                 evaluations = self._screened_at_once(points, context)
+                if context._is_signalled and _may_be_falsified(bool(evaluations.failures), usage):
+                    return
             finally:
                 context._end()
                 CURRENT.reset(token)
@@ -104,6 +113,7 @@ class Objective:
         deadline: float,
         journal: OnEvaluated | None,
         context: EvaluationContext,
+        usage: object,
     ) -> None:
         fun: Callable[..., Any] = self.fun.read if isinstance(self.fun, Command) else self.fun
         args = self.args
@@ -130,6 +140,8 @@ class Objective:
                 except (Exception, SystemExit) as error:
                     value, info = math.nan, EvaluationInfo(Failure.raised(error))
                 end = perf_counter()
+                if context._is_signalled and _may_be_falsified(bool(info and info.failure), usage):
+                    break
                 if journal:
                     own_info = {context.id: info} if info else {}
                     journal(Evaluations(*points.row(row), np.array([value]), end - start, own_info))
@@ -214,3 +226,16 @@ class Objective:
         self, returned: Any, x: Floats, screening: Screening
     ) -> tuple[float, EvaluationInfo | None]:
         return read_outcome(returned, constraint_values(self.constraints, self.space, x, screening))
+
+
+def _usage_of_children() -> object:
+    """It changes whenever this process has waited for another to end."""
+    return None if sys.platform == "win32" else resource.getrusage(resource.RUSAGE_CHILDREN)
+
+
+def _may_be_falsified(has_failed: bool, earlier_usage: object) -> bool:
+    """Whether the signal that came during an evaluation may have ended a process that it needed.
+
+    A terminal and a batch system signal all of a job's processes, and only ours waits to stop.
+    """
+    return has_failed or _usage_of_children() != earlier_usage

@@ -94,7 +94,8 @@ class Coordinator:
     def run(self) -> Result:
         """Step until the run stops, and give its result."""
         try:
-            stop = self._step_until_stop()
+            while not (stop := self.step()):
+                pass
             self._stop_request.acknowledge()
             self._store_checkpoint()
         except KeyboardInterrupt:  # it may have come at any point, so the journal must do
@@ -138,15 +139,6 @@ class Coordinator:
         if self._source:
             checkpoint["source"] = self._source.state()
         return checkpoint
-
-    def _step_until_stop(self) -> Stop:
-        try:
-            while not (stop := self.step()):
-                pass
-            return stop
-        finally:
-            if self._early_warnings:
-                self._early_warnings.end()
 
     def _begin_epoch(self, opening: StepRequest) -> None:
         self._until = opening.until
@@ -229,6 +221,8 @@ class Coordinator:
 
     def _finish(self, stop: Stop) -> Result:
         self._stop_request.acknowledge()
+        if self._early_warnings:
+            self._early_warnings.end()
         try:
             self._run_history.add(self._scheduler.halt())
         finally:

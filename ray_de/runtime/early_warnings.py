@@ -1,10 +1,12 @@
 """What a run's first evaluations show of its set-up, said while little has been paid for."""
 
 import contextlib
+import difflib
 import sys
 from collections import Counter
 from collections.abc import Iterator
 from contextvars import ContextVar
+from typing import Any
 
 from ray_de.core.evaluations import EvaluationInfo, Evaluations
 from ray_de.core.failure import Failure
@@ -72,6 +74,8 @@ class EarlyWarnings:
         if info.source and info.source not in self._shown_sources and sys.stderr:
             self._shown_sources.add(info.source)
             print(f"The first value is {value!r}{_origin(info)}.", file=sys.stderr)
+            if info.source == "file" and info.violation is None:
+                _warn_of_misnamed_constraints(info.extras or {})
 
     def _warn(self, enough_values: int, enough_timeouts: int) -> None:
         if self._has_warned:
@@ -134,6 +138,18 @@ class EarlyWarnings:
             f"No evaluation has given a value so far, and {causes.total()} have failed, most often "
             f"with: {causes.most_common(1)[0][0]}"
         )
+
+
+def _warn_of_misnamed_constraints(extras: dict[str, Any]) -> None:
+    for key in extras:
+        if difflib.get_close_matches(
+            key.lower(), ("constraints", "violation", "feasible"), 1, 0.75
+        ):
+            warn(
+                f"{key!r} in {RESULT} is stored as an extra, and does not constrain the search. "
+                'Constraints go under "constraints", as numbers that are at most 0 when met.'
+            )
+            return
 
 
 def _origin(info: EvaluationInfo) -> str:

@@ -27,7 +27,7 @@ from ray_de.store import layout, schema
 from ray_de.store.history import RunHistory
 from ray_de.store.outputs import OutputStore
 from ray_de.store.reader import evaluations_by_island, read_result
-from ray_de.store.resuming import check_resumable
+from ray_de.store.resuming import check_resumable, warn_of_other_objective
 from ray_de.tracking.progress import ProgressBar
 from ray_de.tracking.tracker import Tracker
 
@@ -44,6 +44,7 @@ class Run:
     Attributes:
         batch: The workers per island, for portfolios. A resumed run keeps its first.
         x0_source: The path that ``x0`` named, if it named one.
+        x0_run_dir: The directory of the run that ``x0`` stands for, if it has one.
     """
 
     config: RunConfig
@@ -59,6 +60,7 @@ class Run:
     max_time: float | None
     metadata: Mapping[str, Any] | None
     x0_source: str | None
+    x0_run_dir: Path | None
 
     def execute(self) -> Result:
         try:
@@ -75,6 +77,8 @@ class Run:
         self, stack: contextlib.ExitStack, stop_request: StopRequest
     ) -> Coordinator | Result:
         """Open the directory, the views and the back end. Ctrl-C meanwhile gives a result."""
+        if self.x0_run_dir:
+            warn_of_other_objective(layout.read_manifest(self.x0_run_dir), self._settings())
         writer, checkpoint, resume = None, None, ResumeState()
         if self.run_dir:
             writer, keeps_searchers = self._open_directory(stack, self.run_dir)
@@ -154,8 +158,10 @@ class Run:
 
     @cached_property
     def _fingerprints(self) -> dict[str, Any]:
+        if not (self.run_dir or self.x0_run_dir):
+            return {}
         parts = [part for algorithm in self.config.algorithms for part in algorithm.own_parts]
-        return identity.fingerprints(self.objective, parts) if self.run_dir else {}
+        return identity.fingerprints(self.objective, parts, self.x0_source)
 
     def _settings(self) -> dict[str, Any]:
         """The content of the run's manifest."""

@@ -7,6 +7,8 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+from ray_de.evaluation.context import CURRENT
+
 PATIENCE_SECONDS = 1.5
 
 # A process pool ends its processes with SIGTERM, and waits for ever for one that only notes it.
@@ -30,6 +32,8 @@ class StopRequest:
         if self.signal is not None:
             raise KeyboardInterrupt
         self.signal = number
+        if evaluation := CURRENT.get(None):
+            evaluation._is_signalled = True
         if not self._acknowledged:
             again = (threading.get_ident(), number)
             self._reminder = threading.Timer(PATIENCE_SECONDS, signal.pthread_kill, again)

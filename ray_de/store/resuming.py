@@ -17,9 +17,11 @@ from ray_de.store import schema
 _DOUBTFUL = {"function": ("name", "args"), "command": ("files", "value"), "problem": ()}
 _FINGERPRINTS = {  # what each stands for
     "code": "the objective",
+    "program": "the program",
     "args": "objective.args",
     "constraints": "a constraint",
     "parts": "a part or a searcher of your own",
+    "x0": "the file x0, which is not read again,",
 }
 
 
@@ -113,14 +115,35 @@ def check_resumable(
             "Restore them to resume, or name a new folder, perhaps with this one as x0"
         )
     if edited := edits(stored, settings, found):
-        what = ", and ".join(f"{subject} has changed" for subject in edited)
         warn(
-            f"This run was stored with other code or data: {what}. Its stored values are used as "
-            "they are. If they no longer hold, name a new folder."
+            f"This run was stored with other code or data: {_as_clause(edited)}. Its stored values "
+            "are used as they are. If they no longer hold, name a new folder."
         )
     if changes.by_release:
         warn_of_new_search(changes.by_release)
     return not changes.by_release
+
+
+def warn_of_other_objective(source: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
+    """Warn if the run whose values ``x0`` brings had another objective.
+
+    Args:
+        source: That run's manifest.
+        settings: The new run's.
+    """
+    rechecked = {"constraints": None, "equality_tolerance": None}
+    old, new = ({"objective": each["objective"] | rechecked} for each in (source, settings))
+    unrelated = [_FINGERPRINTS[key] for key in ("constraints", "parts", "x0")]
+    edited = edits(source, settings, differences(old, new))
+    if edited := [each for each in edited if each not in unrelated]:
+        warn(
+            f"x0: since that run was stored, {_as_clause(edited)}. Its values are used as they "
+            "are. If they no longer hold, give only its best point, as x0=ray_de.load(folder).x."
+        )
+
+
+def _as_clause(edited: list[str]) -> str:
+    return ", and ".join(f"{subject} has changed" for subject in edited)
 
 
 def without_doubtful(found: list[Difference], stored: Mapping[str, Any]) -> list[Difference]:

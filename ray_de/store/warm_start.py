@@ -23,6 +23,7 @@ from ray_de.islands.config import StartPoints
 from ray_de.result import Result
 from ray_de.space import Space
 from ray_de.spreadsheets import CsvTable, NumberParser, folded, read_table
+from ray_de.store import layout
 from ray_de.store.columns import is_json_coded
 from ray_de.store.reader import read_result
 from ray_de.store.tables import EVALUATIONS, column_of
@@ -57,6 +58,12 @@ def start_from(x0: Any, space: Space, constraints: Sequence[Constraint] = ()) ->
 def source_of(x0: Any) -> str | None:
     """The absolute path that ``x0`` names, if it names one."""
     return str(checks.path("x0", x0)) if isinstance(x0, str | os.PathLike) else None
+
+
+def run_dir_of(x0: Any) -> Path | None:
+    """The run directory that ``x0`` names or was loaded from, if it is still there."""
+    place = x0.run_dir if isinstance(x0, Result) else source_of(x0)
+    return Path(place) if place and layout.holds_run(Path(place)) else None
 
 
 def _read(x0: Any, space: Space) -> StartPoints:
@@ -138,7 +145,8 @@ def _from_csv(path: Path, space: Space) -> StartPoints:
                     point[name] = _cell(row[column], variable, numbers)
             x = space.encode_one(point if space.names else list(point.values()))
             amount = checks.number("violation", optional(row, violated, 0.0), low=0)
-            rows.append((x, optional(row, value, math.nan), amount))
+            has_failed = status is not None and row[status] != "ok"
+            rows.append((x, math.nan if has_failed else optional(row, value, math.nan), amount))
     if not rows:
         raise ValueError("there is no row below the header")
     wanted = [*zip(names, columns), ("value", value), ("violation", violated)]
@@ -201,7 +209,9 @@ def _tell_what_was_read(
     for column, name in read.items():
         if _UNIT.search(header[column]) and folded(header[column]) != folded(name):
             _log.warning("x0: %r is read as %s, with no conversion of units.", header[column], name)
-    built_in = {*EVALUATIONS, "constraints"}
+    built_in = set(EVALUATIONS)
+    if "violation" in read.values():  # which sums them up
+        built_in.add("constraints")
     if _status_column(table, header) is None:
         built_in.remove("status")  # it may mark rows whose values are not to be trusted
     unread = [

@@ -133,3 +133,13 @@ def test_a_huge_file_is_refused_without_being_read(monkeypatch):
         file.truncate(2_000_000_000)
     with pytest.raises(ValueError, match="the limit is"):
         Command(["true"], files=["huge"])
+
+
+def test_a_variable_without_a_placeholder_is_named_unless_none_has_one(recwarn):
+    space = Space.parse({"chord": (0, 1), "span": (0, 1)})
+    Path("input.dat").write_text("{{chord}} {span}")
+    Command("cat params.json").check(space, runs_here=True)
+    Command("cat {{span}}", templates=["input.dat"]).check(space, runs_here=True)
+    assert not recwarn
+    with pytest.warns(ray_de.RayDEWarning, match="No placeholder names span"):
+        Command("cat input.dat", templates=["input.dat"]).check(space, runs_here=True)

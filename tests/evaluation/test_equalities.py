@@ -120,3 +120,12 @@ def test_each_entry_of_a_column_meets_its_own_limit():
     column = NonlinearConstraint(lambda x: x[:, None], -np.inf, [1, 5])
     result = ray_de.minimize(sphere, [(0, 9)] * 2, constraints=column, x0=[3, 4], budget=1)
     assert result.violation == 2
+
+
+def test_a_truth_value_is_refused_where_true_and_false_both_meet_the_limits():
+    def run(constraint):
+        return ray_de.minimize(sum, [(0, 1)], constraints=constraint, budget=50, seed=1)
+
+    with pytest.raises(TypeError, match="True or False"):
+        run({"type": "ineq", "fun": lambda x: x[0] >= 0.5})
+    assert run(NonlinearConstraint(lambda x: x[0] >= 0.5, 1, 1)).fun >= 0.5

@@ -128,8 +128,10 @@ def test_every_kind_of_setting_arrives_and_shared_objects_stay_shared():
 
 def test_what_cannot_be_sent_is_named_and_each_process_makes_its_own():
     module = module_of(
-        "import functools, os\n"
+        "import functools, os, random\n"
         "DATABASE, SCALE = None, 1\n"
+        "NOISE = random.Random()\n"
+        "SEEDED = random.Random(1)\n"
         "PID = os.getpid()\n"
         "FOLDER = f'work-{PID}'\n"
         "@functools.cache\n"
@@ -143,8 +145,9 @@ def test_what_cannot_be_sent_is_named_and_each_process_makes_its_own():
         assert called_elsewhere(module.observe) == "(None, 2, True)"
     module.DATABASE.close()
     text = " ".join(str(warning.message) for warning in said)
-    assert all(name in text for name in ("extra.DATABASE", "extra.FOLDER", "settings()"))
+    assert all(name in text for name in ("extra.DATABASE", "FOLDER", "NOISE", "settings()"))
     assert "SCALE" not in text
+    assert "SEEDED" not in text
 
 
 def test_a_file_that_was_edited_since_its_import_runs_as_it_was_imported():

@@ -64,15 +64,15 @@ def test_in_a_vectorized_call_only_the_guilty_point_pays():
     assert_same_run(run(fragile, vectorized=True), run(fragile))
 
 
-def test_a_broken_objective_stops_with_its_own_traceback_and_leaves_nothing(tmp_path):
+def test_a_broken_objective_stops_with_its_own_traceback_and_frees_the_folder(tmp_path):
     def misspelt(x):
         return x.summ()
 
     with pytest.raises(AttributeError, match="summ") as raised:
         run(misspelt, run_dir="run")
     assert traceback.extract_tb(raised.value.__traceback__)[-1].name == "misspelt"
-    assert not list((tmp_path / "run").iterdir())
     assert run(lambda x: x[0], run_dir="run").nfev == 50
+    assert ray_de.load(tmp_path / "run/failed-starts/1").n_failed == 50
 
 
 @pytest.mark.parametrize(

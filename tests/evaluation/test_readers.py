@@ -33,6 +33,7 @@ LOOKALIKES = [
     *("0.31 m^2", "0.31 m**2", "0.31 s^-1", "0.31 1/s", "0.31 [1/s]", "0.31 kg m-3", "5.6 L/100km"),
     *("0.31 +/- 0.02", "0.31 ± 0.02", "1.2×10⁻³", "1.5+2j", "1'234.5", "1_000", "–1.5", "64-bit"),  # noqa: RUF001
     *("wrote out/3", "wrote 3.dat", "0x7ffe12", "0.31 (inf-norm)", "stopped at t = 0.0"),
+    *("1.234,5", "0.31(2)"),
 ]
 
 
@@ -90,11 +91,28 @@ def test_a_value_is_read_among_other_text(line):
 
 @pytest.mark.parametrize(
     ("pattern", "text"),
-    [(r"f = ([\d.]+)", "f = 1.5e-3"), (r"f = (\d+)", "f = 2.75"), (r"([\d.]+)$", "f = -1.5")],
+    [
+        *((r"f = ([\d.]+)", f"f = {number}") for number in ("1.5e-3", "0,31", "1,234.50")),
+        *((r"([\d.]+)$", text) for text in ("f = -1.5", "f=-1.5", "f:-.5", "[-1")),
+        (r"f = (\d+)", "f = 2.75"),
+        (r"f.*(\d+\.\d+)", "f = 12.31"),
+    ],
 )
 def test_a_pattern_that_matches_a_part_of_a_number_is_refused(pattern, text):
     with pytest.raises(Failed, match="only a part"):
         matched_number(re.compile(pattern), text)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "text"),
+    [
+        *((r"^([\d.]+)", text) for text in ("25.0,31", "25,3.5", "25,3,4", "25, 31")),
+        *((r"([\d.]+)$", text) for text in ("cost-25", "cost ----25", "3,25")),
+        (r"^(\d+),", "25,31"),
+    ],
+)
+def test_a_pattern_may_take_a_number_from_among_others(pattern, text):
+    assert matched_number(re.compile(pattern), text) == 25
 
 
 def test_the_cut_through_a_long_output_makes_no_number():

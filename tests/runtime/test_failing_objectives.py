@@ -66,9 +66,12 @@ def test_a_typo_stops_the_run_early_with_its_own_error(fun, error, most_calls, i
 def test_a_possible_mistake_is_named_long_before_it_stops_the_run():
     calls, objective = counted(lambda x: x[2])
     calls_by_warning = []
-    with warnings.catch_warnings(action="always"), pytest.raises(IndexError):
+    with warnings.catch_warnings(action="always"):
         warnings.showwarning = lambda text, *_: calls_by_warning.append((str(text), len(calls)))
-        run(objective, algorithm=ray_de.algorithm("de", population=10), callback=lambda _: False)
+        with pytest.raises(IndexError):
+            run(
+                objective, algorithm=ray_de.algorithm("de", population=10), callback=lambda _: False
+            )
     [(text, count)] = calls_by_warning
     assert "20 have failed, most often with: IndexError" in text
     assert (count, len(calls)) == (20, 200)

@@ -103,6 +103,18 @@ def test_a_users_module_runs_as_here_and_its_data_is_unpacked_once_a_process(tmp
     assert len(pids) == len(set(pids)) < 10
 
 
+@pytest.mark.parametrize("settings", [{"workers": 1}, {"backend": "ray"}])
+def test_a_variable_that_was_removed_from_the_environment_is_gone_there_too(settings, monkeypatch):
+    def count(x):
+        return float(("MORE" in os.environ) + ("PATH" in os.environ))
+
+    monkeypatch.setenv("MORE", "1")
+    assert run(count, budget=2, **settings).fun == 2
+    monkeypatch.delenv("MORE")
+    monkeypatch.delenv("PATH")
+    assert run(count, budget=2, **settings).fun == 0
+
+
 def test_a_crash_costs_one_evaluation():
     def crashes(x):
         if x[0] > 0.8:

@@ -172,3 +172,10 @@ def test_timeouts_are_told_before_the_first_generation_ends():
         with pytest.raises(Told):
             run(lambda x: time.sleep(600), run_dir="run", **settings)
     assert 5 <= ray_de.load("run").nfev < 100
+
+
+@pytest.mark.parametrize(("key", "count"), [("constraint", 1), ("Violation", 1), ("contrast", 0)])
+def test_a_misnamed_constraint_in_the_result_file_is_named(key, count, recwarn):
+    script = f"""echo '{{"value": {{{{x0}}}}, "{key}": 3}}' > result.json"""
+    run(Command(["sh", "-c", script]), budget=2)
+    assert sum(f"{key!r} in result.json" in text for text in said(recwarn)) == count

@@ -116,6 +116,7 @@ def load(monkeypatch):
 
 def warnings_of(call, *args, **keywords):
     with warnings.catch_warnings(record=True, action="always") as said:
+        warnings.filterwarnings("ignore", "Every value is the same")
         call(*args, **keywords)
     return [str(each.message) for each in said]
 
@@ -203,3 +204,41 @@ print(*digests({"early": early, "lazy": lazy}).values())
     for path in (Path("b/model.py"), Path("b/late.py")):
         path.write_text(path.read_text().replace("111", "222"))
     assert [old != new for old, new in zip(first, digests("b", "1"))] == [True, True]
+
+
+def test_a_warm_start_warns_of_values_from_another_objective():
+    def cost(x, offset):
+        return x[0] + offset
+
+    def start_from(x0, offset, **settings):
+        settings |= {"args": (offset,), "x0": x0, "budget": 5}
+        return warnings_of(ray_de.minimize, cost, [(0, 1)], **settings)
+
+    first = ray_de.minimize(cost, [(0, 1)], args=(1,), budget=5, run_dir="first")
+    assert start_from("first", 1, constraints=lambda x: -1) == []
+    for x0 in ("first", first):
+        [said] = start_from(x0, 2)
+        assert "x0: since that run was stored, objective.args has changed" in said
+
+
+def test_a_corrected_start_file_is_named():
+    Path("start.csv").write_text("x0,value\n0.5,1.5")
+    ray_de.minimize(sum, [(0, 1)], x0="start.csv", budget=5, run_dir="run")
+    Path("start.csv").write_text("x0,value\n0.5,15")
+    with pytest.warns(ray_de.RayDEWarning, match="x0, which is not read again, has changed"):
+        ray_de.minimize(sum, [(0, 1)], x0="start.csv", budget=9, run_dir="run")
+
+
+@pytest.mark.parametrize("argv", [["{}/sim.sh"], ["sh", "{}/sim.sh"], ["sim.sh"]])
+def test_a_program_that_is_not_copied_counts_by_its_content(argv, monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", f"{tmp_path}/bin:{os.environ['PATH']}")
+    program = tmp_path / "bin/sim.sh"
+    program.parent.mkdir()
+    program.touch(0o755)
+    command = ray_de.Command([word.format(program.parent) for word in argv])
+
+    def fingerprint(text):
+        program.write_text(text)
+        return fingerprints(Objective(command, Space.parse([(0, 1)])))["program"]
+
+    assert fingerprint("echo 1") == fingerprint("echo 1") != fingerprint("echo 2")

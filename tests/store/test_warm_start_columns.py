@@ -41,6 +41,7 @@ def test_a_header_may_have_units(header, recwarn, caplog):
         ),
         ("width,wall height,value,violaton\n1,2,3,4", "the nearest is 'violaton'"),
         ("width,wall height,value,status\n1,2,0,diverged", "not read: 'status'.$"),
+        ("width,wall height,value,constraints\n1,2,0,3", "not read: 'constraints'"),
         ("width [in],width,wall height\n1,2,3", r"not read: 'width \[in\]'"),
         ("width,wall height,,\n1,2,3,", "not read: 'column 3'. It"),
     ],
@@ -62,6 +63,12 @@ def test_columns_that_are_not_read_are_named(text, message):
 def test_columns_that_cannot_be_found_are_named(text, message):
     with pytest.raises(ValueError, match=message):
         start(text)
+
+
+def test_the_value_of_a_failed_row_is_not_trusted():
+    optimizer = start("width,wall height,value,status\n1,2,0,error\n3,4,5,ok")
+    assert optimizer.result.fun == 5
+    assert optimizer.ask().x[0] == {"width": 1, "wall height": 2}
 
 
 def test_our_own_table_of_evaluations_is_read_without_a_word(recwarn):

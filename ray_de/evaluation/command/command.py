@@ -9,6 +9,7 @@ import shlex
 import shutil
 import signal
 import subprocess
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -137,6 +138,15 @@ class Command:
         value = getattr(self._value, "pattern", None) or getattr(self._value, "__name__", None)
         return {"name": self.__name__, "argv": self.argv, "files": digest, "value": value}
 
+    def outside_programs(self) -> list[Path]:
+        """Find the program and its script, where they are neither copied nor installed ones."""
+        program, *arguments = self.argv[:2]
+        scripts = [word for word in arguments if Path(word).suffix.lower() in SCRIPT_SUFFIXES]
+        found = None if program in self._input_files else shutil.which(program)
+        paths = [Path(word) for word in (found, *scripts) if word and Path(word).is_absolute()]
+        installed = ("/usr", "/bin", sys.prefix, sys.base_prefix)
+        return [path for path in paths if not any(map(path.is_relative_to, installed))]
+
     @property
     def user_objects(self) -> object:
         """The user's own code in the command, whose files other nodes may need."""
@@ -154,9 +164,9 @@ class Command:
         for (name, value), variable in zip(_values_by_name(lowest_point).items(), space.variables):
             examples[name] = list(variable.choices) if isinstance(variable, Choice) else [value]
         with checks.error_prefix("command"):
-            for word in self.argv:
-                templates.checked_names(word, examples)
-            self._input_files.check(examples)
+            used = {name for word in self.argv for name in templates.checked_names(word, examples)}
+            used |= self._input_files.checked_names(examples)
+            _warn_of_unused(list(_values_by_name(lowest_point)), used)
             program = self.argv[0]
             if not runs_here or "{{" in program:
                 return
@@ -208,6 +218,16 @@ class Command:
             raise Failed(no_result_file(reading.line))
         self._has_read_last_number |= not isinstance(reading.returned, Failure)
         return reading
+
+
+def _warn_of_unused(variables: list[str], used: set[str]) -> None:
+    """A program without any placeholder reads ``params.json``. With only some, one is forgotten."""
+    unused = [name for name in variables if name not in used]
+    if 0 < len(unused) < len(variables):
+        warn(
+            f"No placeholder names {', '.join(unused)}. Unless the program reads {PARAMETERS}, "
+            f"it does not get them. Write {{{{{unused[0]}}}}} in the command or in a template."
+        )
 
 
 def _last_number(text: str) -> Reading:

@@ -74,10 +74,13 @@ class InputFiles:
         texts = (template.filled({}) for template in self._templates.values())
         return b"\0".join([*self._files.values(), *texts])
 
-    def check(self, examples: Mapping[str, list[Any]]) -> None:
+    def checked_names(self, examples: Mapping[str, list[Any]]) -> set[str]:
+        """Return the names that the templates use, and refuse bad placeholders."""
+        used = set()
         for name, template in self._templates.items():
             with checks.error_prefix(name):
-                template.check(examples)
+                used |= template.checked_names(examples)
+        return used
 
     def write(self, folder: Path, values: Mapping[str, Any]) -> None:
         """Write the files into ``folder``, with ``values`` in the templates' placeholders."""

@@ -73,7 +73,9 @@ _LOOKALIKES = {
             | (?: [\d.] [ ]+ | [(\[] ) @ [ ]? / [ ]? [^\W\d] | [@~] [ -] norm \b""",
         "a part of a name, a unit or a range": r"""
             [\w.)\]] [-+] [@~] | [\u2010-\u2015] [@~] | @ - [a-z] | [α-ωÅµ] @""",
-        "a group of digits of a longer number": r"\d ['’\u00a0\u2009\u202f] [@~] | @ _ \d",
+        "a group of digits of a longer number": r"""
+              \d ['’\u00a0\u2009\u202f] [@~] | @ _ \d
+            | (?<! [\d.,] ) [1-9] \d{0,2} (?: \. \d{3} )+ , @ | \. \d+ \( @ \)""",
         "an index or a count": rf"""
               \b (?! u?int\d*\( | tensor | array | some\( )
               [^\W\d] \w* (?: \[ \d+ \] )* [\[({{] [\d, ]* @ [\])}}]
@@ -140,7 +142,7 @@ def matched_number(pattern: re.Pattern[str], text: str) -> PrintedNumber:
         cause = f"{pattern.pattern!r} matched {found!r}, which is not a number"
         raise Failed(Failure.unusable(cause)) if _MISSING.search(found) else _unreadable(cause)
     line = _line_of(last, group)
-    if _cuts_a_number(text, *last.span(group)):
+    if _cuts_a_number(last, group):
         raise _unreadable(
             f"{pattern.pattern!r} matched {found!r}, which is only a part of a number in the line "
             rf"{line!r}. Match all of it, as (\S+) does"
@@ -244,13 +246,16 @@ def _doubt_about(number: re.Match[str]) -> str | None:
     return None
 
 
-def _cuts_a_number(text: str, start: int, end: int) -> bool:
-    """Tell whether ``text[start:end]`` lacks the sign, the exponent or digits of its number."""
-    before, after = _around(text, start, end)
-    lacks_start = re.search(r"(?:(?<!\S)-|\d\.|\d\.?[ed][-+]?)$", before, re.IGNORECASE)
+def _cuts_a_number(match: re.Match[str], group: int) -> bool:
+    """Tell whether the group lacks the sign, the exponent or digits of its number."""
+    before, after = _around(match.string, *match.span(group))
+    found = match[group]
+    lacks_start = re.search(r"(?:(?<![\w.-])-|\d\.?|\d\.?[ed][-+]?)$", before, re.IGNORECASE)
     lacks_end = re.match(r"\.\d*[1-9]|\.?[ed][-+]?\d", after, re.IGNORECASE)
-    found = text[start:end]
-    return bool((lacks_start and found[0].isdigit()) or (lacks_end and not found[-1].isspace()))
+    is_bare = match.end() == match.end(group) and "." not in found  # no comma was foreseen
+    lacks_end = lacks_end or (re.match(r",(?:\d{3}\b|\d+(?![\d.,]))", after) if is_bare else None)
+    starts_with_digit = found[0].isdigit() or (found[0] == "." and found[1:2].isdigit())
+    return bool((lacks_start and starts_with_digit) or (lacks_end and not found[-1].isspace()))
 
 
 def _quoted_ending(text: str) -> str:

@@ -74,12 +74,12 @@ class Template(NamedTuple):
         encoding = encoding_of(data)
         return cls(data.decode(encoding, _error_handler(encoding)), encoding)
 
-    def check(self, examples: Mapping[str, list[Any]]) -> None:
-        """Refuse bad placeholders, and values that the file's encoding may be unable to hold."""
+    def checked_names(self, examples: Mapping[str, list[Any]]) -> set[str]:
+        """Return the names in use. Refuse values that the file's encoding may be unable to hold."""
         names = checked_names(self.text, examples)
         undecoded = _UNDECODED_BYTE.search(self.text)
         if not undecoded:
-            return
+            return names
         for name in names:
             for value in examples[name]:
                 if not as_text(value).isascii():
@@ -88,6 +88,7 @@ class Template(NamedTuple):
                         f"line {line} is in an unknown code page, so {value!r} cannot be written "
                         "in it; save the file as UTF-8"
                     )
+        return names
 
     def filled(self, values: Mapping[str, Any]) -> bytes:
         return filled(self.text, values).encode(self.encoding, _error_handler(self.encoding))

@@ -20,8 +20,8 @@ from typing import NamedTuple
 
 from ray_de.core import limits
 from ray_de.core.warning import warn
-from ray_de.evaluation.shipping import own_code
-from ray_de.evaluation.shipping.own_code import is_users_own
+from ray_de.evaluation import own_code
+from ray_de.evaluation.own_code import is_users_own
 from ray_de.evaluation.shipping.pickling import Pickler
 
 # A folder with one of these files is a run, a campaign or a virtual environment, and is not sent.

@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 
 from ray_de.core import limits
 from ray_de.core.warning import warn
+from ray_de.evaluation import own_code
 from ray_de.evaluation.named_function import NamedFunction, import_file_as
-from ray_de.evaluation.shipping import own_code
 from ray_de.evaluation.shipping.pickling import (
     CachedFunction,
     CannotShip,

@@ -4,6 +4,7 @@ import functools
 import multiprocessing.spawn
 import os
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
@@ -16,6 +17,7 @@ from ray_de.evaluation.shipping.pickling import CannotShip, local_path
 from ray_de.evaluation.shipping.ray_guard import REFUSAL, RayGuard
 
 _preparation_data = multiprocessing.spawn.get_preparation_data
+_replaced_variables: dict[str, str | None] = {}  # as this process had them at first
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Payload:
         import_path: The sender's ``sys.path``, as absolute paths.
         folder: The sender's working folder.
         logging: The sender's loggers.
-        environment: The environment variables to set in the receiver.
+        environment: The environment variables to set in the receiver. None removes one.
         file_bundle: The user's files, for a receiver on another machine.
         release: The version of Ray-DE that the receiver must have, if that is to be checked.
     """
@@ -36,7 +38,7 @@ class Payload:
     import_path: list[str]
     folder: str
     logging: LoggingSettings
-    environment: dict[str, str] = field(default_factory=dict)
+    environment: dict[str, str | None] = field(default_factory=dict)
     file_bundle: FileBundle = FileBundle({}, [])
     release: str | None = None
 
@@ -69,7 +71,7 @@ class Payload:
                 f"a node has ray-de {_release()} and the driver {self.release}; "
                 "install the same version everywhere"
             )
-        os.environ.update(self.environment)
+        _set_environment(self.environment)
         root = self.file_bundle.unpack()
         import_path = [local_path(entry, root) for entry in self.import_path]
         sys.path[:] = dict.fromkeys([*import_path, *sys.path])
@@ -119,6 +121,16 @@ def _cannot_load(error: Exception) -> CannotShip:
         f"a worker cannot load the objective ({type(error).__name__}: {error}). Install the "
         "packages that it needs on every node, and name your own files in Workers(files=...)"
     )
+
+
+def _set_environment(changes: Mapping[str, str | None]) -> None:
+    """Make these changes in place of an earlier run's, which a Ray worker would otherwise keep."""
+    for name, value in {**_replaced_variables, **changes}.items():
+        _replaced_variables.setdefault(name, os.environ.get(name))
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
 
 
 @functools.cache

@@ -16,7 +16,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from ray_de.evaluation.shipping.own_code import is_own_module
+from ray_de.evaluation.own_code import is_own_module
 
 CachedFunction: Any = type(functools.cache(abs))
 

@@ -32,6 +32,7 @@ _PER_PROCESS = {
     "NamedTemporaryFile",
     "CUDA_VISIBLE_DEVICES",
 }
+_GENERATORS = {"default_rng", "RandomState", "Random"}  # likewise, if they are given no seed
 
 
 class Variable(NamedTuple):
@@ -73,7 +74,7 @@ def variables_of(module: str) -> Iterator[tuple[Variable, Any]]:
 def per_process_names(source: bytes) -> set[str]:
     """Return the globals that a module computes from its process, such as a scratch folder."""
     names: set[str] = set()
-    if not any(word.encode() in source for word in _PER_PROCESS):
+    if not any(word.encode() in source for word in _PER_PROCESS | _GENERATORS):
         return names
     with contextlib.suppress(SyntaxError, ValueError):
         for statement in ast.parse(source).body:
@@ -81,10 +82,17 @@ def per_process_names(source: bytes) -> set[str]:
                 continue
             nodes = list(ast.walk(statement))
             words = {getattr(node, key, None) for node in nodes for key in ("id", "attr", "value")}
-            if words & (_PER_PROCESS | names):
+            if words & (_PER_PROCESS | names) or _is_unseeded_generator(statement.value):
                 variables = (node for node in nodes if isinstance(node, ast.Name))
                 names |= {node.id for node in variables if isinstance(node.ctx, ast.Store)}
     return names
+
+
+def _is_unseeded_generator(node: ast.expr | None) -> bool:
+    match node:
+        case ast.Call(ast.Name(name) | ast.Attribute(attr=name), args=[], keywords=[]):
+            return name in _GENERATORS
+    return False
 
 
 def _members(owner: object) -> Iterator[tuple[tuple[Any, ...], Any]]:

@@ -28,12 +28,12 @@ class Cluster:
 
     Attributes:
         machine_cpus: The machine's real CPUs, however many Ray was told of.
-        environment: Variables to pass on to the objective.
+        environment: Variables to set for the objective. None removes one.
         spare_actors: Where idle island actors are left for later runs.
     """
 
     machine_cpus: int | None = None
-    environment: dict[str, str] = field(default_factory=dict)
+    environment: dict[str, str | None] = field(default_factory=dict)
     spare_actors: list[Any] | None = None
     _nodes: dict[str, Resources] = field(default_factory=dict)
     _next_refresh: float = 0.0

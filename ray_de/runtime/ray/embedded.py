@@ -77,9 +77,10 @@ class EmbeddedRay:
         threading.Thread(target=start_and_stay, name="ray-de-embedded-ray", daemon=True).start()
         return started.result()
 
-    def environment_changes(self) -> dict[str, str]:
-        """What the user has set since Ray's processes took their copy of the environment."""
-        return dict(os.environ.items() - self._inherited.items())
+    def environment_changes(self) -> dict[str, str | None]:
+        """What the user has set, or removed (None), since Ray's processes took their copy."""
+        removed = dict.fromkeys(self._inherited.keys() - os.environ.keys())
+        return removed | dict(os.environ.items() - self._inherited.items())
 
     def _tidy_up(self) -> None:
         private.reread_credentials()  # the next ray.init must not find our token

@@ -29,7 +29,7 @@ def is_users_own(path: Path) -> bool:
 def _installation_folders() -> list[Path]:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "scripts")]
     folders += [*site.getsitepackages(), site.getusersitepackages()]
-    return [*map(Path, folders), Path(__file__).parents[2]]
+    return [*map(Path, folders), Path(__file__).parents[1]]
 
 
 def is_own_module(name: object) -> bool:
