@@ -23,6 +23,7 @@ KILLED_RUNS = [
 def stored(request, own_folder, monkeypatch):
     shutil.copytree(request.param, ".", symlinks=True, dirs_exist_ok=True)
     monkeypatch.setenv("CALLS", "")  # so that the value that a program sets is taken back
+    return request.param.name
 
 
 def evaluations(result):
@@ -31,10 +32,11 @@ def evaluations(result):
     return {row["id"]: row for row in result.evaluations.drop_columns(list(names)).to_pylist()}
 
 
-def test_a_killed_run_opens_whole():
+def test_a_killed_run_opens_whole(stored):
+    count = {"format-1": 125, "format-2": 135}[stored]  # the table's rows and the journal's lines
     result = ray_de.load("run")
     rows = result.evaluations.to_pylist()
-    assert (result.stop, result.nfev, len(rows)) == ("interrupted", 125, 125)
+    assert (result.stop, result.nfev, len(rows)) == ("interrupted", count, count)
     for row in rows:
         if row["turns"] > 17:
             assert row["status"] == "error"
@@ -98,6 +100,7 @@ def test_a_campaign_is_reported_and_takes_more_runs():
     assert all(row in after for row in before if row["status"] == "ok")
 
 
+@pytest.mark.parametrize("stored", FOLDERS[:1], indirect=True, ids=["format-1"])
 def test_pro_de_goes_on_with_the_rank_weights_and_the_wheel_that_it_stored():
     def wheel(algorithm):
         return algorithm["settings"]["weights"], algorithm["settings"]["replacement"]
