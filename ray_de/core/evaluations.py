@@ -95,6 +95,8 @@ class Evaluations:
         return _padded([info.residuals for info in self.info_by_row()])
 
     def info_by_row(self) -> list[EvaluationInfo]:
+        if not self.info:
+            return [NO_INFO] * len(self)
         return [self.info.get(id_, NO_INFO) for id_ in map(int, self.ids)]
 
     @staticmethod

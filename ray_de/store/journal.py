@@ -20,7 +20,7 @@ _DAMAGE = (ValueError, TypeError, AttributeError, OverflowError, RecursionError)
 def _line(evaluations: Evaluations) -> bytes:
     """A JSON list of the record's fields. The first starts with a checksum of all that follows."""
     x, *rest = evaluations.state()
-    fields = json.dumps([x.astype("<f8").tobytes().hex(), *rest]).encode()
+    fields = json.dumps([x.astype("<f8", copy=False).tobytes().hex(), *rest]).encode()
     return _with_checksum(fields.removeprefix(b'["')) + b"\n"
 
 

@@ -172,11 +172,15 @@ def writing_to(folder: Path) -> Iterator[None]:
     except StorageError:
         raise
     except OSError as error:
-        raise StorageError(
-            error.errno,
-            f"cannot write to {folder}: {error.strerror or error}. What was stored is "
-            "intact; mend that and run it again to go on",
-        ) from None
+        raise cannot_write(folder, error) from None
+
+
+def cannot_write(folder: Path, error: OSError) -> StorageError:
+    return StorageError(
+        error.errno,
+        f"cannot write to {folder}: {error.strerror or error}. What was stored is intact; "
+        "mend that and run it again to go on",
+    )
 
 
 def _has_foreign_files(folder: Path) -> bool:

@@ -1,5 +1,6 @@
 """The run's tables: how rows are held, and how they become Arrow."""
 
+import itertools
 from array import array
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from ray_de.core.arrays import Floats
-from ray_de.core.evaluations import EvaluationInfo
+from ray_de.core.evaluations import NO_INFO, EvaluationInfo
 from ray_de.core.failure import Failure
 from ray_de.islands.history import GenerationRecord, Row, Snapshot
 from ray_de.space import Space
@@ -112,18 +113,13 @@ def evaluations_table(records: Sequence[GenerationRecord], space: Space) -> "pa.
 
     batches = [record.evaluations for record in records]
     infos = [info for batch in batches for info in batch.info_by_row()]
-    failures = [info.failure for info in infos]
-    failed = np.array([failure is not None for failure in failures], bool)
-    skipped = np.array([info.skipped for info in infos], bool)
+    endings = _endings(infos)
     values = _joined((batch.values for batch in batches), float)
     columns = {
         "id": _joined((batch.ids for batch in batches), np.int64),
         **_location_columns(records, space),
-        "value": pa.array(values, mask=failed | skipped),
-        "violation": pa.array(np.array([info.violation or 0.0 for info in infos]), mask=failed),
-        "status": pa.array([info.status for info in infos], pa.string()),
-        "cause": pa.array([f and encodable(f.cause) for f in failures], pa.string()),
-        "attempts": np.array([info.attempts for info in infos], np.int64),
+        "value": pa.array(values, mask=endings["lacks_value"].to_numpy()),
+        **{name: endings[name] for name in ("violation", "status", "cause", "attempts")},
         "seconds": _joined((batch.seconds_by_row() for batch in batches), float),
     }
     if any(batch.info for batch in batches):
@@ -134,6 +130,24 @@ def evaluations_table(records: Sequence[GenerationRecord], space: Space) -> "pa.
                 name += "_"
             columns[name] = pa.array([info.constraints for info in infos], pa.list_(pa.float64()))
     return pa.table(columns)
+
+
+def _endings(infos: list[EvaluationInfo]) -> "pa.Table":
+    """How each evaluation ended. Most have no info of their own, and are converted as one."""
+    import pyarrow as pa
+
+    has_own = np.array([info is not NO_INFO for info in infos], bool)
+    distinct = [NO_INFO, *itertools.compress(infos, has_own.tolist())]
+    failures = [info.failure for info in distinct]
+    failed = np.array([failure is not None for failure in failures], bool)
+    columns = {
+        "lacks_value": failed | np.array([info.skipped for info in distinct]),
+        "violation": pa.array(np.array([info.violation or 0.0 for info in distinct]), mask=failed),
+        "status": pa.array([info.status for info in distinct], pa.string()),
+        "cause": pa.array([f and encodable(f.cause) for f in failures], pa.string()),
+        "attempts": np.array([info.attempts for info in distinct], np.int64),
+    }
+    return pa.table(columns).take(has_own.cumsum() * has_own)
 
 
 def as_failed(evaluations: "pa.Table", failure: Failure) -> "pa.Table":

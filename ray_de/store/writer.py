@@ -84,8 +84,10 @@ class RunWriter:
         """Make evaluations safe from a kill."""
         assert self._journal
         self._has_journalled = True
-        with layout.writing_to(self.path):
+        try:  # cheaper for each evaluation than `writing_to`
             self._journal.add(evaluations)
+        except OSError as error:
+            raise layout.cannot_write(self.path, error) from None
 
     def withdraw_printed_values(self) -> None:
         """Make failures of the journal's printed values, and forget the best of them."""
