@@ -37,7 +37,9 @@ ENGINE_ONLY = {
     ),
     "Case": "is_built_in members name",
     "Choice": "decode encode interval",
-    "Command": "check describe has_changed_source read user_objects",
+    "Command": (
+        "check describe guessed_source has_changed_source outside_programs read user_objects"
+    ),
     "Contests": "join",
     "Integer": "decode encode interval",
     "Population": "locate restore state",

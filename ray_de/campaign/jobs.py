@@ -82,7 +82,9 @@ class CampaignPlan:
             return self.failed(job, cause_of(error))
         result |= {"seed": seed, "seconds": perf_counter() - start, "status": "ok"}
         key = self._key_columns(job)
-        return Record(result=key | result, curve=key | curve)
+        fun = problem.objective.fun
+        source = fun.guessed_source if isinstance(fun, Command) else None
+        return Record(key | result, key | curve, source)
 
     def failed(self, job: Job, cause: str) -> Record:
         """The row of a run that failed with this cause."""

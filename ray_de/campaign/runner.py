@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator, Hashable, Iterable
 from functools import partial
 
 from ray_de.campaign.jobs import CampaignPlan, Job
+from ray_de.campaign.value_sources import ValueSources
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.runtime.backend import Backend
 from ray_de.runtime.signals import default_sigterm_after_fork, deferred_signals
@@ -40,11 +41,13 @@ def make_runs(
 ) -> None:
     """Make the runs, and hand their records to ``store`` as they come."""
     made = failed = 0
+    sources = ValueSources()
     with deferred_signals() as stop_request:
         try:
             with contextlib.closing(_records(plan, jobs, backend)) as batches:
                 for records in batches:
                     store(records)
+                    sources.add(records)
                     made += len(records)
                     failed += sum(record.curve is None for record in records)
                     watch(made, failed)
@@ -54,6 +57,8 @@ def make_runs(
         except KeyboardInterrupt as stop:  # a run in this process catches signals for itself
             number = stop_request.signal or int(getattr(stop, "signal", signal.SIGINT))
             raise CampaignInterrupted(len(jobs) - made, number) from None
+        finally:
+            sources.warn_of_mixtures()
 
 
 def _records(

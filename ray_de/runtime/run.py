@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ray_de.core import checks
 from ray_de.core.failure import ObjectiveFailed
+from ray_de.core.warning import warn
 from ray_de.evaluation import identity
 from ray_de.evaluation.objective import Objective
 from ray_de.evaluation.outputs import OutputPolicy
@@ -143,6 +144,11 @@ class Run:
             stored = layout.read_manifest(path)
             self.metadata = self.metadata or stored["metadata"]
             keeps_searchers = check_resumable(stored, self._settings(), self.config)
+            if writer.has_only_failures:
+                warn(
+                    "No evaluation in this folder gave a value. They count against the budget, and "
+                    "are not made again. If you have mended the cause, name a new folder."
+                )
             if self.config.budget < stored["plan"]["stages"][-1]:
                 self.config = self.config.lowered(evaluations_by_island(path))
             return writer, keeps_searchers

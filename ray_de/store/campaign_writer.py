@@ -75,7 +75,7 @@ class CampaignWriter:
         records, self._unwritten = self._unwritten, []
         with layout.writing_to(self.path):
             if finished := [record for record in records if record.curve]:
-                results, curves = zip(*finished)
+                results, curves, _ = zip(*finished)
                 for name, rows in ((CURVES, curves), (RESULTS, results)):
                     self._parts[name].append(pa.Table.from_pylist(rows, campaigns.schema(name)))
                     self._parts[name].flush()

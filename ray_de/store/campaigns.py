@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ray_de.core.evaluations import Source
 from ray_de.store import layout
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ class Record(NamedTuple):
 
     result: Row
     curve: Row | None
+    source: tuple[Source, str | None] | None = None  # a command's `guessed_source`; not stored
 
 
 def holds_campaign(path: Path) -> bool:

@@ -118,10 +118,15 @@ class RunWriter:
             layout.write_checkpoint(self.path, checkpoint | {"rows": rows})
             self._journal.shorten()
 
+    @property
+    def has_only_failures(self) -> bool:
+        """Whether evaluations are stored, none of which gave a value."""
+        status = layout.read_status(self.path)
+        return bool(0 < status["nfev"] == status["n_failed"])
+
     def mark_if_failed_start(self) -> None:
         """If no evaluation gave a value, have the next call set this run aside."""
-        status = layout.read_status(self.path)
-        if status["n_failed"] == status["nfev"]:
+        if self.has_only_failures:
             (self.path / layout.FAILED_START).touch()
 
     def discard(self) -> None:

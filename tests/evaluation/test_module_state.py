@@ -126,6 +126,21 @@ def test_every_kind_of_setting_arrives_and_shared_objects_stay_shared():
     assert not said
 
 
+def test_deleted_names_and_replaced_special_methods_arrive(recwarn):
+    module = module_of(
+        "OVERRIDE = 1\n"
+        "class Base: target = 2\n"
+        "class Plant(Base):\n"
+        "    target = 0\n"
+        "    def __getitem__(self, key): return 0\n"
+        "def observe(): return 'OVERRIDE' in globals(), Plant.target, Plant()['k']\n"
+    )
+    del module.OVERRIDE, module.Plant.target
+    module.Plant.__getitem__ = eval("lambda self, key: 3", {"__name__": "__main__"})
+    assert called_elsewhere(module.observe) == "(False, 2, 3)"
+    assert not recwarn
+
+
 def test_what_cannot_be_sent_is_named_and_each_process_makes_its_own():
     module = module_of(
         "import functools, os, random\n"

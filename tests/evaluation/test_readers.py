@@ -16,6 +16,7 @@ MISSING = [
     *("NA", "NA_real_", "<NA>", "NULL", "numeric(0)", "missing", "nothing", "#undef", "[]", "NaT"),
     *("(null)", "null", "nil", "None", "undefined", "N/A", "n/a", "#N/A", "#DIV/0!", "#VALUE!"),
     *("Optional.empty", "Indeterminate", "--", ".", "?", "", "######", "****** N", "not a number"),
+    *("[](0x0)", "[](1x0)", "0×0 Matrix{Float64}", "data frame with 0 columns and 0 rows"),
 ]
 LOOKALIKES = [
     *("ngspice-39 done", "solver 4.2.1", "Version: 2.1", "OpenFOAM 11", "Python 3.11", "GLPK-5.0"),
@@ -33,7 +34,8 @@ LOOKALIKES = [
     *("0.31 m^2", "0.31 m**2", "0.31 s^-1", "0.31 1/s", "0.31 [1/s]", "0.31 kg m-3", "5.6 L/100km"),
     *("0.31 +/- 0.02", "0.31 ± 0.02", "1.2×10⁻³", "1.5+2j", "1'234.5", "1_000", "–1.5", "64-bit"),  # noqa: RUF001
     *("wrote out/3", "wrote 3.dat", "0x7ffe12", "0.31 (inf-norm)", "stopped at t = 0.0"),
-    *("1.234,5", "0.31(2)"),
+    *("1.234,5", "0.31(2)", "0.31 meter / second ** 2", "31//100", "0.31 €/100km", "3x3 matrix"),
+    *("Name: 0, dtype: float64", "Release 2.1"),
 ]
 
 
@@ -82,6 +84,7 @@ def test_a_number_that_is_no_value_is_refused_with_its_line_and_the_remedy(line)
         *('{"cost":25}', "*** cost 25 ***", "2.5f1", "12:30:45 cost 25", "iterations = 25"),
         *("25\nWarnings: none", "25\n" + "=" * 30, "25\nstatus: ok", "error = 25", "rate 25/s"),
         *("drag at cruise = 25", "=== 25 ===", "V 25", '{"cost": 25, "warnings": []}'),
+        *("INFO:plant.model:25", "Heat release 25", "dB per octave 25", "Cost per cycle 25"),
         *("a: NA, b: 25", "ans =\n\n    25\n", "~25", "25\x1b[2K", "25\nnothing to clean up"),
     ],
 )

@@ -140,3 +140,11 @@ def test_a_command_that_never_works_keeps_its_logs():
         run(command, budget=6, run_dir="run", backend="ray")
     assert Path("run/outputs/failed/0/stderr.txt").read_text() == "no licence\n"
     assert ray_de.load("run").evaluations.num_rows == 6
+
+
+def test_a_resume_says_that_stored_failures_are_not_made_again():
+    calls, objective = counted(lambda x: np.nan)
+    run(objective, budget=4, run_dir="run")
+    with pytest.warns(ray_de.RayDEWarning, match="No evaluation in this folder gave a value"):
+        run(objective, budget=4, run_dir="run")
+    assert len(calls) == 4

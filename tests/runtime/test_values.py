@@ -116,6 +116,15 @@ def test_a_result_file_that_was_copied_in_is_not_the_attempts(kind):
         command([0])
 
 
+@pytest.mark.parametrize("workers", [0, 1])
+def test_a_campaign_names_the_runs_that_never_met_the_file(workers, recwarn, capsys):
+    case = ray_de.Case(simulator(f"$(wc -l < {Path.cwd()}/calls) -le 12"), [(1, 2)], budget=12)
+    ray_de.Campaign({"de": SMALL}, [case], runs=2).run("out", workers=workers)
+    [text] = said(recwarn)
+    assert "their results are wrong: run 0 of de." in text
+    assert "as in the line 'residual 0'" in capsys.readouterr().err
+
+
 def test_a_campaign_takes_no_printed_value_and_says_nothing(recwarn, capsys):
     cases = [
         ray_de.Case(simulator("$0 -lt 2"), [(1, 2)], budget=12),

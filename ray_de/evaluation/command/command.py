@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from ray_de.core import checks
+from ray_de.core.evaluations import Source
 from ray_de.core.failure import Failed, Failure
 from ray_de.core.sources import RESULT, no_result_file
 from ray_de.core.warning import warn
@@ -89,7 +90,7 @@ class Command:
             self._input_files = InputFiles(to_fill, to_copy)
         self.__name__ = Path(self.argv[0]).name
         self._needs_result_file = value == RESULT
-        self._has_read_last_number = False
+        self._first_printed: str | None = None  # the line of the first last number that it took
 
     def __repr__(self) -> str:
         return f"Command({self.argv})"
@@ -117,7 +118,14 @@ class Command:
     @property
     def has_changed_source(self) -> bool:
         """Whether it took a printed number as a value before the program first wrote its file."""
-        return self._has_read_last_number and self._needs_result_file
+        return self._first_printed is not None and self._needs_result_file
+
+    @property
+    def guessed_source(self) -> tuple[Source, str | None] | None:
+        """Where it now finds values without a pattern or a function, and a line as an example."""
+        if self._needs_result_file:
+            return "file", None
+        return None if self._first_printed is None else ("last number", self._first_printed)
 
     def read(self, point: Any) -> Reading:
         """Run the program for one point, and return its value with where that was found."""
@@ -216,7 +224,8 @@ class Command:
         reading = _last_number(text)
         if self._needs_result_file:
             raise Failed(no_result_file(reading.line))
-        self._has_read_last_number |= not isinstance(reading.returned, Failure)
+        if self._first_printed is None and not isinstance(reading.returned, Failure):
+            self._first_printed = reading.line
         return reading
 
 

@@ -36,7 +36,8 @@ _MISSING = re.compile(
          | not [ ] (?: a [ ] number | available | defined ) ) \b
       (?! [ ] (?! value ) (?: [a-z]{4} | to \b | of \b ) )  # the start of a sentence
     | \b (?i: null | nil | nothing | missing | undef(?:ined)? | nullopt ) [ \t]* $
-    | \b (?: numeric | double | integer ) \(0\) | \b Optional\w*\.empty | \[\] | \b empty [ ] double
+    | \b (?: numeric | double | integer ) \(0\) | \b Optional\w*\.empty | \b empty [ ] double
+    | \[\] (?: \( [\dx]+ \) )? | \b 0 (?: × \d+ | -element | [ ] rows \b ) | \b \d+ × 0 \b
     | [=:] [ \t]* (?: [-.?]{1,3} | \#+ | "" | (?i: error | failed ) ) [ \t]* $
     | (?<! = ) [=:] \s* \Z
     """,
@@ -52,6 +53,7 @@ _COUNTED = (
     "step|timestep|iteration|iter|epoch|generation|cycle|line|row|column|index|node|cell|element"
     "|rank|pid|process|thread|run|job|case|trial|attempt|seed|code|status"
 )
+_SUFFIXES = r"f\d*|for|[ch](?:c|pp|xx)?|py|m|jl|r|js|java|rs|go|sh|pl|tcl|txt|dat|inp?|cir|log"
 
 # What a number is other than a value, by the line around it. There @ stands for the number if it
 # is whole, and ~ if it has a point or an exponent.
@@ -64,11 +66,13 @@ _LOOKALIKES = {
             | \d [ -] {_MONTH} [ -] @
             | (?: \(c\) | © | copyright ) [ ]* [@~]""",
         "a version or a part of a name": r"""
-              [@~] \. \w | \b (?: version | ver | v\. | release | build | revision ) \.? [ ] [@~]
+              [@~] \. \w | \b (?: version | ver | v\. | build | revision ) \.? [ ] [@~]
+            | (?<! heat [ ] ) (?<! energy [ ] ) \b release [ ] [@~]
             | \b version [ ]? [=:] [ ]* [@~] | @ (?: x[\da-f]{2} | [a-f]+ \d [\da-f]{3} | D \b )
-            | \b (?: python | julia | matlab | octave | openfoam | gcc ) [ ] [@~]""",
+            | (?<! per [ ] ) \b (?: python | julia | matlab | octave | openfoam | gcc ) [ ] [@~]""",
         "a part of a unit or a formula": r"""
-              (?: \^ | [\w)] \*\* ) [({]? [@~] | [\w)] / [@~] | \b per [ ] [@~]
+              (?: \^ | [\w)] \*\* ) [({]? [@~] | [\w)€$£¥] //? [@~] | \b per [ ] [@~]
+            | \d .* [a-z] [ ] \*\* [ ] [@~]
             | [@~] [⁻⁺⁰¹²³⁴-⁹] | (?: ± | \+/?- ) [ ]* [@~] | [@~] (?-i: [ij] | im ) \b
             | (?: [\d.] [ ]+ | [(\[] ) @ [ ]? / [ ]? [^\W\d] | [@~] [ -] norm \b""",
         "a part of a name, a unit or a range": r"""
@@ -79,8 +83,11 @@ _LOOKALIKES = {
         "an index or a count": rf"""
               \b (?! u?int\d*\( | tensor | array | some\( )
               [^\W\d] \w* (?: \[ \d+ \] )* [\[({{] [\d, ]* @ [\])}}]
-            | \[ [ ]* @ ,? \] [ ]* [^\s\]),}}] | \# @ | @ [ ]* [:=] (?! = ) | \.[a-z]\w* : @
-            | \b (?: {_COUNTED} ) [ ]+ @ | \d [ ] (?: out [ ] )? of [ ] @
+            | \[ [ ]* @ ,? \] [ ]* [^\s\]),}}] | \# @ | @ [ ]* [:=] (?! = )
+            | \. (?: {_SUFFIXES} ) : @
+            | @ [x×] \d | \d × @ | @ , [ ] dtype : | @ [ ] (?: rows | columns ) \b
+            | (?<! per [ ] ) \b (?: {_COUNTED} ) [ ]+ @
+            | \d [ ] (?: out [ ] )? of [ ] @
             | \b at [ ] (?: t | time | {_COUNTED} ) [ ]? [=:] [ ]* [@~]
             | @ (?: st | nd | rd | th ) \b
             | (?: \b after | \d .* \b in ) [ ] @ [ ] (?: {_COUNTED} | evaluation ) s? \b

@@ -29,7 +29,13 @@ from ray_de.evaluation.shipping.pickling import (
     home_of,
     local_path,
 )
-from ray_de.evaluation.shipping.variables import Variable, per_process_names, variables_of
+from ray_de.evaluation.shipping.variables import (
+    Variable,
+    delete_others,
+    names_in,
+    per_process_names,
+    variables_of,
+)
 
 _MAX_STRINGS = 1000  # a value with more is a table of data, and is not searched for paths
 _NUMBERS = frozenset({int, float, bool, complex, type(None)})
@@ -53,12 +59,14 @@ class PickleWithModules(NamedTuple):
         modules: The file of each module, by name. A namespace package has none.
         groups: The other variables.
         strings: The strings in all variables, which may name files.
+        names: Those that each module and class has, so that a deleted one is deleted there too.
     """
 
     pickled: bytes
     modules: dict[str, str | None]
     groups: list[_Group]
     strings: list[str]
+    names: dict[Variable, set[str]]
 
     @classmethod
     def of(cls, content: object) -> "PickleWithModules":
@@ -73,7 +81,8 @@ class PickleWithModules(NamedTuple):
         pickler.dump(dict(pickler.script_definitions))
         groups = [_pack_group({each: surveys[each] for each in group}, modules) for group in others]
         few = (each.strings for each in surveys.values() if len(each.strings) <= _MAX_STRINGS)
-        return cls(file.getvalue(), modules, groups, sorted(set().union(*few)))
+        names = dict(item for module in modules for item in names_in(module).items())
+        return cls(file.getvalue(), modules, groups, sorted(set().union(*few)), names)
 
     def load(self, root: Path | None) -> tuple[Any, dict[str, object]]:
         """Restore the modules, and return the object and the script's definitions.
@@ -87,6 +96,9 @@ class PickleWithModules(NamedTuple):
         for group, differing in changes:
             if differing:
                 _restore(group, differing, root)
+        for owner, names in self.names.items():
+            with contextlib.suppress(KeyError, AttributeError):  # its import has failed here
+                delete_others(owner, names)
         unpickler = Unpickler(self.pickled, root)
         _assign(unpickler.load())
         return unpickler.load(), unpickler.load()

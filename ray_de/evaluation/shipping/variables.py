@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
+from ray_de.evaluation.own_code import is_own_module
 from ray_de.evaluation.shipping.pickling import home_of
 
 _STATELESS = (
@@ -71,6 +72,23 @@ def variables_of(module: str) -> Iterator[tuple[Variable, Any]]:
     return below(sys.modules[module], ())
 
 
+def names_in(module: str) -> dict[Variable, set[str]]:
+    """Return the names that an imported module has, and those of each class that it defines."""
+    owners: dict[Variable, object] = {Variable(module, ()): sys.modules[module]}
+    for variable, value in variables_of(module):
+        if isinstance(value, type) and home_of(value) == module:
+            owners[variable] = value
+    return {variable: set(vars(owner)) for variable, owner in owners.items()}
+
+
+def delete_others(owner: Variable, names: set[str]) -> None:
+    """Delete the members of a module or class but for these. Imported submodules stay."""
+    holder = owner.get()
+    for (name, *_), value in list(_members(holder)):
+        if name not in names and not isinstance(value, ModuleType):
+            delattr(holder, name)
+
+
 def per_process_names(source: bytes) -> set[str]:
     """Return the globals that a module computes from its process, such as a scratch folder."""
     names: set[str] = set()
@@ -101,7 +119,7 @@ def _members(owner: object) -> Iterator[tuple[tuple[Any, ...], Any]]:
         return
     for name, value in list(vars(owner).items()):
         is_special = name.startswith("__") and name.endswith("__")
-        if (is_special and name not in ("__init__", "__call__")) or name == "_abc_impl":
+        if (is_special and not _is_own_method(name, value)) or name == "_abc_impl":
             continue
         is_descriptor = hasattr(type(value), "__get__") and not isinstance(value, _METHODS)
         if isinstance(owner, ModuleType) or not is_descriptor:
@@ -115,6 +133,13 @@ def _members(owner: object) -> Iterator[tuple[tuple[Any, ...], Any]]:
         for index, cell in enumerate(owner.__closure__ or ()):
             with contextlib.suppress(ValueError):  # an empty cell
                 yield (index, "cell_contents"), cell.cell_contents
+
+
+def _is_own_method(special_name: str, value: object) -> bool:
+    if special_name in ("__init__", "__call__"):
+        return True
+    module = value.__globals__.get("__name__") if isinstance(value, FunctionType) else None
+    return module == "__main__" or is_own_module(module)
 
 
 def _follow(owner: Any, path: tuple[Any, ...]) -> Any:
