@@ -63,6 +63,14 @@ READINGS = {
         PaperTable("rcr-jade/table-10-d30"),
         {"EPSDE-j": ray_de.algorithm("epsde", repair=no_repair)},
     ),
+    "default-wheel": Reading(
+        PaperTable("pro-de/table-1-rand-1"),
+        {"Pro DE/rand/1": ray_de.algorithm("pro-de", accept_ties=False)},
+    ),
+    "default-wheel-50": Reading(
+        PaperTable("pro-de/table-2"),
+        {"Pro DE/rand/1": ray_de.algorithm("pro-de", population=200, accept_ties=False)},
+    ),
     "repeated-parents": Reading(
         PaperTable("pro-de/table-1-rand-1"),
         {"Pro DE/rand/1": ray_de.algorithm("de", parents=with_replacement, accept_ties=False)},
