@@ -47,8 +47,8 @@ ENGINE_ONLY = {
     "Real": "decode encode interval",
     "Results": "floor printed_digits",
     "ScoredEvaluations": (
-        "all_failed info_by_row join known n_skipped not_made residuals restore seconds_by_row "
-        "state"
+        "all_failed info_by_row join known n_skipped not_made residual_counts restore "
+        "seconds_by_row state without_residuals"
     ),
     "Tracking": "parse resolved_uri storable_uri",
     "Workers": "demand",

@@ -25,9 +25,9 @@ def simulate(rates: dict[str, float]) -> Any:
 
 
 def misfit(rates: dict[str, float], observed: Any) -> ray_de.Outcome:
-    """The root mean square of the residuals, with the largest one as an extra column."""
+    """The residuals, whose sum of squares is minimised, with the largest as an extra column."""
     residuals = simulate(rates) - observed
-    return ray_de.Outcome(np.sqrt(np.mean(residuals**2)), extras={"worst": abs(residuals).max()})
+    return ray_de.Outcome(residuals=residuals, extras={"worst": abs(residuals).max()})
 
 
 def fit(**settings: Any) -> ray_de.Result:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal
 if TYPE_CHECKING:
     import pyarrow as pa
 
+    from ray_de.core.arrays import Floats
+
 Stop = Literal["budget", "target", "time", "callback", "exhausted", "interrupted", "error"]
 TABLES = ("history", "evaluations", "migrations", "snapshots")
 
@@ -33,6 +35,8 @@ class Result:
         violation: The sum of the best point's constraint values above 0. It is infinite if there
             is no best point.
         run_dir: The directory where the run is stored, or None if it is not stored.
+        residuals: The residuals at ``x`` as a flat array, or None if the objective gives none. It
+            is also None if ``x`` came with its value from ``x0``.
     """
 
     x: Any
@@ -47,6 +51,7 @@ class Result:
     violation: float
     run_dir: Path | None
     _load_table: Callable[[str], "pa.Table"] = field(repr=False)
+    residuals: "Floats | None" = field(default=None, repr=False)
 
     @property
     def feasible(self) -> bool:
@@ -77,8 +82,8 @@ class Result:
         """Return the best point and the run's figures as plain Python values.
 
         Returns:
-            A dict of ``feasible`` and of every field except ``run_dir``. An array ``x`` becomes
-            a list.
+            A dict of ``feasible`` and of every field except ``run_dir`` and ``residuals``. An
+            array ``x`` becomes a list.
         """
         return {
             "x": self.x.tolist() if hasattr(self.x, "tolist") else self.x,

@@ -11,6 +11,7 @@ import numpy as np
 
 from ray_de.core.arrays import Bools, Floats, Ids, Ints, id_array
 from ray_de.core.failure import Failure
+from ray_de.core.snapshot import pack, unpack
 
 Source = Literal["file", "last number", "pattern"]
 """Where a program's value was read: in ``result.json``, or by one of two rules in its output."""
@@ -39,7 +40,7 @@ class EvaluationInfo(NamedTuple):
     extras: dict[str, Any] | None = None
     attempts: int = 1
     constraints: list[float] | None = None  # signed: at most 0 where met
-    residuals: list[float] | None = None
+    residuals: Floats | None = None  # finite, and the value is their sum of squares
     source: Source | None = None  # of a program's value
     line: str | None = None  # of a program's output, if the value was read there
     skipped: bool = False  # the objective was not called, as a constraint's keep_feasible asks
@@ -49,8 +50,23 @@ class EvaluationInfo(NamedTuple):
         """How it ended, as the table of evaluations shows it."""
         return self.failure.status if self.failure else SKIPPED if self.skipped else "ok"
 
+    def state(self) -> list[Any]:
+        """Its fields as data that JSON holds."""
+        fields: list[Any] = [self.failure and self.failure.state(), *self[1:]]
+        if self.residuals is not None:
+            fields[_RESIDUALS] = pack(self.residuals)
+        return fields
+
+    @staticmethod
+    def restore(state: list[Any]) -> "EvaluationInfo":
+        failure, *rest = state
+        info = EvaluationInfo(failure and Failure.restore(failure), *rest)
+        # Unpacking a whole checkpoint has already made an array of them.
+        return info if info.residuals is None else info._replace(residuals=unpack(info.residuals))
+
 
 NO_INFO = EvaluationInfo()
+_RESIDUALS = EvaluationInfo._fields.index("residuals")
 
 
 @dataclass(slots=True, eq=False)
@@ -62,7 +78,7 @@ class Evaluations:
         x: The points, of shape (n, dimension), in the search's coordinates.
         values: What the objective returned, with a row per point. It is NaN without a number.
         seconds: How long each took. One number stands for all rows.
-        info: By id, for the evaluations that have a failure, constraints or extras.
+        info: By id, for the evaluations that have a failure, constraints, extras or residuals.
     """
 
     ids: Ids
@@ -91,8 +107,23 @@ class Evaluations:
 
     @property
     def residuals(self) -> Floats:
-        """Each residual, of shape (n, residuals). Unknown ones are NaN."""
+        """Each residual, of shape (n, residuals). Unknown ones are NaN.
+
+        They are unknown where the value is not finite, and past the end of a shorter list.
+        """
         return _padded([info.residuals for info in self.info_by_row()])
+
+    @property
+    def residual_counts(self) -> list[int]:
+        """How many residuals there are, for each evaluation that has any."""
+        return [len(info.residuals) for info in self.info.values() if info.residuals is not None]
+
+    def without_residuals(self) -> "Evaluations":
+        """The record for those who would only hold their memory."""
+        if not self.residual_counts:
+            return self
+        info = {id_: each._replace(residuals=None) for id_, each in self.info.items()}
+        return Evaluations(self.ids, self.x, self.values, self.seconds, info)
 
     def info_by_row(self) -> list[EvaluationInfo]:
         if not self.info:
@@ -139,19 +170,14 @@ class Evaluations:
 
     def state(self) -> list[Any]:
         """The record as ``[x, ids, values, seconds, info]``. Only ``x`` is an array."""
-        info = [
-            [id_, failure and failure.state(), *rest] for id_, (failure, *rest) in self.info.items()
-        ]
+        info = [[id_, *each.state()] for id_, each in self.info.items()]
         seconds = np.asarray(self.seconds).tolist()
         return [self.x, [*map(int, self.ids)], self.values.tolist(), seconds, info]
 
     @staticmethod
     def restore(state: list[Any]) -> "Evaluations":
         x, ids, values, seconds, stored_info = state
-        info = {
-            id_: EvaluationInfo(failure and Failure.restore(failure), *rest)
-            for id_, failure, *rest in stored_info
-        }
+        info = {id_: EvaluationInfo.restore(fields) for id_, *fields in stored_info}
         seconds = np.full(len(ids), seconds, float)
         return Evaluations(np.array(ids, np.int64), x, np.array(values, float), seconds, info)
 
@@ -160,8 +186,8 @@ OnEvaluated = Callable[[Evaluations], None]
 """A function that is handed evaluations when they have ended."""
 
 
-def _padded(rows: list[list[float] | None]) -> Floats:
-    known = [row or [] for row in rows]
+def _padded(rows: Sequence[list[float] | Floats | None]) -> Floats:
+    known = [[] if row is None else row for row in rows]
     matrix = np.full((len(known), max(map(len, known), default=0)), np.nan)
     for i, row in enumerate(known):
         matrix[i, : len(row)] = row

@@ -231,10 +231,12 @@ class BestPoint(NamedTuple):
     Attributes:
         x: The point, in the search's coordinates, or None while no point has a value.
         score: Its sort key, as an array of one row.
+        residuals: Its residuals, if its evaluation is at hand and has any.
     """
 
     x: Floats | None = None
     score: Floats = unscored(1)
+    residuals: Floats | None = None
 
     @property
     def cost(self) -> float:
@@ -260,3 +262,11 @@ class BestPoint(NamedTuple):
         if row < 0 or scores.item(row, _VIOLATION) == np.inf:  # a skipped point has no value
             return self
         return BestPoint(x[row].copy(), scores[row : row + 1].copy())
+
+    def updated_by(self, evaluations: ScoredEvaluations) -> "BestPoint":
+        """As ``updated``, and a new best point has its residuals."""
+        best = self.updated(evaluations.x, evaluations.scores)
+        if best is self or not evaluations.info:
+            return best
+        info = evaluations.info_by_row()[best_row(evaluations.scores)]
+        return best._replace(residuals=info.residuals)

@@ -18,6 +18,8 @@ from ray_de.core.ordering import BestPoint, ScoredEvaluations
 from ray_de.core.snapshot import is_plain
 from ray_de.core.stream import Stream
 
+MAX_ARCHIVED_RESIDUALS = 2_000_000  # numbers, all of which go into each checkpoint
+
 
 class Candidates(NamedTuple):
     """Points that a searcher wants evaluated.
@@ -82,7 +84,8 @@ class Migrant(NamedTuple):
 class EvaluationArchive:
     """An island's latest evaluations, whichever searcher asked for them.
 
-    It keeps none until a searcher calls ``keep``.
+    It keeps none until a searcher calls ``keep``. Beyond two million residuals in all, its oldest
+    evaluations lose theirs.
     """
 
     def __init__(self, dim: int, sign: float) -> None:
@@ -91,6 +94,7 @@ class EvaluationArchive:
         self._capacity = 0
         self._batches: deque[Evaluations] = deque()
         self._count = 0
+        self._residual_count = 0
 
     def keep(self, count: int) -> None:
         """Hold at least the latest ``count`` evaluations from now on. Call it in ``start``."""
@@ -106,11 +110,16 @@ class EvaluationArchive:
             return
         self._batches.append(evaluations)
         self._count += len(evaluations)
+        self._residual_count += sum(evaluations.residual_counts)
         while (excess := self._count - self._capacity) > 0:
             oldest = self._batches.popleft()
             self._count -= min(excess, len(oldest))
+            if self._residual_count:
+                self._residual_count -= sum(oldest.take(slice(excess)).residual_counts)
             if excess < len(oldest):
                 self._batches.appendleft(oldest.take(slice(excess, None)))
+        if self._residual_count > MAX_ARCHIVED_RESIDUALS:
+            self._drop_oldest_residuals()
 
     def state(self) -> list[Any]:
         return [batch.state() for batch in self._batches]
@@ -118,6 +127,15 @@ class EvaluationArchive:
     def restore(self, state: list[Any]) -> None:
         self._batches = deque(map(Evaluations.restore, state))
         self._count = sum(map(len, self._batches))
+        self._residual_count = sum(sum(batch.residual_counts) for batch in self._batches)
+
+    def _drop_oldest_residuals(self) -> None:
+        """It drops them a batch at a time, and leaves the latest batch whole."""
+        for i in range(len(self._batches) - 1):
+            if self._residual_count <= MAX_ARCHIVED_RESIDUALS:
+                break
+            self._residual_count -= sum(self._batches[i].residual_counts)
+            self._batches[i] = self._batches[i].without_residuals()
 
 
 @dataclass
@@ -143,7 +161,7 @@ class SearchContext:
         archive: The latest evaluations, once ``archive.keep(n)`` has been called.
         budget: The island's evaluations. After an extension it counts the further ones only.
         progress: The share of ``budget`` that was spent when the last generation ended.
-        best: The island's best point so far, with ``x``, ``cost`` and ``violation``.
+        best: The island's best point so far, with ``x``, ``cost``, ``violation`` and ``residuals``.
     """
 
     box: Box

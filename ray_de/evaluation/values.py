@@ -16,10 +16,15 @@ from ray_de.core.evaluations import NO_INFO, EvaluationInfo, Source
 from ray_de.core.failure import Failed, Failure
 from ray_de.core.outcome import Outcome
 from ray_de.evaluation.constraints import ConstraintValues, read_constraint
+from ray_de.evaluation.residuals import read_residuals, split_residuals
 from ray_de.evaluation.units import unit_of, without_units
 
 PLAIN_FLOATS = (float, np.float64)  # these need no reading, unlike a subclass that may have units
 _FLOAT = np.dtype(float)
+_VALUE_AND_RESIDUALS = (
+    "the Outcome has both a value and residuals. Leave out the value, which is their sum of "
+    "squares, or give the residuals as an extra"
+)
 
 
 class Reading(NamedTuple):
@@ -72,7 +77,7 @@ def read_outcome(
         return _with_origin(returned, constraints)
     outcome = returned if isinstance(returned, Outcome) else Outcome(returned)
     try:
-        value = one_value(outcome.value)
+        value, residuals = _value_and_residuals(outcome)
         extras = plain_extras(outcome.extras) or None
         own_constraints = without_units(outcome.constraints, "a constraint")
     except TypeError as error:
@@ -81,10 +86,21 @@ def read_outcome(
     if np.size(own_constraints):
         results.append(read_constraint(own_constraints))
     if not results:
-        return value, EvaluationInfo(extras=extras) if extras else None
+        has_info = extras or residuals is not None
+        return value, EvaluationInfo(extras=extras, residuals=residuals) if has_info else None
     signed = [number for result in results for number in result.signed]
     violation = sum([result.violation for result in results])
-    return value, EvaluationInfo(violation=violation, extras=extras, constraints=signed)
+    return value, EvaluationInfo(
+        violation=violation, extras=extras, constraints=signed, residuals=residuals
+    )
+
+
+def _value_and_residuals(outcome: Outcome) -> tuple[float, Floats | None]:
+    if outcome.residuals is None:
+        return one_value(outcome.value), None
+    if outcome.value is not None:
+        raise TypeError(_VALUE_AND_RESIDUALS)
+    return read_residuals(outcome.residuals)
 
 
 def _with_origin(
@@ -100,7 +116,14 @@ def _with_origin(
 def split_outcome(returned: Any, count: int) -> list[Outcome]:
     """An outcome for each point of a vectorized call."""
     whole = returned if isinstance(returned, Outcome) else Outcome(returned)
-    values = many_values(whole.value, count)
+    values: Any = [None] * count
+    residuals: list[Any] = [None] * count
+    if whole.residuals is None:
+        values = many_values(whole.value, count)
+    elif whole.value is None:
+        residuals = split_residuals(whole.residuals, count)
+    else:
+        raise TypeError(_VALUE_AND_RESIDUALS)
     extras = plain_extras(whole.extras)
     constraints = without_units(whole.constraints, "a constraint")
     if not np.size(constraints):
@@ -109,7 +132,12 @@ def split_outcome(returned: Any, count: int) -> list[Outcome]:
         if not isinstance(entries, list | tuple | np.ndarray) or len(entries) != count:
             raise TypeError(f"{name} must have an entry or a row for each of the {count} points")
     return [
-        Outcome(values[i], constraints[i], {name: entries[i] for name, entries in extras.items()})
+        Outcome(
+            value=values[i],
+            constraints=constraints[i],
+            extras={name: entries[i] for name, entries in extras.items()},
+            residuals=residuals[i],
+        )
         for i in range(count)
     ]
 

@@ -52,7 +52,7 @@ class HistoryDelta:
     evaluations: list[GenerationRecord] = field(default_factory=list)
     snapshots: list[Snapshot] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    cells: int = 0  # coordinates in the evaluations and snapshots
+    cells: int = 0  # coordinates in the evaluations and snapshots, and residuals in a replay log
 
 
 class BugStreak(NamedTuple):
@@ -99,6 +99,7 @@ class IslandHistory:
         self._island = island
         self._record = record
         self._is_constrained = False
+        self._residual_counts: set[int] = set()
         self.generation = 0
         self.nfev = 0
         self.n_skipped = 0
@@ -118,6 +119,8 @@ class IslandHistory:
         if evaluations.info:
             self._count_failures(evaluations)
             self.n_skipped += evaluations.n_skipped
+            self._count_residuals(evaluations.residual_counts)
+            evaluations = evaluations.without_residuals()
         if self._record:
             record = GenerationRecord(self._island, self.generation, evaluations)
             self.delta.evaluations.append(record)
@@ -163,6 +166,17 @@ class IslandHistory:
         if failures := evaluations.failures:
             self.failures.update(failure.status for failure in failures)
             self.first_cause = self.first_cause or failures[0].cause
+
+    def _count_residuals(self, counts: list[int]) -> None:
+        self.delta.cells += sum(counts)
+        has_warned = len(self._residual_counts) > 1
+        self._residual_counts.update(counts)
+        if len(self._residual_counts) > 1 and not has_warned:
+            self.delta.warnings.append(
+                f"The number of residuals varies, from {min(self._residual_counts):,} to "
+                f"{max(self._residual_counts):,}. Fewer give a smaller sum of squares, so a "
+                "simulation that ends early may win. Give NaN for those that it did not reach."
+            )
 
     def _take_snapshot(self, members: Members) -> None:
         values = ordering.values_of(members.scores, self._config.sign)

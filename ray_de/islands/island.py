@@ -291,7 +291,7 @@ class Island:
         for batch in self._pending.values():
             if batch.received:
                 open_generation.append(received := ordering.score(batch.received, self.config.sign))
-                best = best.updated(received.x, received.scores)
+                best = best.updated_by(received)
         failures = [failure for each in open_generation for failure in each.failures]
         counts = dict(history.failures)
         for failure in failures:
@@ -500,7 +500,7 @@ class Island:
         del self._pending[batch.ids.start]
         self._told.append(evaluations)
         self._cache.add(evaluations.x, evaluations.scores)
-        context.best = context.best.updated(evaluations.x, evaluations.scores)
+        context.best = context.best.updated_by(evaluations)
         context.archive.add(evaluations)
         self._tell_searcher(evaluations, rows, batch.tag)
 

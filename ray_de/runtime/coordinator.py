@@ -49,6 +49,7 @@ class Coordinator:
     Args:
         checkpoint: The one to go on from.
         store: Is handed a checkpoint every few seconds.
+        wants_checkpoint: Says whether to hand it one sooner.
         stops_if_broken: Whether to raise the objective's error if it has never worked.
         source: Where a program's values come from, which the checkpoint keeps.
     """
@@ -60,6 +61,7 @@ class Coordinator:
         checkpoint: Checkpoint | None = None,
         *,
         store: Callable[[Checkpoint, RunHistory], None] | None = None,
+        wants_checkpoint: Callable[[], bool] | None = None,
         observers: Sequence[Observer] = (),
         callback: Callable[[Result], Any] | None = None,
         max_time: float | None = None,
@@ -72,6 +74,7 @@ class Coordinator:
         self._run_history = run_history
         self._config = run_history.config
         self._store = store
+        self._wants_checkpoint = wants_checkpoint
         self._observers = observers
         self._callback = callback
         self._stops_if_broken = stops_if_broken
@@ -120,7 +123,8 @@ class Coordinator:
         is_epoch_over = len(self._emigrants) == self._config.islands.n
         if not is_epoch_over and (stop := self._cut_short()):
             return stop
-        if self._store and monotonic() >= self._next_checkpoint:
+        is_wanted = self._wants_checkpoint and self._wants_checkpoint()
+        if self._store and (is_wanted or monotonic() >= self._next_checkpoint):
             self._store_checkpoint()
         return self._end_epoch() if is_epoch_over else None
 

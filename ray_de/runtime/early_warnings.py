@@ -76,6 +76,11 @@ class EarlyWarnings:
             print(f"The first value is {value!r}{_origin(info)}.", file=sys.stderr)
             if info.source == "file" and info.violation is None:
                 _warn_of_misnamed_constraints(info.extras or {})
+            if info.source == "file" and "residuals" in (info.extras or {}):
+                warn(
+                    f'{RESULT} has a "value", so its "residuals" are stored as an extra. Leave out '
+                    "the value if the search should minimise their sum of squares."
+                )
 
     def _warn(self, enough_values: int, enough_timeouts: int) -> None:
         if self._has_warned:

@@ -170,7 +170,7 @@ class IslandGroup:
 
     def _add_to_sample(self, evaluations: Evaluations) -> None:
         if self._sample_room:
-            first = evaluations.take(slice(self._sample_room))
+            first = evaluations.take(slice(self._sample_room)).without_residuals()
             self._sample.append(replace(first, x=np.empty((len(first), 0))))
             self._sample_room -= len(first)
 

@@ -109,6 +109,7 @@ class Run:
                 run_history,
                 checkpoint,
                 store=writer.checkpoint if writer else None,
+                wants_checkpoint=writer.wants_checkpoint if writer else None,
                 observers=observers,
                 callback=self.callback,
                 max_time=self.max_time,

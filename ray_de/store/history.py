@@ -9,6 +9,9 @@ from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ray_de.core.arrays import Floats
 from ray_de.core.failure import Failure
 from ray_de.core.ordering import BestPoint
 from ray_de.core.warning import warn
@@ -129,6 +132,7 @@ class RunHistory:
             violation=best.violation,
             run_dir=self._run_dir,
             _load_table=partial(self._table, len(self.history), len(self.migrations)),
+            residuals=self._residuals_of(best),
         )
 
     def number_rows(self, final: bool = False) -> None:
@@ -154,6 +158,14 @@ class RunHistory:
     def restore(self, state: dict[str, Any]) -> None:
         self._unnumbered = state["unnumbered"]
         self._numbered_nfev = state["numbered_nfev"]
+
+    def _residuals_of(self, best: BestPoint) -> Floats | None:
+        """Only the island that evaluated the point has them, not those that it migrated to."""
+        for _, report in sorted(self.reports.items()):
+            own = report.best
+            if own.residuals is not None and own.cost == best.cost and np.all(own.x == best.x):
+                return own.residuals.copy()
+        return None
 
     def _table(self, history_rows: int, migration_rows: int, name: str) -> "pa.Table":
         if name == "history":

@@ -14,6 +14,7 @@ import numpy as np
 from ray_de.core.evaluations import Evaluations
 from ray_de.files import atomic_write
 
+MAX_GROWTH_BYTES = 50_000_000  # between checkpoints, since a resume reads all of it at once
 _DAMAGE = (ValueError, TypeError, AttributeError, OverflowError, RecursionError)
 
 
@@ -80,9 +81,16 @@ class Journal:
         for evaluations in entries:
             self._remember(evaluations)
         self._file = self._rewritten()
+        self._growth = 0
+
+    @property
+    def is_long(self) -> bool:
+        """Whether it has grown enough to be worth shortening now, as with many residuals."""
+        return self._growth > MAX_GROWTH_BYTES
 
     def add(self, evaluations: Evaluations) -> None:
         line = self._remember(evaluations)
+        self._growth += len(line)
         while line:  # on a full disk, a write can be short
             line = line[self._file.write(line) :]
 
@@ -98,6 +106,7 @@ class Journal:
         """After a checkpoint, drop what is in Parquet."""
         old, self._file = self._file, self._rewritten()
         old.close()
+        self._growth = 0
 
     def rewrite(self, change: Callable[[Evaluations], Evaluations]) -> None:
         """Replace each entry by one with the same ids."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ray_de.core.arrays import Floats
 from ray_de.core.evaluations import SKIPPED, Evaluations
 from ray_de.result import Result
 from ray_de.store import layout, schema
@@ -25,6 +26,7 @@ def read_result(run_dir: Path) -> Result:
     if status["stop"] is None and not layout.is_locked(run_dir):
         status = layout.read_status(run_dir)  # it may have ended just now
         was_killed = status["stop"] is None
+    status["residuals"] = _residuals_at(status["x"], run_dir)
     if was_killed:
         status["stop"] = "interrupted"
     if status["stop"]:
@@ -35,6 +37,13 @@ def read_result(run_dir: Path) -> Result:
         status["x"] = np.array(status["x"], dtype=float)
     fields = {name: status[name] for name in status.keys() - {"updated", "feasible"}}
     return Result(**fields, run_dir=run_dir, _load_table=run.table)
+
+
+def _residuals_at(x: Any, run_dir: Path) -> Floats | None:
+    """The stored residuals, unless the best point has changed between the writing of two files."""
+    path = run_dir / layout.RESIDUALS
+    stored = layout.read_json(path) if path.exists() else None
+    return stored["residuals"] if stored and stored["x"] == x else None
 
 
 def evaluations_by_island(run_dir: Path) -> list[int]:
@@ -87,11 +96,12 @@ class _StoredRun:
         score = ordering.scores_of(np.array([value]), np.array([status["violation"]]), self._sign)
         best = ordering.BestPoint(score=score)
         for evaluations in journal:
-            best = best.updated(evaluations.x, ordering.score(evaluations, self._sign).scores)
+            best = best.updated_by(ordering.score(evaluations, self._sign))
         if best.x is not None:
             point = self._space.points(best.x[None])[0]
             status = status | {"x": point, "fun": self._sign * best.cost}
             status["violation"] = best.violation
+            status["residuals"] = best.residuals
 
         table = self.table("evaluations")
         if len(table) <= status["nfev"]:

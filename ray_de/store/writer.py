@@ -37,6 +37,7 @@ class RunWriter:
         self._journal: Journal | None = None
         self._next_flush = 0.0
         self._has_journalled = False
+        self._residuals_x: Any = None  # the point whose residuals were last written
 
     @property
     def sinks(self) -> dict[str, tables.TableSink]:
@@ -103,8 +104,13 @@ class RunWriter:
         if result.stop is not None or monotonic() >= self._next_flush:
             with layout.writing_to(self.path):
                 self._flush(run_history)
+                self._write_residuals(result)
                 self._write_status(result.summary())
             self._next_flush = monotonic() + FLUSH_SECONDS
+
+    def wants_checkpoint(self) -> bool:
+        """Whether one should come before its time."""
+        return bool(self._journal and self._journal.is_long)
 
     def checkpoint(self, checkpoint: dict[str, Any], run_history: RunHistory) -> None:
         """Store a checkpoint.
@@ -148,6 +154,14 @@ class RunWriter:
                 self._parts[name].append(table.to_arrow(start=self._parts[name].rows))
         for writer in self._parts.values():
             writer.flush()
+
+    def _write_residuals(self, result: Result) -> None:
+        """They have a file of their own, since the status is written every second."""
+        x = result.summary()["x"]
+        if result.residuals is not None and x != self._residuals_x:
+            content = {"x": x, "residuals": result.residuals}
+            layout.write_json(self.path / layout.RESIDUALS, content)
+            self._residuals_x = x
 
     def _write_status(self, summary: dict[str, Any]) -> None:
         layout.write_json(self.path / layout.STATUS, summary | {"updated": layout.now()})

@@ -12,8 +12,8 @@ from tests.support import floats, ints
 def two_objectives():
     """Of ids 4 and 0, and of id 2, which failed."""
     info = {
-        0: EvaluationInfo(violation=3.0, constraints=[-1.0, 3.0], residuals=[0.5]),
-        4: EvaluationInfo(violation=0.0, constraints=[-2.0, -np.inf], residuals=[0.25]),
+        0: EvaluationInfo(violation=3.0, constraints=[-1.0, 3.0], residuals=floats(0.5)),
+        4: EvaluationInfo(violation=0.0, constraints=[-2.0, -np.inf], residuals=floats(0.25)),
     }
     worked = Evaluations(ints(0, 4), floats([10], [14]), floats([1, 2], [5, 6]), 0.5, info)
     failure = {2: EvaluationInfo(Failure.timed_out(9))}

@@ -102,7 +102,7 @@ class Command:
             point: A dict of values by name, or a sequence of numbers.
 
         Returns:
-            The value, or an ``Outcome`` if there are constraints or extras with it.
+            The value, or an ``Outcome`` if there are constraints, extras or residuals.
         """
         had_changed_source = self.has_changed_source
         returned = self.read(point).returned

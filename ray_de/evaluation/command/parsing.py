@@ -166,8 +166,9 @@ def last_line(text: str) -> str:
 def from_json(path: Path) -> Any:
     """Read a result file as a value or an ``Outcome``.
 
-    It holds a number, or an object with "value", perhaps "constraints", and extras under any other
-    name or inside "extras".
+    It holds a number, or an object with "value" or "residuals", perhaps "constraints", and extras
+    under any other name or inside "extras". Beside a value, "residuals" is an extra too, since
+    solvers report their convergence under that name.
     """
     try:
         content = parse_json(decode_text(path.read_bytes()))
@@ -175,12 +176,15 @@ def from_json(path: Path) -> Any:
         raise _unreadable(f"{path.name} is not JSON: {error}") from None
     if not isinstance(content, dict):
         return content
-    if "value" not in content:
-        raise _unreadable(f'{path.name} has no "value"; its keys are {list(content)}')
-    value = content.pop("value")
+    if "value" not in content and "residuals" not in content:
+        raise _unreadable(
+            f'{path.name} has no "value" and no "residuals"; its keys are {list(content)}'
+        )
+    residuals = None if "value" in content else content.pop("residuals")
+    value = content.pop("value", None)
     constraints = content.pop("constraints", ())
     nested = content.pop("extras") if isinstance(content.get("extras"), dict) else {}
-    return Outcome(value, constraints, content | nested)
+    return Outcome(value, constraints, content | nested, residuals)
 
 
 def _unreadable(cause: str) -> Failed:
