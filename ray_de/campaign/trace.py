@@ -7,6 +7,7 @@ import numpy as np
 
 from ray_de.campaign.cases import ProblemInstance
 from ray_de.core.arrays import Floats
+from ray_de.portfolio.columns import FOUND_BEST
 
 _BASIC_COLUMNS = ("island", "generation", "nfev", "best", "violation")
 
@@ -57,6 +58,7 @@ class RunTrace(NamedTuple):
         """Each further column of the history, as its mean over the islands that have it."""
         history = self.history
         names = [name for name in history if name not in _BASIC_COLUMNS]
+        names = [name for name in names if not name.startswith(FOUND_BEST)]  # marks, not curves
         if not names:
             return {}
         columns = np.column_stack([history[name] for name in names])

@@ -232,11 +232,13 @@ class BestPoint(NamedTuple):
         x: The point, in the search's coordinates, or None while no point has a value.
         score: Its sort key, as an array of one row.
         residuals: Its residuals, if its evaluation is at hand and has any.
+        searcher: The searcher of a portfolio that found it on this island, if one did.
     """
 
     x: Floats | None = None
     score: Floats = unscored(1)
     residuals: Floats | None = None
+    searcher: str | None = None
 
     @property
     def cost(self) -> float:

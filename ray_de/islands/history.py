@@ -1,13 +1,14 @@
 """An island's account of its generations, and what it reports to the rest of the run."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ray_de.core import ordering
-from ray_de.core.arrays import Floats
+from ray_de.core.arrays import Floats, Ids
 from ray_de.core.diagnostics import diversity, hopkins
 from ray_de.core.evaluations import Evaluations
 from ray_de.core.failure import Failure, ObjectiveFailed
@@ -28,6 +29,7 @@ class GenerationRecord(NamedTuple):
     island: int
     generation: int
     evaluations: Evaluations
+    searchers: Mapping[int, str] = {}  # by id: which of a portfolio's asked for the point
 
     @property
     def x(self) -> Floats:
@@ -97,7 +99,8 @@ class IslandHistory:
     def __init__(self, config: RunConfig, island: int, record: bool) -> None:
         self._config = config
         self._island = island
-        self._record = record
+        self.records = record
+        self._searchers: dict[int, str] = {}  # by id, in the generation under way
         self._is_constrained = False
         self._residual_counts: set[int] = set()
         self.generation = 0
@@ -112,6 +115,11 @@ class IslandHistory:
         """Whether its unreported rows take enough memory to be worth reporting now."""
         return self.delta.cells > MAX_UNREPORTED_CELLS
 
+    def note_searchers(self, ids: Ids, searchers: list[str]) -> None:
+        """Note who asked for some evaluations of the generation under way, if they are recorded."""
+        if self.records:
+            self._searchers.update(zip(map(int, ids), searchers))
+
     def add_generation(
         self, evaluations: Evaluations, best: BestPoint, members: Members, searchers_columns: Row
     ) -> None:
@@ -121,8 +129,9 @@ class IslandHistory:
             self.n_skipped += evaluations.n_skipped
             self._count_residuals(evaluations.residual_counts)
             evaluations = evaluations.without_residuals()
-        if self._record:
-            record = GenerationRecord(self._island, self.generation, evaluations)
+        if self.records:
+            record = GenerationRecord(self._island, self.generation, evaluations, self._searchers)
+            self._searchers = {}
             self.delta.evaluations.append(record)
             self.delta.cells += evaluations.x.size
         low, high = config.space.start_box
@@ -153,11 +162,12 @@ class IslandHistory:
         """All but the delta, which a report takes first."""
         failures = dict(self.failures)
         state = [self.generation, self.nfev, failures, self.first_cause, self._is_constrained]
-        return [*state, self.n_skipped]
+        return [*state, self.n_skipped, list(self._searchers.items())]
 
     def restore(self, state: list[Any]) -> None:
         self.generation, self.nfev, failures, self.first_cause, self._is_constrained = state[:5]
         self.n_skipped = state[5] if len(state) > 5 else 0
+        self._searchers = dict(state[6]) if len(state) > 6 else {}
         self.failures = Counter(failures)
 
     def _count_failures(self, evaluations: Evaluations) -> None:

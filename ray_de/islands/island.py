@@ -29,6 +29,7 @@ from ray_de.islands.cache import EvaluationCache
 from ray_de.islands.config import RunConfig
 from ray_de.islands.history import BUILT_IN_COLUMNS, BugStreak, IslandHistory, IslandReport
 from ray_de.islands.pending import PendingBatch
+from ray_de.portfolio.portfolio import Portfolio
 from ray_de.portfolio.restarting import RestartingSearcher
 from ray_de.settings import Diagnostics
 from ray_de.variables import levels
@@ -377,6 +378,7 @@ class Island:
         context = self._context
         self._searcher = self._algorithm.start_searcher(context, self.config.size_of(self.index))
         self._searcher_has_finished = False
+        self._portfolio = self._searcher if isinstance(self._searcher, Portfolio) else None
         is_de = self._algorithm.recipe is not None
         self._checks_candidates = not (is_de or isinstance(self._searcher, RestartingSearcher))
         # DE takes x0 into its population. For another searcher the island evaluates it first.
@@ -493,14 +495,20 @@ class Island:
 
     def _close_batch(self, batch: PendingBatch, evaluations: ScoredEvaluations) -> None:
         """Close a batch with its evaluations, which only at a halt are fewer than its points."""
-        context = self._context
+        context, history = self._context, self.history
         rows = batch.rows
         if len(evaluations.x) < len(batch.x):
             rows = _some(rows, batch.places_of(evaluations))
         del self._pending[batch.ids.start]
         self._told.append(evaluations)
         self._cache.add(evaluations.x, evaluations.scores)
-        context.best = context.best.updated_by(evaluations)
+        best = context.best.updated_by(evaluations)
+        if self._portfolio and rows is not None and (best is not context.best or history.records):
+            searchers = self._portfolio.searchers_of(rows, batch.tag)
+            history.note_searchers(evaluations.ids, searchers)
+            if best is not context.best:
+                best = best._replace(searcher=searchers[ordering.best_row(evaluations.scores)])
+        context.best = best
         context.archive.add(evaluations)
         self._tell_searcher(evaluations, rows, batch.tag)
 

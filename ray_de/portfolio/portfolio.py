@@ -12,9 +12,9 @@ from ray_de.core.ordering import BestPoint, ScoredEvaluations
 from ray_de.core.searcher import Candidates, Members, Migrant, Searcher, checked_candidates
 from ray_de.de.algorithm import DifferentialEvolution, exactly
 from ray_de.de.population import Trials
+from ray_de.portfolio.columns import DE, found_best, share
 from ray_de.portfolio.restarting import RestartingSearcher, Standing, StartInfo
 
-DE = "population"  # its name in the history
 DE_SHARES = (0.1, 0.15, 0.5)
 FAVOUR = 20  # the factor on the weight of a searcher that has lately improved the best point
 FAVOURED_FOR = 10  # of its own evaluations, per variable
@@ -159,14 +159,20 @@ class Portfolio(Searcher):
             searcher.observe(known)
 
     def report(self) -> dict[str, float]:
-        """The searchers' own columns, and each one's share of the evaluations so far."""
+        """The searchers' own columns, their shares so far, and which found the best point."""
         columns = self.de.report()
         total = sum([allocation.spent for allocation in self.allocations.values()]) or 1
-        for column, allocation in zip(self._share_columns, self.allocations.values()):
-            columns[column] = allocation.spent / total
+        for name, allocation in self.allocations.items():
+            columns[share(name)] = allocation.spent / total
+            columns[found_best(name)] = float(name == self.context.best.searcher)
         for searcher in self._others.values():
             columns |= searcher.report()
         return columns
+
+    def searchers_of(self, rows: Ints, tag: Any) -> list[str]:
+        """The name of the searcher that asked for each of some rows of a batch."""
+        name, own_count, *_ = tag
+        return [name if row < own_count else DE for row in rows.tolist()]
 
     def state(self) -> dict[str, Any]:
         return {
@@ -200,7 +206,6 @@ class Portfolio(Searcher):
             name: Allocation(float(np.interp(decades, (2, 3, 4), each)))
             for name, each in shares.items()
         }
-        self._share_columns = [f"share_{name.replace('-', '_')}" for name in shares]
 
     def _next_turn(self) -> str:
         chosen, earliest = DE, math.inf

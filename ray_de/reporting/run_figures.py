@@ -1,6 +1,6 @@
 """The figures of a single run's page."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 import pyarrow as pa
@@ -49,10 +49,10 @@ class IslandFigures:
             caption = "Each island’s best feasible point so far, migrants included."
         return self._figure("Convergence", caption, charts)
 
-    def controllers(self) -> list[ReportFigure]:
-        """Draw a chart of each trace in the history."""
+    def controllers(self, shown_elsewhere: Collection[str]) -> list[ReportFigure]:
+        """Draw a chart of each other trace in the history."""
         charts = []
-        for trace in sort_traces(self._history.keys() - NOT_TRACES):
+        for trace in sort_traces(self._history.keys() - {*NOT_TRACES, *shown_elsewhere}):
             values = self._history[trace]
             if np.isfinite(values).any():
                 title, meaning = describe_trace(trace)

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from ray_de.reporting import wording
 from ray_de.reporting.page import Page, ReportTable, Sections, TableCell, Verdict
 from ray_de.reporting.run_figures import IslandFigures, evaluation_times
+from ray_de.reporting.run_searchers import Searchers
 from ray_de.reporting.wording import counted, duration
 from ray_de.result import Result
 from ray_de.store import layout
@@ -47,10 +48,12 @@ def run_page(run_dir: Path) -> tuple[Page, dict[str, Any]]:
     routes = _count_migrations(result)
     use = _worker_use(result, manifest, run_dir)
     figures = IslandFigures(result.history, labels)
+    searchers = Searchers(result, plan, labels)
     sections: Sections = {
         "Failures": _failures_table(failures),
         "Result": [*figures.convergence(optimum), *_best_point_table(result)],
-        "Controllers": figures.controllers(),
+        "Searchers": searchers.blocks(),
+        "Controllers": figures.controllers(searchers.traces),
         "Migrations": _migrations_table(routes, labels),
         "Workers": [*_workers_table(use), *evaluation_times(result.evaluations)],
         "Settings": [_settings_table(manifest)],
@@ -61,13 +64,14 @@ def run_page(run_dir: Path) -> tuple[Page, dict[str, Any]]:
     page = Page(
         title=f"{wording.listed(names)} on {objective['name']}",
         subtitle=" · ".join(subtitle),
-        verdict=_verdict(result, optimum, routes),
+        verdict=_verdict(result, optimum, routes, searchers),
         sections=sections,
     )
     statistics = result.summary() | {
         "run_dir": str(run_dir),
         "failures": failures,
         "migrations": routes,
+        **searchers.statistics(),
         "workers": None if use is None else use._asdict(),
     }
     return page, statistics
@@ -120,7 +124,9 @@ def _worker_use(result: Result, manifest: Mapping[str, Any], run_dir: Path) -> W
 # The verdict and the tables
 
 
-def _verdict(result: Result, optimum: float | None, routes: list[dict[str, Any]]) -> Verdict:
+def _verdict(
+    result: Result, optimum: float | None, routes: list[dict[str, Any]], searchers: Searchers
+) -> Verdict:
     if result.x is None:
         headline = "No evaluation has given a value."
     elif not result.feasible:
@@ -128,7 +134,9 @@ def _verdict(result: Result, optimum: float | None, routes: list[dict[str, Any]]
     else:
         distance = "" if optimum is None else f", {result.fun - optimum:.3g} from the optimum"
         headline = f"The best value is {result.fun:.10g}{distance}."
-    verdict = Verdict(findings=[headline, result.message], alerts=[], notes=[])
+    verdict = Verdict(
+        findings=[headline, result.message, *searchers.finding()], alerts=[], notes=[]
+    )
     if routes:
         sent = sum(route["sent"] for route in routes)
         accepted = sum(route["accepted"] for route in routes)

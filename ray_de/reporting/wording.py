@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from ray_de.analysis.results import Results
 from ray_de.analysis.significance import Mark
 from ray_de.analysis.sources import CaseKey
+from ray_de.portfolio.columns import SHARE
 
 MARKS: dict[Mark, str] = {"+": "+", "=": "=", "-": "−"}
 MAX_LISTED = 6
@@ -107,6 +108,8 @@ def duration(seconds: float) -> str:
 
 def describe_trace(trace: str) -> tuple[str, str]:
     """Return the title and the meaning of a column of a run's history."""
+    if trace.startswith(SHARE):
+        return trace, "That searcher’s share of the evaluations so far."
     return _TRACES.get(trace, (trace, "Part of the controller’s state."))
 
 

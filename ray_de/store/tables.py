@@ -2,7 +2,7 @@
 
 import itertools
 from array import array
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -125,11 +125,30 @@ def evaluations_table(records: Sequence[GenerationRecord], space: Space) -> "pa.
     if any(batch.info for batch in batches):
         columns |= _extra_columns(infos, taken=set(columns))
         if any(info.constraints for info in infos):
-            name = "constraints"
-            while name in columns:  # a variable or an extra keeps its name
-                name += "_"
-            columns[name] = pa.array([info.constraints for info in infos], pa.list_(pa.float64()))
+            constraints = pa.array([info.constraints for info in infos], pa.list_(pa.float64()))
+            columns[_free_name("constraints", columns)] = constraints
+    if any(record.searchers for record in records):
+        by_id = {id_: name for record in records for id_, name in record.searchers.items()}
+        searchers = pa.array(map(by_id.get, columns["id"].tolist()), pa.string())
+        columns[_free_name("searcher", columns)] = searchers
     return pa.table(columns)
+
+
+def searcher_column(evaluations: "pa.Table") -> str | None:
+    """The name of the column that says which searcher asked for each point, if there is one."""
+    import pyarrow as pa
+
+    name = max(
+        (each for each in evaluations.column_names if each.rstrip("_") == "searcher"), default=None
+    )
+    return name if name and evaluations[name].type == pa.string() else None
+
+
+def _free_name(name: str, taken: Container[str]) -> str:
+    """A variable or an extra keeps its name, and the built-in column gets an underscore."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def _endings(infos: list[EvaluationInfo]) -> "pa.Table":

@@ -209,7 +209,7 @@ def _tell_what_was_read(
     for column, name in read.items():
         if _UNIT.search(header[column]) and folded(header[column]) != folded(name):
             _log.warning("x0: %r is read as %s, with no conversion of units.", header[column], name)
-    built_in = set(EVALUATIONS)
+    built_in = {*EVALUATIONS, "searcher"}
     if "violation" in read.values():  # which sums them up
         built_in.add("constraints")
     if _status_column(table, header) is None:

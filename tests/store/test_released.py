@@ -28,7 +28,7 @@ def stored(request, own_folder, monkeypatch):
 
 def evaluations(result):
     """By id, without what an open generation lacks."""
-    names = {"generation", "constraints"} & set(result.evaluations.column_names)
+    names = {"generation", "constraints", "searcher"} & set(result.evaluations.column_names)
     return {row["id"]: row for row in result.evaluations.drop_columns(list(names)).to_pylist()}
 
 
