@@ -6,7 +6,7 @@ from cluster.local.namespaces import LocalCluster
 from tests.cluster.project import live_nodes
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")  # even an idle cluster takes CPU time from the other tests
 def shared_cluster(tmp_path_factory):
     with LocalCluster(hide=[tmp_path_factory.getbasetemp()], quick_failures=True) as cluster:
         yield cluster

@@ -26,7 +26,7 @@ from tests.support import (
     wait_for,
 )
 
-WITH_CHECKOUT = os.environ | {"PYTHONPATH": str(ROOT)}
+WITH_CHECKOUT = os.environ | {"PYTHONPATH": f"{ROOT}:{os.environ['PYTHONPATH']}"}
 WITH_VENV = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
 SERVE = ROOT / "cluster/mlflow/serve.sh"
 

@@ -88,7 +88,8 @@ def test_in_a_portfolio_any_recipe_asks_whole_batches_and_can_be_restored(name):
 @SHARED_RAY
 def test_the_batch_follows_the_workers_unless_it_is_given_and_a_resume_keeps_it():
     settings = {"fun": lambda x: (x**2).sum(), "space": BOX, "seed": 1, "record": "evaluations"}
-    ray_de.minimize(workers=3, budget=60, run_dir="run", **settings)
+    workers = Workers(3, cpus=0.5)  # which fit into the shared Ray, so that it need not restart
+    ray_de.minimize(workers=workers, budget=60, run_dir="run", **settings)
     resumed = ray_de.minimize(workers=Workers(1), budget=120, run_dir="run", **settings)
     (stored,) = json.loads(Path("run/run.json").read_text())["plan"]["algorithms"]
     assert stored["options"] == {"batch": 3}

@@ -71,7 +71,6 @@ def stored_in(request, monkeypatch):
         monkeypatch.setattr(coordinator, "CHECKPOINT_SECONDS", 0)
         monkeypatch.setattr(coordinator, "CHECKPOINT_SHARE", np.inf)
         monkeypatch.setattr("ray_de.runtime.schedulers.STEP_SECONDS", 0)
-        monkeypatch.setattr("os.fsync", lambda file: None)
 
 
 @pytest.mark.usefixtures("stored_in")

@@ -14,6 +14,7 @@ from ray_de.core.failure import ClusterError
 from ray_de.runtime.ray import island_actor
 from ray_de.runtime.ray.calls import Lost, fetch
 from ray_de.runtime.ray.island_actor import ActorHandle
+from ray_de.store.journal import read_journal
 from tests.runtime.shares import assert_every_searcher_had_turns
 from tests.support import SHARED_RAY, assert_same_run, sphere, wait_for
 
@@ -107,13 +108,19 @@ def test_an_asynchronous_run_keeps_its_budget(kill_before):
 
 def test_what_was_journalled_is_not_paid_for_again():
     log = Path("calls").absolute()
+    journal = Path("a/journal.jsonl").absolute()
+
+    def all_are_journalled():
+        return any(42 in entry.ids for entry in read_journal(journal)[0])
 
     def slow_and_deadly_once(x):
         id_ = ray_de.current_evaluation().id
         with log.open("a") as file:
             print(id_, file=file)
         if id_ == 43 and log.read_text().split().count("43") == 1:
-            time.sleep(4)  # while the driver collects the earlier ones
+            deadline = time.monotonic() + 60  # for the driver to collect the earlier ones
+            while not all_are_journalled() and time.monotonic() < deadline:
+                time.sleep(0.05)
             os.kill(os.getpid(), signal.SIGKILL)
         return sphere(x)
 
