@@ -64,7 +64,7 @@ def minimize(
             It returns a number or an ``Outcome``.
         space: A list of (low, high) or SciPy's Bounds, for which ``x`` is an array; or a dict of
             (low, high), ``Real``, ``Integer`` and ``Choice``, for which ``x`` is a dict. A
-            ``problem(...)`` needs none.
+            variable with a ``size`` is an array in it. A ``problem(...)`` needs none.
         budget: Evaluations over all islands. By default 10,000 per variable.
         algorithm: One of ``algorithms()``, ``algorithm(name, **options)``, or a ``Searcher``.
         seed: Settles the result, wherever it is computed. With ``auto`` the number of workers

@@ -82,11 +82,11 @@ class Result:
         """Return the best point and the run's figures as plain Python values.
 
         Returns:
-            A dict of ``feasible`` and of every field except ``run_dir`` and ``residuals``. An
-            array ``x`` becomes a list.
+            A dict of ``feasible`` and of every field except ``run_dir`` and ``residuals``. Arrays
+            in ``x`` become lists.
         """
         return {
-            "x": self.x.tolist() if hasattr(self.x, "tolist") else self.x,
+            "x": _with_lists(self.x),
             "feasible": self.feasible,
             "fun": self.fun,
             "nfev": self.nfev,
@@ -104,6 +104,12 @@ class Result:
         tables = {name: getattr(self, name) for name in TABLES}
         state = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         return state | {"_load_table": tables.__getitem__}
+
+
+def _with_lists(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _with_lists(entry) for name, entry in value.items()}
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 class Interrupted(KeyboardInterrupt):

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ray_de.core import checks, limits
 from ray_de.core.arrays import Columns, Floats
 from ray_de.core.box import Box
-from ray_de.variables import Choice, Real, Variable, levels
+from ray_de.variables import Choice, Real, Variable, element_names, elements, levels, size_of
 
 Point = Any
 """A point as the objective takes it: an array, or for a named space a dict."""
@@ -24,13 +24,14 @@ class Space:
     A search works on real coordinates, in arrays ``x`` of shape (n, dim).
 
     Attributes:
-        variables: The variables, in the order of their coordinates.
-        names: Their names, or None if points are arrays.
+        variables: A variable without a size for each coordinate.
+        declared: The variable of each entry of a point. In a named space it may have a size.
+        names: The names of ``declared``, or None if points are arrays.
         confined: Whether the search must stay in the variables' ranges, or only starts in them.
-        dim: The number of variables.
+        dim: The number of coordinates.
         start_box: The variables' ranges, in coordinates.
         search_box: The box that the search may not leave. It is infinite if not confined.
-        is_plain: Whether every variable is real and linear, so that coordinates are values.
+        is_plain: Whether every variable is continuous and linear, so that coordinates are values.
     """
 
     def __init__(
@@ -39,7 +40,8 @@ class Space:
         names: Sequence[str] | None = None,
         confined: bool = True,
     ) -> None:
-        self.variables = tuple(variables)
+        self.variables = tuple(each for variable in variables for each in elements(variable))
+        self.declared = self.variables if names is None else tuple(variables)
         self.names = None if names is None else tuple(names)
         self.confined = confined
         self.dim = len(self.variables)
@@ -47,13 +49,15 @@ class Space:
         self.start_box = Box(low, high)
         infinite = np.full(self.dim, np.inf)
         self.search_box = self.start_box if confined else Box(-infinite, infinite)
-        self.is_plain = all(isinstance(v, Real) and not v.log for v in self.variables)
+        self.is_plain = all(isinstance(v, Real) and not (v.log or v.step) for v in self.variables)
 
     @classmethod
     def parse(cls, space: Any) -> "Space":
         """Build a space from a list of (low, high), SciPy's Bounds, or a dict of variables."""
         if isinstance(space, Space):
             return space
+        if isinstance(space, Variable) and size_of(space):
+            space = [space]
         if hasattr(space, "lb") and hasattr(space, "ub"):
             space = list(zip(*np.broadcast_arrays(np.atleast_1d(space.lb), space.ub)))
         if isinstance(space, str) or not isinstance(space, Iterable):
@@ -66,15 +70,18 @@ class Space:
             entries = dict(space)
         else:  # an iterator may be endless
             entries = dict(enumerate(itertools.islice(space, limits.DIMENSIONS + 1)))
-        if len(entries) > limits.DIMENSIONS:
-            raise ValueError(f"space has more than the {limits.DIMENSIONS:,} variables that it may")
         if not entries:
             raise ValueError("space is empty; give at least one (low, high)")
         variables = []
         for key, entry in entries.items():
             with checks.error_prefix(f"space[{key!r}]"):
                 variables.append(_parse_variable(entry, named))
-        names = [checks.text("a variable's name", key) for key in entries] if named else None
+        if sum(size_of(variable) or 1 for variable in variables) > limits.DIMENSIONS:
+            raise ValueError(f"space has more than the {limits.DIMENSIONS:,} variables that it may")
+        if not named:
+            return cls(variables)
+        names = [checks.text("a variable's name", key) for key in entries]
+        _check_element_names(dict(zip(names, variables)))
         return cls(variables, names)
 
     @cached_property
@@ -93,7 +100,7 @@ class Space:
         return [row.tobytes() for row in x]
 
     def columns(self, x: Floats) -> Columns:
-        """Return the values in ``x`` of each named variable, by name."""
+        """Return the values in ``x`` of each named variable, of shape (n,) or (n, size)."""
         return dict(zip(self.names or (), self._decode(x)))
 
     def array(self, x: Floats) -> Floats:
@@ -104,8 +111,8 @@ class Space:
         """Return the rows of ``x`` as the objective takes them, sharing no memory with ``x``."""
         if self.names is None:
             return self.array(x)
-        rows = zip(*(column.tolist() for column in self._decode(x)))
-        return [dict(zip(self.names, row)) for row in rows]
+        columns = [column.tolist() if column.ndim == 1 else column for column in self._decode(x)]
+        return [dict(zip(self.names, row)) for row in zip(*columns)]
 
     def encode(self, points: Any) -> Floats:
         """Return the coordinates of one point or of several, of shape (n, dim)."""
@@ -118,7 +125,17 @@ class Space:
         return np.array([self.encode_one(point) for point in points])
 
     def _decode(self, x: Floats) -> list[NDArray[Any]]:
-        return [variable.decode(column) for variable, column in zip(self.variables, x.T)]
+        """Return the values of each declared variable, with a row per point."""
+        columns = []
+        start = 0
+        for variable in self.declared:
+            if size := size_of(variable):
+                block = x[:, start : start + size]
+                columns.append(variable.decode(block.ravel()).reshape(block.shape))
+            else:
+                columns.append(variable.decode(x[:, start]))
+            start += size or 1
+        return columns
 
     def encode_one(self, point: Point) -> list[float]:
         """Check one point, and return its coordinates."""
@@ -130,15 +147,37 @@ class Space:
         elif not isinstance(point, Mapping) or set(point) != set(self.names):
             raise ValueError(f"a point must be a dict with the keys {list(self.names)}")
         coordinates = []
-        for key, variable in zip(self.names or range(self.dim), self.variables):
+        for key, variable in zip(self.names or range(self.dim), self.declared):
             with checks.error_prefix(f"variable {key!r}"):
                 encode = variable.encode if self.confined else _encode_unbounded
-                coordinates.append(encode(point[key]))
+                if size := size_of(variable):
+                    coordinates += _encode_array(point[key], size, encode)
+                else:
+                    coordinates.append(encode(point[key]))
         return coordinates
+
+
+def _encode_array(values: Any, size: int, encode: Callable[[Any], float]) -> list[float]:
+    array = np.asarray(values, dtype=object)
+    if array.shape != (size,):
+        raise ValueError(f"the value must be {size} numbers, not {checks.describe(values)}")
+    coordinates = []
+    for index, value in enumerate(array):
+        with checks.error_prefix(f"element {index}"):
+            coordinates.append(encode(value))
+    return coordinates
 
 
 def _encode_unbounded(value: Any) -> float:
     return checks.number("the value", value)
+
+
+def _check_element_names(variables: Mapping[str, Variable]) -> None:
+    """Refuse a name that placeholders and CSV files could not tell from an array's element."""
+    for name, variable in variables.items():
+        size = size_of(variable)
+        if size and (taken := variables.keys() & element_names(name, size)):
+            raise ValueError(f"space: {min(taken)!r} also names an element of {name!r}; rename it")
 
 
 def _parse_variable(entry: Any, named: bool) -> Variable:

@@ -1,5 +1,9 @@
+from decimal import Decimal
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 from scipy.optimize import Bounds
 
@@ -33,6 +37,13 @@ def test_the_edges_of_the_box_decode_to_the_ends_of_the_ranges():
     low, high = space.points(np.array(space.start_box))
     assert low == {"gain": -5, "ohms": 100, "turns": 1, "alloy": "a", "layers": 1}
     assert high == {"gain": 5, "ohms": 1e5, "turns": 4, "alloy": True, "layers": 1000}
+
+
+@given(st.integers(-(10**9), 10**9), st.integers(1, 10**4), st.integers(-15, 5), st.integers(0, 30))
+def test_steps_give_the_decimals_that_one_would_write(low, step, exponent, steps):
+    expected = [float(Decimal(low + k * step).scaleb(exponent)) for k in range(steps + 1)]
+    variable = Real(expected[0], expected[-1], step=float(Decimal(step).scaleb(exponent)))
+    assert np.unique(variable.decode(np.linspace(*variable.interval, 200))).tolist() == expected
 
 
 @pytest.mark.parametrize("bounds", [Bounds([0, 1], [2, 3]), np.array([[0, 2], [1, 3]])])

@@ -220,7 +220,8 @@ def _variable(entry: Any, where: str) -> Any:
     with checks.error_prefix(where):
         if "choices" in entry:
             return Choice(**checks.keys(entry, ["choices"]))
-        settings = dict(checks.keys(entry, ["low", "high", "log", "integer", "choices"]))
+        known = ["low", "high", "log", "step", "size", "integer", "choices"]
+        settings = dict(checks.keys(entry, known))
         if not {"low", "high"} <= settings.keys():
             raise ValueError("give low and high, or choices")
         is_integer = checks.boolean("integer", settings.pop("integer", False))

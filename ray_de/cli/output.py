@@ -104,7 +104,7 @@ def print_result(result: Result, optimum: float | None) -> None:
     if result.x is not None:
         error = "" if optimum is None else f"  ({result.fun - optimum:.6g} from the optimum)"
         print(f"best value  {result.fun:.10g}{error}")
-        print(f"best point  {_format_point(result.x)}")
+        print(f"best point  {_format_point(result.summary()['x'])}")
     print(f"seed        {result.seed}")
     if result.run_dir:
         print(f"stored in   {short_path(result.run_dir)}")

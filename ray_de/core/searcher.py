@@ -143,7 +143,8 @@ class SearchContext:
     """What a searcher knows of its problem and its island. The island keeps it up to date.
 
     A searcher works in real coordinates. A log-scale variable's coordinate is its logarithm, and
-    that of an ``Integer`` or a ``Choice`` is rounded before the objective sees it.
+    that of an ``Integer`` or a ``Choice`` is rounded before the objective sees it. A variable with
+    a ``step`` has the number of its level, and one with a ``size`` has so many coordinates.
 
     Attributes:
         box: The coordinates' ranges, as the arrays ``low`` and ``high``. ``box.sample(n, rng)``

@@ -266,7 +266,13 @@ def _with_args(fun: Callable[..., Any], args: Iterable[Any], point: Any) -> Any:
 
 
 def _as_array(point: Any) -> Floats:
-    return np.array(list(point.values()) if isinstance(point, dict) else point, float)
+    """A point's numbers in the order of the space, with each array's elements in its place."""
+    if not isinstance(point, dict):
+        return np.array(point, float)
+    numbers: list[Any] = []
+    for value in point.values():
+        numbers += value.tolist() if isinstance(value, np.ndarray) else [value]
+    return np.array(numbers, float)
 
 
 def _times(matrix: Any, point: Any) -> Any:

@@ -15,6 +15,8 @@ from ray_de.reporting.wording import counted, duration
 from ray_de.result import Result
 from ray_de.store import layout
 from ray_de.store.reader import read_result
+from ray_de.store.schema import decode_space
+from ray_de.variables import by_element
 
 MAX_EXPANDED_ROWS = 30
 MAX_CAUSES = 20
@@ -58,7 +60,7 @@ def run_page(run_dir: Path) -> tuple[Page, dict[str, Any]]:
         "Workers": [*_workers_table(use), *evaluation_times(result.evaluations)],
         "Settings": [_settings_table(manifest)],
     }
-    subtitle = [counted(len(plan["space"]["variables"]), "variable"), f"seed {result.seed}"]
+    subtitle = [counted(decode_space(plan["space"]).dim, "variable"), f"seed {result.seed}"]
     if n_islands > 1:
         subtitle.append(counted(n_islands, "island"))
     page = Page(
@@ -160,7 +162,7 @@ def _best_point_table(result: Result) -> list[ReportTable]:
     if not isinstance(point, dict):
         point = {f"x{i}": value for i, value in enumerate(point)}
     rows = []
-    for name, value in point.items():
+    for name, value in by_element(point).items():
         number = value if isinstance(value, float) else None
         rows.append([TableCell(name), TableCell(str(value), number)])
     table = ReportTable(

@@ -5,6 +5,9 @@ import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ray_de.variables import Choice, Variable
 
 if TYPE_CHECKING:
@@ -32,7 +35,15 @@ def variable_column(variable: Variable, values: Any) -> "pa.Array":
         return pa.array([json.dumps(value, ensure_ascii=False) for value in values], pa.string())
     if isinstance(variable, Choice):
         return pa.array(values.tolist(), pa.array(variable.choices).type)
-    return pa.array(values)
+    return pa.array(values) if variable.size is None else list_column(values)
+
+
+def list_column(rows: NDArray[Any]) -> "pa.Array":
+    """A column with a list for each row of a matrix."""
+    import pyarrow as pa
+
+    offsets = np.arange(0, rows.size + 1, rows.shape[1], dtype=np.int32)
+    return pa.ListArray.from_arrays(offsets, rows.ravel())
 
 
 def loose_column(values: list[Any]) -> "pa.Array":

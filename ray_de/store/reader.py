@@ -33,8 +33,7 @@ def read_result(run_dir: Path) -> Result:
         status = run.with_journal(status)
     if was_killed:
         status["message"] = f"{KILLED} after {status['nfev']:,} evaluations."
-    if isinstance(status["x"], list):
-        status["x"] = np.array(status["x"], dtype=float)
+    status["x"] = _with_arrays(status["x"])
     fields = {name: status[name] for name in status.keys() - {"updated", "feasible"}}
     return Result(**fields, run_dir=run_dir, _load_table=run.table)
 
@@ -44,6 +43,13 @@ def _residuals_at(x: Any, run_dir: Path) -> Floats | None:
     path = run_dir / layout.RESIDUALS
     stored = layout.read_json(path) if path.exists() else None
     return stored["residuals"] if stored and stored["x"] == x else None
+
+
+def _with_arrays(point: Any) -> Any:
+    """A stored point, with arrays again where JSON has lists."""
+    if isinstance(point, dict):
+        return {name: np.array(v) if isinstance(v, list) else v for name, v in point.items()}
+    return np.array(point, dtype=float) if isinstance(point, list) else point
 
 
 def evaluations_by_island(run_dir: Path) -> list[int]:

@@ -132,7 +132,7 @@ def encode_islands(islands: Islands) -> Stored:
 
 
 def encode_space(space: Space) -> Stored:
-    variables = list(map(_encode_variable, space.variables))
+    variables = list(map(_encode_variable, space.declared))
     return {"variables": variables, "names": space.names, "confined": space.confined}
 
 

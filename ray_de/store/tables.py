@@ -12,7 +12,7 @@ from ray_de.core.evaluations import NO_INFO, EvaluationInfo
 from ray_de.core.failure import Failure
 from ray_de.islands.history import GenerationRecord, Row, Snapshot
 from ray_de.space import Space
-from ray_de.store.columns import concatenated, encodable, loose_column, variable_column
+from ray_de.store.columns import concatenated, encodable, list_column, loose_column, variable_column
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -272,12 +272,9 @@ def column_of(name: str, space: Space) -> str:
 
 
 def _point_columns(x: Floats, space: Space) -> dict[str, "pa.Array"]:
-    import pyarrow as pa
-
     if space.names is None:
-        offsets = np.arange(0, x.size + 1, space.dim, dtype=np.int32)
-        return {"x": pa.ListArray.from_arrays(offsets, space.array(x).ravel())}
+        return {"x": list_column(space.array(x))}
     return {
         column_of(name, space): variable_column(variable, values)
-        for variable, (name, values) in zip(space.variables, space.columns(x).items())
+        for variable, (name, values) in zip(space.declared, space.columns(x).items())
     }

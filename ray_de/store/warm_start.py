@@ -27,10 +27,11 @@ from ray_de.store import layout
 from ray_de.store.columns import is_json_coded
 from ray_de.store.reader import read_result
 from ray_de.store.tables import EVALUATIONS, column_of
-from ray_de.variables import Choice, Variable
+from ray_de.variables import Choice, Variable, element_names, elements, size_of
 
 NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none")
 _UNIT = re.compile(r"(?<=.)(\[[^\[\]]*\]|\((?:[^()]|\([^()]*\))*\))$")  # "[mm]", "(W/(m K))"
+_INDEX = re.compile(r"\[\d+\]")
 _STATUSES = {"ok", SKIPPED, *get_args(Status)}
 
 _log = logging.getLogger("ray_de")
@@ -92,6 +93,10 @@ def _from_run(result: Result, space: Space) -> StartPoints:
     had = set(result.x) if isinstance(result.x, dict) else len(result.x)
     if had != (set(space.names) if space.names else space.dim):
         raise ValueError(f"that run has other variables: {had}")
+    for name, variable in zip(space.names or (), space.declared):
+        size = len(result.x[name]) if np.ndim(result.x[name]) else None
+        if size != size_of(variable):
+            raise ValueError(f"that run's {name!r} has size={size}, not size={size_of(variable)}")
     known = [(result.x, result.fun, result.violation)]
     for row in result.evaluations.to_pylist():
         if row["status"] == "ok":
@@ -109,7 +114,7 @@ def _stored_point(row: dict[str, Any], space: Space) -> Any:
     if space.names is None:
         return row["x"]
     point = {name: row[column_of(name, space)] for name in space.names}
-    for name, variable in zip(space.names, space.variables):
+    for name, variable in zip(space.names, space.declared):
         if is_json_coded(variable):
             with contextlib.suppress(ValueError, TypeError):
                 point[name] = json.loads(point[name])
@@ -118,15 +123,16 @@ def _stored_point(row: dict[str, Any], space: Space) -> Any:
 
 def _from_csv(path: Path, space: Space) -> StartPoints:
     """From a column per variable, and optionally "value" and "violation"."""
-    names = list(space.names or (f"x{i}" for i in range(space.dim)))
-    table = _table_with(names, path, space)
-    columns = [c for c in _variable_columns(table.header, names, space) if c is not None]
-    others = ["" if column in columns else cell for column, cell in enumerate(table.header)]
+    table = _table_with(path, space)
+    found = _variable_columns(table.header, space)
+    columns = {name: column for name, column in found.items() if column is not None}
+    taken = set(columns.values())
+    others = ["" if column in taken else cell for column, cell in enumerate(table.header)]
     value = _column(others, "value")
     violated = _column(others, "violation")
-    numbers = NumberParser(
-        table.cells(c for c in (*columns, value, violated) if c is not None), table.delimiter
-    )
+    lists = {columns.get(name) for name, variable in _by_name(space).items() if size_of(variable)}
+    numeric = (c for c in (*columns.values(), value, violated) if c is not None and c not in lists)
+    numbers = NumberParser(table.cells(numeric), table.delimiter)
 
     def optional(row: list[str], column: int | None, default: float) -> float:
         return (
@@ -139,43 +145,64 @@ def _from_csv(path: Path, space: Space) -> StartPoints:
         if status is not None and row[status] == SKIPPED:
             continue
         with checks.error_prefix(f"line {line}"):
-            point = {}
-            for name, variable, column in zip(names, space.variables, columns):
-                with checks.error_prefix(name):
-                    point[name] = _cell(row[column], variable, numbers)
-            x = space.encode_one(point if space.names else list(point.values()))
+            cells = {name: row[column] for name, column in columns.items()}
+            x = space.encode_one(_csv_point(cells, space, numbers))
             amount = checks.number("violation", optional(row, violated, 0.0), low=0)
             has_failed = status is not None and row[status] != "ok"
             rows.append((x, math.nan if has_failed else optional(row, value, math.nan), amount))
     if not rows:
         raise ValueError("there is no row below the header")
-    wanted = [*zip(names, columns), ("value", value), ("violation", violated)]
+    wanted = [*columns.items(), ("value", value), ("violation", violated)]
     read = {column: name for name, column in wanted if column is not None}
     _tell_what_was_read(path, table, read, has_values=value is not None)
     return _start(rows)
 
 
-def _table_with(names: list[str], path: Path, space: Space) -> CsvTable:
+def _by_name(space: Space) -> dict[str, Variable]:
+    """The declared variables, by their names in a CSV file."""
+    return dict(zip(space.names or (f"x{i}" for i in range(space.dim)), space.declared))
+
+
+def _csv_point(cells: dict[str, str], space: Space, numbers: NumberParser) -> Any:
+    """The point in a row, from its cells by the names that ``_variable_columns`` gave."""
+
+    def read(name: str, variable: Variable) -> Any:
+        with checks.error_prefix(name):
+            return _cell(cells[name], variable, numbers)
+
+    point = {}
+    for name, variable in _by_name(space).items():
+        if name in cells:
+            point[name] = read(name, variable)
+        else:
+            element, *_ = elements(variable)
+            point[name] = [read(each, element) for each in element_names(name, size_of(variable))]
+    return point if space.names else list(point.values())
+
+
+def _table_with(path: Path, space: Space) -> CsvTable:
     """The table whose header has every variable. The error names those that it lacks."""
     candidates: list[list[str]] = []
 
     def is_header(row: list[str]) -> bool:
         candidates.append(row)
-        return None not in _variable_columns(row, names, space)
+        return None not in _variable_columns(row, space).values()
 
     if table := read_table(path, is_header):
         return table
 
     def lacking(row: list[str]) -> dict[str, str | None]:
-        columns = _variable_columns(row, names, space)
-        spare = [cell for column, cell in enumerate(row) if column not in columns]
-        return {name: _nearest(name, spare) for name, c in zip(names, columns) if c is None}
+        columns = _variable_columns(row, space)
+        taken = set(columns.values())
+        spare = [cell for column, cell in enumerate(row) if column not in taken]
+        return {name: _nearest(name, spare) for name, c in columns.items() if c is None}
 
     header = min(candidates, key=lambda row: (len(lacking(row)), -len(row)), default=[])
     missing = [
         f"{name!r} (the nearest is {nearest!r})" if nearest else repr(name)
         for name, nearest in lacking(header).items()
     ]
+    names = list(_by_name(space))
     advice = "" if "".join(names).isascii() else "; if a name has accents, save it as UTF-8"
     raise ValueError(
         f"no header names all of {', '.join(names)}: there is no column {', '.join(missing)} "
@@ -232,9 +259,21 @@ def _tell_what_was_read(
     warn(message)
 
 
-def _variable_columns(header: list[str], names: list[str], space: Space) -> list[int | None]:
-    prefixed = (_column(header, column_of(name, space)) for name in names)
-    return [_column(header, name) if c is None else c for name, c in zip(names, prefixed)]
+def _variable_columns(header: list[str], space: Space) -> dict[str, int | None]:
+    """The column of each variable. An array has one column of lists, or one for each element."""
+    without_elements = ["" if _INDEX.search(cell) else cell for cell in header]
+    columns: dict[str, int | None] = {}
+    for name, variable in _by_name(space).items():
+        size = size_of(variable)
+        cells = without_elements if size else header
+        column = _column(cells, column_of(name, space))
+        if column is None:
+            column = _column(cells, name)
+        if column is None and size:
+            columns |= {each: _column(header, each) for each in element_names(name, size)}
+        else:
+            columns[name] = column
+    return columns
 
 
 def _column(header: list[str], name: str) -> int | None:
@@ -246,9 +285,18 @@ def _column(header: list[str], name: str) -> int | None:
     return found[0] if found else None
 
 
+def _list_in(cell: str) -> list[float]:
+    """The numbers of a list as Python or NumPy prints it, which is how pandas saves one."""
+    with contextlib.suppress(ValueError):
+        if match := re.fullmatch(r"\s*\[(.*)\]\s*", cell, re.DOTALL):
+            items = match[1].split("," if "," in cell else None)
+            return [float(item) for item in items]
+    raise ValueError(f"{cell!r} is not a list of numbers such as [0.5, 2]")
+
+
 def _cell(cell: str, variable: Variable, numbers: NumberParser) -> Any:
     if not isinstance(variable, Choice):
-        return numbers(cell)
+        return numbers(cell) if variable.size is None else _list_in(cell)
     for form in (str, folded):
         alike = [choice for choice in variable.choices if form(as_text(choice)) == form(cell)]
         if len(alike) == 1:

@@ -16,6 +16,7 @@ from ray_de.settings import Tracking
 from ray_de.store.history import RunHistory
 from ray_de.store.layout import read_manifest
 from ray_de.store.reader import read_result
+from ray_de.store.schema import decode_space
 from ray_de.store.tables import number_columns
 from ray_de.tracking.client import Client
 from ray_de.tracking.curves import CurveThinner, Point
@@ -166,7 +167,7 @@ def _parameters(settings: Mapping[str, Any]) -> dict[str, Any]:
     parameters |= {
         "budget": plan["stages"][-1],
         "objective": settings["objective"]["name"],
-        "dim": len(plan["space"]["variables"]),
+        "dim": decode_space(plan["space"]).dim,
         "algorithm": ", ".join(algorithm["name"] for algorithm in algorithms),
         "islands": plan["islands"]["n"],
         **settings["execution"],

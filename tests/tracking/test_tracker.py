@@ -92,6 +92,16 @@ def test_awkward_names_and_values_are_safe(tracking):
     assert "best" not in run.data.metrics
 
 
+def test_each_element_of_an_array_counts_towards_the_dimension(tracking):
+    space = {"w": ray_de.Real(0, 1, step=0.5, size=3)}
+    ray_de.minimize(lambda p: -p["w"].sum(), space, algorithm="de", budget=100, tracking=tracking)
+    client, run = logged_run(tracking)
+    assert run.data.params["dim"] == "3"
+    assert {"step": 0.5, "size": 3}.items() <= json.loads(run.data.params["space.w"]).items()
+    best = Path(client.download_artifacts(run.info.run_id, "best.json", "."))
+    assert json.loads(best.read_text())["x"] == {"w": [1, 1, 1]}
+
+
 def test_an_extended_run_goes_on_in_the_same_mlflow_run(tracking):
     for budget in (500, 1000, 1000, 1500):
         result = ray_de.minimize(sphere, [(0, 1)], budget=budget, run_dir="run", tracking=tracking)

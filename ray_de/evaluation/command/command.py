@@ -14,6 +14,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ray_de.core import checks
 from ray_de.core.evaluations import Source
 from ray_de.core.failure import Failed, Failure
@@ -26,7 +28,7 @@ from ray_de.evaluation.outputs import OutputPolicy, how_it_ended
 from ray_de.evaluation.values import Reading
 from ray_de.files import decode_text
 from ray_de.space import Space
-from ray_de.variables import Choice
+from ray_de.variables import Choice, by_element
 
 STDOUT = "stdout.txt"
 STDERR = "stderr.txt"
@@ -48,7 +50,9 @@ class Command:
         argv: The program and its arguments, as a list or as one string that is split as a shell
             would split it. They may hold placeholders: ``{{name}}``, or with a format
             ``{{name:.3e}}``. In a space without names, the variables are x0, x1 and so on.
-            ``{{seed}}`` and ``{{id}}`` are the evaluation's seed and id.
+            ``{{seed}}`` and ``{{id}}`` are the evaluation's seed and id. Of a variable with a size,
+            ``{{name[0]}}`` is one element, and ``{{name}}`` is all of them with spaces between,
+            or as separate arguments if it is a whole argument.
         templates: The files whose placeholders are filled in. They keep their names, unless they
             are given as a dict from the name in the folder to the file.
         files: The files or folders that are copied as they are, given in the same way. A script
@@ -167,14 +171,15 @@ class Command:
             space: The space that the points will come from.
             runs_here: Whether the program will run on this machine. Only then is it looked for.
         """
-        examples: dict[str, list[Any]] = {"seed": [0], "id": [0]}
-        lowest_point = space.points(space.start_box.low[None])[0]
-        for (name, value), variable in zip(_values_by_name(lowest_point).items(), space.variables):
-            examples[name] = list(variable.choices) if isinstance(variable, Choice) else [value]
+        lowest = _values_by_name(space.points(space.start_box.low[None])[0])
+        examples = {name: [value] for name, value in _placeholders(lowest, seed=0, id_=0).items()}
+        for name, variable in zip(lowest, space.declared):
+            if isinstance(variable, Choice):
+                examples[name] = list(variable.choices)
         with checks.error_prefix("command"):
             used = {name for word in self.argv for name in templates.checked_names(word, examples)}
             used |= self._input_files.checked_names(examples)
-            _warn_of_unused(list(_values_by_name(lowest_point)), used)
+            _warn_of_unused(lowest, used)
             program = self.argv[0]
             if not runs_here or "{{" in program:
                 return
@@ -201,14 +206,14 @@ class Command:
     def _run(self, point: Any, evaluation: EvaluationContext) -> Reading:
         folder = evaluation.workdir
         parameters = _values_by_name(point)
-        values = {"seed": evaluation.seed, "id": evaluation.id} | parameters
+        values = _placeholders(parameters, evaluation.seed, evaluation.id)
         self._input_files.write(folder, values)
         if PARAMETERS not in self._input_files:
             (folder / PARAMETERS).write_text(json.dumps(parameters))
         result = folder / RESULT
         if result.exists():  # it may be an input, so it stays, with a time that any write changes
             os.utime(result, (STALE_TIME, STALE_TIME))
-        _execute([templates.filled(word, values) for word in self.argv], folder)
+        _execute(templates.filled_arguments(self.argv, values), folder)
         if self._value is None and result.exists() and result.stat().st_mtime != STALE_TIME:
             reading = Reading(parsing.from_json(result), "file")
             self._needs_result_file = True
@@ -229,10 +234,15 @@ class Command:
         return reading
 
 
-def _warn_of_unused(variables: list[str], used: set[str]) -> None:
+def _warn_of_unused(parameters: dict[str, Any], used: set[str]) -> None:
     """A program without any placeholder reads ``params.json``. With only some, one is forgotten."""
-    unused = [name for name in variables if name not in used]
-    if 0 < len(unused) < len(variables):
+    unused = []
+    for name, value in parameters.items():
+        if name not in used:
+            elements = by_element({name: value}).keys()
+            is_partly_used = not used.isdisjoint(elements)
+            unused += [each for each in elements if each not in used] if is_partly_used else [name]
+    if unused and unused != list(parameters):
         warn(
             f"No placeholder names {', '.join(unused)}. Unless the program reads {PARAMETERS}, "
             f"it does not get them. Write {{{{{unused[0]}}}}} in the command or in a template."
@@ -290,9 +300,18 @@ def _tail(path: Path, count: int) -> str:
 
 
 def _values_by_name(point: Any) -> dict[str, Any]:
-    if isinstance(point, Mapping):
-        return dict(point)
-    return {f"x{i}": float(value) for i, value in enumerate(point)}
+    """Return a point as ``params.json`` has it, with lists for its arrays."""
+    if not isinstance(point, Mapping):
+        return {f"x{i}": float(value) for i, value in enumerate(point)}
+    return {
+        name: np.asarray(value).tolist() if isinstance(value, np.ndarray | tuple) else value
+        for name, value in point.items()
+    }
+
+
+def _placeholders(parameters: dict[str, Any], seed: int, id_: int) -> dict[str, Any]:
+    """Return the value of every name that a placeholder may have."""
+    return {"seed": seed, "id": id_} | parameters | by_element(parameters)
 
 
 def _checked_argv(argv: Any) -> list[str]:

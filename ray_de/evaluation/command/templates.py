@@ -10,12 +10,19 @@ from ray_de.files import encoding_of
 
 _PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}\r\n]+?)[ \t]*\}\}")
 _NAME_LIKE = re.compile(r"[^\W\d][\w\udc80-\udcff.-]*")
+_ELEMENT_LIKE = re.compile(rf"{_NAME_LIKE.pattern} *\[.*")
 _UNDECODED_BYTE = re.compile(r"[\udc80-\udcff]")  # how "surrogateescape" keeps what is not UTF-8
 
 
 def as_text(value: Any) -> str:
     """Return a value as text: a string as it is, and anything else as in JSON, with all digits."""
     return value if isinstance(value, str) else json.dumps(value)
+
+
+def _pieces(value: Any, format_spec: str) -> list[str]:
+    """Return the text of a value, or of each element of a list."""
+    items = value if isinstance(value, list) else [value]
+    return [format(item, format_spec) if format_spec else as_text(item) for item in items]
 
 
 def _name_and_format(inside: str, names: Collection[str]) -> tuple[str, str]:
@@ -36,9 +43,22 @@ def filled(text: str, values: Mapping[str, Any]) -> str:
         name, format_spec = _name_and_format(match[1], values)
         if name not in values:
             return match[0]
-        return format(values[name], format_spec) if format_spec else as_text(values[name])
+        return " ".join(_pieces(values[name], format_spec))
 
     return _PLACEHOLDER.sub(fill, text)
+
+
+def filled_arguments(argv: list[str], values: Mapping[str, Any]) -> list[str]:
+    """Fill in a command line. An array that is a whole argument gives one for each element."""
+    arguments = []
+    for word in argv:
+        match = _PLACEHOLDER.fullmatch(word)
+        name, format_spec = _name_and_format(match[1], values) if match else (None, "")
+        if name is not None and name in values:
+            arguments += _pieces(values[name], format_spec)
+        else:
+            arguments.append(filled(word, values))
+    return arguments
 
 
 def checked_names(text: str, examples: Mapping[str, list[Any]]) -> set[str]:
@@ -47,19 +67,20 @@ def checked_names(text: str, examples: Mapping[str, list[Any]]) -> set[str]:
     ``examples`` has some values for each known name. An unknown name is an error, and so is a
     format that fails on one of the examples.
     """
+    has_arrays = any(isinstance(values[0], list) for values in examples.values())
     used = set()
     for match in _PLACEHOLDER.finditer(text):
         name, format_spec = _name_and_format(match[1], examples)
-        if name not in examples and not _NAME_LIKE.fullmatch(name):
+        is_name_like = _NAME_LIKE.fullmatch(name) or (has_arrays and _ELEMENT_LIKE.fullmatch(name))
+        if name not in examples and not is_name_like:
             continue  # braces of the file's own syntax, such as {{1, 2}}
         line = text.count("\n", 0, match.start()) + 1
         with checks.error_prefix(f"line {line}" if "\n" in text else match[0]):
             if _UNDECODED_BYTE.search(name):
                 raise ValueError("a name that is not UTF-8 is ambiguous; save the file as UTF-8")
             used.add(checks.one_of("placeholder", name, examples))
-            if format_spec:
-                for example in examples[name]:
-                    format(example, format_spec)
+            for example in examples[name]:
+                _pieces(example, format_spec)
     return used
 
 
