@@ -36,6 +36,8 @@ LOOKALIKES = [
     *("wrote out/3", "wrote 3.dat", "0x7ffe12", "0.31 (inf-norm)", "stopped at t = 0.0"),
     *("1.234,5", "0.31(2)", "0.31 meter / second ** 2", "31//100", "0.31 €/100km", "3x3 matrix"),
     *("Name: 0, dtype: float64", "Release 2.1"),
+    *("deck.xyz:12", "read my-case.v2.yaml:120:5", r"C:\RUNS\deck.xyz:12", "Error:deck.xyz:12"),
+    *("INFO:plant.model:read deck.xyz:12", "INFO:root:deck.xyz:12", "ERROR:model.f90:12"),
 ]
 
 
@@ -85,6 +87,7 @@ def test_a_number_that_is_no_value_is_refused_with_its_line_and_the_remedy(line)
         *("25\nWarnings: none", "25\n" + "=" * 30, "25\nstatus: ok", "error = 25", "rate 25/s"),
         *("drag at cruise = 25", "=== 25 ===", "V 25", '{"cost": 25, "warnings": []}'),
         *("INFO:plant.model:25", "Heat release 25", "dB per octave 25", "Cost per cycle 25"),
+        *("WARNING:plant.heat.model:25", "wing.drag: 25", "wing.drag:25.0", "deck.xyz:12: 25"),
         *("a: NA, b: 25", "ans =\n\n    25\n", "~25", "25\x1b[2K", "25\nnothing to clean up"),
     ],
 )

@@ -80,11 +80,15 @@ _LOOKALIKES = {
         "a group of digits of a longer number": r"""
               \d ['’\u00a0\u2009\u202f] [@~] | @ _ \d
             | (?<! [\d.,] ) [1-9] \d{0,2} (?: \. \d{3} )+ , @ | \. \d+ \( @ \)""",
+        # After a logging level, as in INFO:plant.model:0, a name with dots is that of a logger,
+        # unless it ends like the name of a file.
+        "the number of a line in a file": rf"""
+              (?<! [\w.-] ) (?<! (?-i: [A-Z]{{4}} ) : ) [\w.-]* \w \. [a-z] \w* : (?: \d+ : )? @
+            | \. (?: {_SUFFIXES} ) : @""",
         "an index or a count": rf"""
               \b (?! u?int\d*\( | tensor | array | some\( )
               [^\W\d] \w* (?: \[ \d+ \] )* [\[({{] [\d, ]* @ [\])}}]
             | \[ [ ]* @ ,? \] [ ]* [^\s\]),}}] | \# @ | @ [ ]* [:=] (?! = )
-            | \. (?: {_SUFFIXES} ) : @
             | @ [x×] \d | \d × @ | @ , [ ] dtype : | @ [ ] (?: rows | columns ) \b
             | (?<! per [ ] ) \b (?: {_COUNTED} ) [ ]+ @
             | \d [ ] (?: out [ ] )? of [ ] @
