@@ -79,12 +79,12 @@ class Run:
     ) -> Coordinator | Result:
         """Open the directory, the views and the back end. Ctrl-C meanwhile gives a result."""
         if self.x0_run_dir:
-            warn_of_other_objective(layout.read_manifest(self.x0_run_dir), self._settings())
+            warn_of_other_objective(layout.read_manifest(self.x0_run_dir), self._settings)
         writer, checkpoint, resume = None, None, ResumeState()
         if self.run_dir:
             writer, keeps_searchers = self._open_directory(stack, self.run_dir)
             run_history = RunHistory(self.config, writer.sinks, self.run_dir)
-            checkpoint, journal = writer.begin(self._settings(), run_history, keeps_searchers)
+            checkpoint, journal = writer.begin(self._settings, run_history, keeps_searchers)
             states = dict(enumerate(checkpoint["islands"])) if checkpoint else {}
             resume = ResumeState(states, tuple(journal))
             stack.enter_context(_freed_after_failed_start(writer))
@@ -93,7 +93,7 @@ class Run:
 
         observers: list[Observer] = [writer] if writer else []
         if self.tracking:
-            tracker = Tracker(self.tracking, self._settings(), self.run_dir)
+            tracker = Tracker(self.tracking, self._settings, self.run_dir)
             observers.append(stack.enter_context(contextlib.closing(tracker)))
         if self.progress:
             bar = ProgressBar(self.config.budget)
@@ -143,8 +143,8 @@ class Run:
             if writer.is_new:
                 return writer, True
             stored = layout.read_manifest(path)
-            self.metadata = self.metadata or stored["metadata"]
-            keeps_searchers = check_resumable(stored, self._settings(), self.config)
+            self._settings["metadata"] = self.metadata or stored["metadata"]
+            keeps_searchers = check_resumable(stored, self._settings, self.config)
             if writer.has_only_failures:
                 warn(
                     "No evaluation in this folder gave a value. They count against the budget, and "
@@ -152,6 +152,7 @@ class Run:
                 )
             if self.config.budget < stored["plan"]["stages"][-1]:
                 self.config = self.config.lowered(evaluations_by_island(path))
+                self._settings["plan"] = schema.encode_config(self.config)
             return writer, keeps_searchers
 
     def _sinks(self, writer: "RunWriter | None") -> RunSinks:
@@ -163,19 +164,19 @@ class Run:
         outputs = OutputStore(writer.path / layout.OUTPUTS, policy.everything)
         return RunSinks(writer.journal if self.record else None, outputs, policy)
 
-    @cached_property
     def _fingerprints(self) -> dict[str, Any]:
         if not (self.run_dir or self.x0_run_dir):
             return {}
         parts = [part for algorithm in self.config.algorithms for part in algorithm.own_parts]
         return identity.fingerprints(self.objective, parts, self.x0_source)
 
+    @cached_property
     def _settings(self) -> dict[str, Any]:
-        """The content of the run's manifest."""
+        """The content of the run's manifest. Opening a stored run brings it up to date."""
         workers = self.backend.workers
         return {
             "objective": identity.describe(self.objective),
-            "fingerprints": self._fingerprints,
+            "fingerprints": self._fingerprints(),
             "plan": schema.encode_config(self.config),
             "execution": {
                 "backend": self.backend.name,
