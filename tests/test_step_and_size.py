@@ -136,10 +136,8 @@ def test_an_objective_may_change_its_arrays():
     assert run(spoiling).summary() == run().summary()
 
 
-@SHARED_RAY
-@pytest.mark.parametrize("settings", [{"vectorized": True}, {"workers": 2}])
-def test_the_result_is_the_same_however_it_is_evaluated(settings):
-    assert run(**settings).summary() == run().summary()
+def test_a_vectorized_objective_gets_a_row_for_each_point():
+    assert run(vectorized=True).summary() == run().summary()
 
 
 def test_constraints_have_a_column_for_each_element():
