@@ -82,7 +82,8 @@ def minimize(
         target: Stop once a value is this good.
         max_time: Stop after this many seconds of search.
         maximize: Look for the largest value.
-        noisy: The same point may be worth evaluating twice, so no value is reused.
+        noisy: Whether one point can give different values. If so, no value is reused, and a part
+            of the budget goes to repeats, which choose ``x`` and give ``fun`` and ``fun_stderr``.
         islands: How many populations, or ``Islands(...)``.
         workers: How many evaluations run at once as Ray tasks, -1 for every CPU, or
             ``Workers(...)``. With 0 they run where the islands are, which suits cheap objectives.

@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 
 Stop = Literal["budget", "target", "time", "callback", "exhausted", "interrupted", "error"]
 TABLES = ("history", "evaluations", "migrations", "snapshots")
+SINGLE_NOISY_VALUE = (  # a sentence of the message
+    " No fresh repeat has given a value, so the value is the best single evaluation, which noise "
+    "makes look too good."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +26,8 @@ class Result:
     Attributes:
         x: The best point, or the one with the least violation if none was feasible. It is an
             array, or a dict for a named space. It is None if no evaluation gave a value.
-        fun: The value at ``x``, or NaN if no evaluation gave one.
+        fun: The value at ``x``, or NaN if no evaluation gave one. With ``noisy=True`` it is the
+            mean of fresh repeats, which had no part in the choice of ``x``.
         nfev: The number of evaluations over all islands, failed ones included.
         nit: The number of generations after the start population, on the island that had the most.
         success: Whether the run ended normally with a feasible point, and reached its target if
@@ -37,6 +42,8 @@ class Result:
         run_dir: The directory where the run is stored, or None if it is not stored.
         residuals: The residuals at ``x`` as a flat array, or None if the objective gives none. It
             is also None if ``x`` came with its value from ``x0``.
+        fun_stderr: With ``noisy=True``, the standard error of ``fun``, or NaN if only one fresh
+            repeat gave a value. It is None if ``fun`` is a single evaluation of the search.
     """
 
     x: Any
@@ -52,6 +59,7 @@ class Result:
     run_dir: Path | None
     _load_table: Callable[[str], "pa.Table"] = field(repr=False)
     residuals: "Floats | None" = field(default=None, repr=False)
+    fun_stderr: float | None = None
 
     @property
     def feasible(self) -> bool:
@@ -89,6 +97,7 @@ class Result:
             "x": _with_lists(self.x),
             "feasible": self.feasible,
             "fun": self.fun,
+            "fun_stderr": self.fun_stderr,
             "nfev": self.nfev,
             "nit": self.nit,
             "success": self.success,

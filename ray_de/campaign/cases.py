@@ -229,6 +229,7 @@ class ProblemInstance:
             "optimum": self.optimum,
             "maximize": self.maximize,
             "noisy": self.noisy,
+            **({"repeats": True} if self.noisy else {}),  # the first release made none
             "marks": self.checkpoints,
             "dim": self.dim,
             "fingerprints": identity.fingerprints(self.objective),

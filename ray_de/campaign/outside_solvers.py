@@ -18,6 +18,8 @@ from ray_de.core.evaluations import Evaluations, Points
 from ray_de.core.extras import import_optional
 from ray_de.core.failure import Failure
 from ray_de.core.ordering import BestPoint
+from ray_de.islands.estimate import Sample
+from ray_de.islands.repeats import planned_repeats
 
 WORST_COST = 1e100  # for a failed evaluation: not every solver can rank NaN or infinity
 CONSTRAINTS_REFUSED = "outside solvers are not told of constraints; leave one of them out"
@@ -39,16 +41,20 @@ class BudgetedObjective:
     """A problem as an outside solver sees it: a cost to minimise over a real box.
 
     It counts the evaluations, records each improvement, and raises ``StopSolver`` at the end.
+
+    On a noisy problem it keeps back as many fresh repeats as our own runs make, to measure the
+    solver's best point. No single evaluation then meets the target.
     """
 
     def __init__(self, problem: ProblemInstance, seed: int) -> None:
-        self.budget = problem.budget
+        self._repeats = planned_repeats(problem.budget)[1] if problem.noisy else 0
+        self.budget = problem.budget - self._repeats
         self.space = problem.objective.space
         self.solver_seed = seed % (2**31 - 1) + 1  # in a range that every solver takes
         self._seed = seed
         self._objective = problem.seeded_objective(seed)
         self._sign = problem.sign
-        stopping_value = problem.stopping_value
+        stopping_value = None if problem.noisy else problem.stopping_value
         self._target_cost = -np.inf if stopping_value is None else problem.sign * stopping_value
         self._generation_size = 1
         self._best = BestPoint()
@@ -104,13 +110,23 @@ class BudgetedObjective:
         nfev, best, violation = np.array(self._improvements).T
         rest_of_generation = -nfev % self._generation_size
         nfev = np.minimum(nfev + rest_of_generation, self._nfev)
+        value = self._measure_best() if self._repeats else best[-1]
         return RunTrace(
-            value=best[-1],
+            value=value,
             violation=violation[-1],
             nfev=self._nfev,
             n_failed=self._n_failed,
             history={"nfev": nfev, "best": best, "violation": violation},
         )
+
+    def _measure_best(self) -> float:
+        """Spend the fresh repeats on the best point, and return their mean."""
+        x = self._best.x
+        assert x is not None
+        repeats = ordering.score(self._evaluate(np.tile(x, (self._repeats, 1))), self._sign)
+        self._nfev += len(repeats)
+        self._n_failed += len(repeats.failures)
+        return self._sign * Sample.at(x, repeats).cost
 
     def _evaluate(self, x: Floats) -> Evaluations:
         delivered: list[Evaluations] = []

@@ -121,6 +121,12 @@ class NativeSolver:
             )
         elif stored[0]["options"] is None:  # so an option that was removed looks like a default
             kept = resuming.algorithm_changes(self.algorithms, stored, "settings").by_release
+            pairs = zip(self.algorithms, stored)
+            if all(
+                new.settings.get("scouts") == old["settings"].get("scouts") for new, old in pairs
+            ):
+                # "all" may have gained searchers, but no option was removed.
+                kept = [each for each in kept if not each.setting.endswith(".scouts")]
             if kept:
                 said = ", ".join(f"{setting} = {old!r}" for setting, old, _ in kept)
                 warn(f"{self.label!r} goes on as its runs were stored, with {said}.")

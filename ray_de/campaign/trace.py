@@ -35,10 +35,10 @@ class RunTrace(NamedTuple):
     def curve_columns(self, problem: ProblemInstance) -> dict[str, Any]:
         """The run's curves for ``curves/``, sampled at the problem's checkpoints."""
         checkpoints = np.array(problem.checkpoints)
-        return {
-            "error": _sample(checkpoints, self.history["nfev"], self._best_errors(problem)),
-            "traces": self._island_means(checkpoints),
-        }
+        errors = _sample(checkpoints, self.history["nfev"], self._best_errors(problem))
+        if problem.noisy:  # until its end, a run knows only its luckiest evaluation
+            errors[checkpoints >= self.nfev] = self.result_columns(problem)["error"]
+        return {"error": errors, "traces": self._island_means(checkpoints)}
 
     def _best_errors(self, problem: ProblemInstance) -> Floats:
         """The least error of a feasible point so far, at each row of the history."""
@@ -51,6 +51,9 @@ class RunTrace(NamedTuple):
     def _nfev_to_target(self, problem: ProblemInstance) -> int | None:
         if problem.target is None:
             return None
+        if problem.noisy:  # a single evaluation may be a lucky one
+            has_reached = not self.violation and problem.error_of(self.value) <= problem.target
+            return self.nfev if has_reached else None
         hits = self.history["nfev"][self._best_errors(problem) <= problem.target]
         return int(hits[0]) if len(hits) else None
 

@@ -104,11 +104,14 @@ def print_result(result: Result, optimum: float | None) -> None:
     if result.x is not None:
         error = "" if optimum is None else f"  ({result.fun - optimum:.6g} from the optimum)"
         print(f"best value  {result.fun:.10g}{error}")
+        if result.fun_stderr is not None:
+            print(f"std. error  {result.fun_stderr:.3g}")
         print(f"best point  {_format_point(result.summary()['x'])}")
     print(f"seed        {result.seed}")
     if result.run_dir:
         print(f"stored in   {short_path(result.run_dir)}")
-        if folder := best_output(result.run_dir / OUTPUTS):
+        # In a noisy run that folder is the luckiest evaluation's, which had another point.
+        if result.fun_stderr is None and (folder := best_output(result.run_dir / OUTPUTS)):
             print(f"its output  {short_path(folder)}")
 
 

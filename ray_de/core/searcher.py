@@ -161,6 +161,7 @@ class SearchContext:
         x0: The island's part of the start points that the user gave.
         archive: The latest evaluations, once ``archive.keep(n)`` has been called.
         budget: The island's evaluations. After an extension it counts the further ones only.
+            With ``noisy``, it leaves out those that the island keeps for its final repeats.
         progress: The share of ``budget`` that was spent when the last generation ended.
         best: The island's best point so far, with ``x``, ``cost``, ``violation`` and ``residuals``.
     """
@@ -275,6 +276,13 @@ class Searcher(ABC):
         members.x[row] = migrant.x
         members.scores[row] = migrant.score[0]
 
+    def recommend(self) -> Floats:
+        """Points that it believes to be good, such as its distribution's mean, the best first.
+
+        With ``noisy=True`` they are raced against the best evaluations, to choose the result.
+        """
+        return self.context.x0[:0]
+
     def report(self) -> dict[str, float]:
         """Its own columns of the history, after a generation. They must have new names."""
         return {}
@@ -318,14 +326,21 @@ def checked_candidates(searcher: Searcher, candidates: object) -> Candidates:
     subject = f"{type(searcher).__name__}.ask"
     if not isinstance(candidates, Candidates):
         raise TypeError(f"{subject} must return Candidates(x), not {checks.describe(candidates)}")
+    x = checked_points(searcher, "ask", candidates.x)
+    if not is_plain(candidates.tag):
+        raise TypeError(f"{subject} must give a plain tag, not {checks.describe(candidates.tag)}")
+    return Candidates(x, candidates.tag)
+
+
+def checked_points(searcher: Searcher, method: str, points: Floats) -> Floats:
+    """A copy of the points that one of a searcher's methods gave."""
+    subject = f"{type(searcher).__name__}.{method}"
     low, high = searcher.context.bounds
-    x = np.array(candidates.x, float, order="C")
+    x = np.array(points, float, order="C")
     if x.ndim != 2 or x.shape[1] != len(low) or len(x) == 0:
         raise ValueError(
             f"{subject} must give points of shape (n, {len(low)}) with n above 0, not {x.shape}"
         )
     if not (np.isfinite(x) & (low <= x) & (x <= high)).all():
         raise ValueError(f"{subject} must give finite points inside context.box")
-    if not is_plain(candidates.tag):
-        raise TypeError(f"{subject} must give a plain tag, not {checks.describe(candidates.tag)}")
-    return Candidates(x, candidates.tag)
+    return x

@@ -16,6 +16,7 @@ from ray_de.core.ordering import BestPoint
 from ray_de.core.searcher import Members
 from ray_de.core.seeds import Purpose, stream
 from ray_de.islands.config import RunConfig
+from ray_de.islands.estimate import Estimate
 
 MAX_UNREPORTED_CELLS = 250_000
 BUILT_IN_COLUMNS = {"island", "generation", "nfev", "best", "diversity", "violation", "hopkins"}
@@ -87,6 +88,8 @@ class IslandReport(NamedTuple):
     bugs: BugStreak | None  # None once an evaluation has ended in any other way
     delta: HistoryDelta
     n_skipped: int = 0
+    estimate: Estimate | None = None  # in a noisy run, once fresh repeats have given a value
+    noise_evidence: str | None = None  # in any other run, two results of one point that differ
 
 
 class IslandHistory:

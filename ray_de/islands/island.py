@@ -28,7 +28,9 @@ from ray_de.islands import migration, pending
 from ray_de.islands.cache import EvaluationCache
 from ray_de.islands.config import RunConfig
 from ray_de.islands.history import BUILT_IN_COLUMNS, BugStreak, IslandHistory, IslandReport
+from ray_de.islands.noise_watch import NoiseWatch
 from ray_de.islands.pending import PendingBatch
+from ray_de.islands.repeats import Repeats
 from ray_de.portfolio.portfolio import Portfolio
 from ray_de.portfolio.restarting import RestartingSearcher
 from ray_de.settings import Diagnostics
@@ -45,7 +47,7 @@ class Island:
 
     A generation is one pending batch. The searcher is told of it only when all its evaluations
     are in, so their timing cannot change its course. In an asynchronous run each point is a
-    batch of its own.
+    batch of its own. In a noisy run, some generations are the rounds of ``Repeats``.
 
     An evaluation's id is the island's own count times the number of islands, plus ``index``.
 
@@ -75,12 +77,16 @@ class Island:
         self._stage_start = 0
         self._stage_end = config.share_of(index)
         self._issued = 0
+        self._searcher_has_finished = False
 
         self._pending: dict[int, PendingBatch] = {}  # by first id
         self._told: list[ScoredEvaluations] = []  # in the generation under way
         self._journalled_points: dict[int, Floats] = {}  # by id, in an asynchronous run
         self._cache = EvaluationCache(config.space, config.noisy)
         self._context = self._new_context()
+        self._watch = NoiseWatch(config.sign, BestPoint())
+        self._repeats = Repeats(config, self._context) if config.noisy else None
+        self._plan_stage()
         if len(config.start.x):
             scores = config.start.scores(config.sign)
             self._cache.add_start(config.start.x, scores)
@@ -91,7 +97,7 @@ class Island:
         self._may_run_compiled = (
             isinstance(self._searcher, DifferentialEvolution)
             and compiled.supports(self._searcher.recipe)
-            and not (is_watched or self._cache.is_in_use)
+            and not (is_watched or self._cache.is_in_use or config.noisy)
         )
 
     @property
@@ -104,6 +110,8 @@ class Island:
     @property
     def reached_target(self) -> bool:
         config = self.config
+        if self._repeats:
+            return self._repeats.estimate is not None and self._repeats.estimate.reaches_target
         return config.target is not None and self._context.best.reaches(config.target_cost)
 
     @property
@@ -132,6 +140,17 @@ class Island:
     def issue(self) -> bool:
         """Ask the searcher for further points. Returns whether there were any to pay for."""
         while self._issued < self._stage_end and not (self._is_exhausted or self.done):
+            if self._pending and self._issued >= self._search_end:  # repeats wait for the search
+                break
+            if self._repeats and self._are_repeats_due:
+                if self._pending:
+                    break
+                if self._told:
+                    self._end_generation()
+                    continue
+                x = self._repeats.ask(self._searcher, self._issued, self._searcher_has_finished)
+                self._open_all(x, None, None, self._stage_end)
+                return True
             if not self._searcher.is_ready and self._unasked_x0 is None:
                 if self._pending:
                     break
@@ -232,6 +251,9 @@ class Island:
         self._cache.withdraw_values()
         context.archive = EvaluationArchive(config.space.dim, config.sign)
         context.best = BestPoint()
+        self._watch = NoiseWatch(config.sign, BestPoint())
+        self._repeats = Repeats(config, context) if config.noisy else None
+        self._plan_stage()
         scores = config.start.scores(config.sign)
         if len(scores):
             context.best = context.best.updated(config.start.x, scores)
@@ -246,7 +268,9 @@ class Island:
         self._stage = stage
         self._stage_start = self.history.nfev
         self._stage_end = self.config.share_of(self.index, stage)
-        self._context.budget = self._stage_end - self._stage_start
+        self._plan_stage()
+        if self._repeats:
+            self._repeats.extend(self._issued)
         self._context.progress = 0.0
         self._searcher_has_finished = False
         self.history.generation = generation if has_begun else 0
@@ -311,6 +335,8 @@ class Island:
             bugs=self.bugs,
             delta=history.take_delta(),
             n_skipped=history.n_skipped + sum(each.n_skipped for each in open_generation),
+            estimate=self._repeats.estimate if self._repeats else None,
+            noise_evidence=self._watch.evidence,
         )
 
     def state(self) -> dict[str, Any]:
@@ -327,6 +353,8 @@ class Island:
             "budget": [self._stage, self._stage_start, self._issued],
             "pending": pending.state_of(self._pending.values()),
             "told": [evaluations.state() for evaluations in self._told],
+            "repeats": self._repeats and self._repeats.state(),
+            "watched": self._watch.best,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -335,12 +363,15 @@ class Island:
         stage, self._stage_start, self._issued = state["budget"]
         self._stage = min(stage, len(self.config.stages) - 1)  # the budget may have been lowered
         self._stage_end = self.config.share_of(self.index, self._stage)
-        context.budget = self._stage_end - self._stage_start
+        self._plan_stage()
         context.progress = state["progress"]
         context.best = BestPoint(*state["best"])
         context.rng.restore(state["rng"])
         context.archive.restore(state["archive"])
         self._cache.restore(state["cache"])
+        self._watch = NoiseWatch(sign, BestPoint(*state.get("watched", ())))
+        if self._repeats and state.get("repeats"):
+            self._repeats.restore(state["repeats"])
         self.history.restore(state["history"])
         self._pending = {batch.ids.start: batch for batch in pending.restored(state["pending"])}
         self._told = [ordering.score(Evaluations.restore(each), sign) for each in state["told"]]
@@ -355,8 +386,21 @@ class Island:
     @property
     def _is_exhausted(self) -> bool:
         if self._searcher_has_finished:
-            return True
+            return not self._are_repeats_due
         return self._cache.keeps_all and self._cache.is_exhausted and not self._journalled_points
+
+    @property
+    def _are_repeats_due(self) -> bool:
+        repeats = self._repeats
+        return repeats is not None and repeats.are_due(self._issued, self._searcher_has_finished)
+
+    def _plan_stage(self) -> None:
+        """Give the searcher the stage's budget, but for the repeats that end a noisy one."""
+        self._search_end = self._stage_end
+        if self._repeats:
+            self._repeats.plan(self._stage_start, self._stage_end)
+            self._search_end = self._repeats.search_end
+        self._context.budget = max(self._search_end - self._stage_start, 1)
 
     def _new_context(self) -> SearchContext:
         config, space, recipe = self.config, self.config.space, self._algorithm.recipe
@@ -429,15 +473,20 @@ class Island:
                 candidates = checked_candidates(self._searcher, candidates)
             x, tag = candidates
             rows = row_numbers(len(x))
-        if not asynchronous:
-            self._open(x, rows, tag)
+        # A search that has found no point to repeat goes on into the repeats' part of the budget.
+        end = self._search_end if self._issued < self._search_end else self._stage_end
+        self._open_all(x, rows, tag, end)
+
+    def _open_all(self, x: Floats, rows: Ints | None, tag: Any, end: int) -> None:
+        if not self.config.asynchronous:
+            self._open(x, rows, tag, end)
             return
         for i in range(len(x)):
-            self._open(x[i : i + 1], _some(rows, slice(i, i + 1)), tag)
+            self._open(x[i : i + 1], _some(rows, slice(i, i + 1)), tag, end)
 
-    def _open(self, x: Floats, rows: Ints | None, tag: Any) -> None:
-        """Make a pending batch of those points that must be paid for, and can be."""
-        room = self._stage_end - self._issued
+    def _open(self, x: Floats, rows: Ints | None, tag: Any, end: int) -> None:
+        """Make a pending batch of those points that must be paid for, and can be before ``end``."""
+        room = end - self._issued
         journalled = self._journalled_points
         if journalled and room and (next_id := self._next_ids(1).start) in journalled:
             x = journalled.pop(next_id)
@@ -501,6 +550,13 @@ class Island:
             rows = _some(rows, batch.places_of(evaluations))
         del self._pending[batch.ids.start]
         self._told.append(evaluations)
+        if not self._repeats:
+            self._watch.add(evaluations)
+        elif self._repeats.is_under_way:
+            self._repeats.tell(evaluations)
+            return
+        else:
+            self._repeats.observe(evaluations)
         self._cache.add(evaluations.x, evaluations.scores)
         best = context.best.updated_by(evaluations)
         if self._portfolio and rows is not None and (best is not context.best or history.records):
@@ -536,7 +592,10 @@ class Island:
         evaluations = told[0]
         if len(told) > 1:
             evaluations = ordering.score(Evaluations.join(told), self.config.sign)
-        self._end_searchers_generation(self.history.nfev + len(evaluations.x))
+        if not (self._repeats and self._repeats.is_under_way):
+            self._end_searchers_generation(self.history.nfev + len(evaluations.x))
+        elif not self._pending:
+            self._repeats.end_round(self._issued)
         members = self._searcher.members()
         if members is None:
             members = Members(evaluations.x, evaluations.scores)
@@ -546,7 +605,7 @@ class Island:
         self.history.add_generation(evaluations, self._context.best, members, columns)
 
     def _end_searchers_generation(self, nfev: int) -> None:
-        self._context.progress = (nfev - self._stage_start) / self._context.budget
+        self._context.progress = min((nfev - self._stage_start) / self._context.budget, 1.0)
         self._searcher.end_generation()
 
 

@@ -6,12 +6,12 @@ Tutorial".
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ray_de.core import ordering
-from ray_de.core.arrays import Floats
+from ray_de.core.arrays import Floats, Ints
 from ray_de.portfolio.linalg import cholesky, norm, product
 from ray_de.portfolio.restarting import ROUNDING, RestartingSearcher, StartInfo
 
@@ -19,6 +19,11 @@ INITIAL_SIGMA = 0.2  # in ranges
 MIN_DEVIATION, MAX_DEVIATION = 1e-14, 1e3  # of the widest coordinate
 # A run ends when its recent values vary by less than this share of their lag behind the best.
 MIN_VARIATION = 1e-2
+# The windows of generations after which a run without progress ends. Under noise that is the only
+# way for it to end, since its values never stop varying.
+PATIENCE, NOISY_PATIENCE = 20, 8
+NOISY_POPSIZE_FACTOR = 1.3
+MAX_RECOMMENDED = 4
 
 
 class StrategyParameters(NamedTuple):
@@ -58,8 +63,20 @@ def strategy_parameters(n: int, popsize: int) -> StrategyParameters:
     return StrategyParameters(weights, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu)
 
 
+def _mu_eff_of_pairs(weights: Floats, ranking: Ints) -> float:
+    """μ_eff for mirrored samples, whose weights partly cancel. Without it, σ would collapse."""
+    by_sample = np.zeros(len(ranking))
+    by_sample[ranking[: len(weights)]] = weights
+    pairs = len(ranking) // 2
+    net = np.append(by_sample[:pairs] - by_sample[pairs : 2 * pairs], by_sample[2 * pairs :])
+    return 1 / float((net**2).sum())
+
+
 class CMAES(RestartingSearcher):
     """CMA-ES. Its first run starts amid DE's better members, and later ones at random.
+
+    Under noise it has a larger population, in mirrored pairs, and it
+    recommends the means of its runs.
 
     Attributes:
         mean: m, the mean of the distribution.
@@ -81,6 +98,23 @@ class CMAES(RestartingSearcher):
         *("p_sigma", "p_c", "z", "generation", "medians"),
     )
 
+    def start(self) -> None:
+        super().start()
+        self._means: dict[str, list[Floats]] = {}  # by run: its latest mean and median score
+
+    def recommend(self) -> Floats:
+        if not self._means:
+            return super().recommend()
+        means, scores = map(np.array, zip(*self._means.values()))
+        return means[ordering.ranking(scores)[:MAX_RECOMMENDED]]
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"means": dict(self._means)}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._means = dict(state.get("means", {}))
+
     def extend(self) -> None:
         """Start again, with a population for the new budget. Its random points repeat none."""
         self._reset()
@@ -101,11 +135,18 @@ class CMAES(RestartingSearcher):
 
     def propose(self) -> Floats:
         self.z = self.context.rng.standard_normal((self.popsize, len(self.mean)))  # Eq. 38
+        if self.context.noisy:  # curvature cancels within a pair, which leaves the slope
+            pairs = self.popsize // 2
+            self.z[pairs : 2 * pairs] = -self.z[:pairs]
         return self.mean + self.sigma * product(self.z, self.factor)  # Eqs. 39 and 40
 
     def update(self, scores: Floats) -> float | None:
         ranking = ordering.ranking(scores)
-        self._adapt(self.z[ranking])
+        self._adapt(ranking)
+        if self.context.noisy:
+            assert self._anchor is not None
+            mean = self.cube.decode(self.mean[None], self._anchor)[0]
+            self._means[str(self.restarts)] = [mean, scores[ranking[self.popsize // 2]]]
         factor = cholesky(self.covariance)
         if factor is None:
             return 1.0
@@ -116,14 +157,19 @@ class CMAES(RestartingSearcher):
         """As large as can converge within the evaluations, since that sees past local minima."""
         default = 4 + int(3 * math.log(n))  # Eq. 48
         generations = 12 * n + 50
+        if self.context.noisy:
+            evaluations *= NOISY_POPSIZE_FACTOR
         largest = 16 * default << self.restarts
         popsize = max(default, min(int(evaluations / generations), largest))
         return popsize + -popsize % self.context.batch
 
-    def _adapt(self, z: Floats) -> None:
-        """Update the distribution from the samples ``z``, best first."""
+    def _adapt(self, ranking: Ints) -> None:
+        """Update the distribution from the ranking of the samples."""
+        z = self.z[ranking]
         n = len(self.mean)
         weights, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu = strategy_parameters(n, self.popsize)
+        if self.context.noisy:
+            mu_eff = _mu_eff_of_pairs(weights[:mu], ranking)
         self.generation += 1
 
         # Selection and recombination
@@ -162,7 +208,7 @@ class CMAES(RestartingSearcher):
             return True
 
         window = 5 + 10 * len(self.mean) // self.popsize
-        patience = 20 * window
+        patience = (NOISY_PATIENCE if self.context.noisy else PATIENCE) * window
         violation, median_cost = ordering.violation_and_cost(ranked_scores, self.popsize // 2)
         self.medians = [*self.medians[1 - patience :], violation or median_cost]
         recent = self.medians[-window:]
@@ -170,7 +216,9 @@ class CMAES(RestartingSearcher):
             return False
 
         _, own_best = ordering.violation_and_cost(ranked_scores, 0)
-        lag = 0.0 if violation else own_best - self.standing.best.feasible_cost
+        lag = own_best - self.standing.best.feasible_cost
+        if violation or self.context.noisy:  # no run can catch up with a lucky value
+            lag = 0.0
         variation = max(recent) - min(recent)
         if not variation > max(100 * ROUNDING * abs(recent[-1]), MIN_VARIATION * lag):
             return True

@@ -13,11 +13,13 @@ from ray_de.de.variants import l_shade
 from ray_de.portfolio.bfgs import BFGS
 from ray_de.portfolio.cmaes import CMAES
 from ray_de.portfolio.coordinate_search import CoordinateSearch
+from ray_de.portfolio.noise_check import NoiseCheck
 
 SEARCHERS: dict[str, Searcher] = {
     "coordinates": CoordinateSearch(),
     "quasi-newton": BFGS(),
     "covariance": CMAES(),
+    "noise-check": NoiseCheck(),
 }
 
 

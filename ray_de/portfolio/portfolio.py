@@ -16,6 +16,7 @@ from ray_de.portfolio.columns import DE, found_best, share
 from ray_de.portfolio.restarting import RestartingSearcher, Standing, StartInfo
 
 DE_SHARES = (0.1, 0.15, 0.5)
+NOISY_DE_SHARES = (0.01, 0.01, 0.1)  # less, since it keeps lucky members for ever
 FAVOUR = 20  # the factor on the weight of a searcher that has lately improved the best point
 FAVOURED_FOR = 10  # of its own evaluations, per variable
 MAX_TRUST = 4.0
@@ -158,6 +159,9 @@ class Portfolio(Searcher):
         for searcher in self._others.values():
             searcher.observe(known)
 
+    def recommend(self) -> Floats:
+        return np.vstack([each.recommend() for each in self._others.values()])
+
     def report(self) -> dict[str, float]:
         """The searchers' own columns, their shares so far, and which found the best point."""
         columns = self.de.report()
@@ -201,7 +205,8 @@ class Portfolio(Searcher):
     def _allocate(self) -> None:
         """Share out a new budget."""
         decades = math.log10(max(self.context.budget, 1) / self._dim)
-        shares = {DE: DE_SHARES} | {name: other.shares for name, other in self._others.items()}
+        de_shares = NOISY_DE_SHARES if self.context.noisy else DE_SHARES
+        shares = {DE: de_shares} | {name: other.shares for name, other in self._others.items()}
         self.allocations = {
             name: Allocation(float(np.interp(decades, (2, 3, 4), each)))
             for name, each in shares.items()
@@ -261,7 +266,7 @@ class Portfolio(Searcher):
             score = ordering.relax(score, 0)
         if not ordering.precedes(score, 0, self.best.score, 0):
             return
-        if self.best.x is not None:
+        if self.best.x is not None and not self.context.noisy:  # there it may be luck
             finder.favoured_until = finder.spent + max(FAVOURED_FOR * self._dim, 3 * len(x))
         self.best = BestPoint(x[row].copy(), score.copy())
         for allocation in self.allocations.values():

@@ -139,6 +139,11 @@ def _verdict(
     verdict = Verdict(
         findings=[headline, result.message, *searchers.finding()], alerts=[], notes=[]
     )
+    if result.fun_stderr is not None:
+        verdict.findings.insert(1, f"Its standard error is {result.fun_stderr:.3g}.")
+        verdict.notes.append(
+            "The curves show the best single evaluations, which noise makes look too good."
+        )
     if routes:
         sent = sum(route["sent"] for route in routes)
         accepted = sum(route["accepted"] for route in routes)

@@ -12,7 +12,7 @@ from ray_de.core.searcher import Migrant
 from ray_de.islands.history import IslandReport
 from ray_de.islands.topology import routes
 from ray_de.result import Result, Stop
-from ray_de.runtime.early_warnings import EarlyWarnings
+from ray_de.runtime.early_warnings import EarlyWarnings, warn_of_noise
 from ray_de.runtime.group import StepRequest
 from ray_de.runtime.schedulers import Scheduler
 from ray_de.runtime.signals import StopRequest
@@ -81,6 +81,7 @@ class Coordinator:
         self._stop_request = stop_request or StopRequest()
         self._source = source
         self._early_warnings = early_warnings
+        self._has_warned_of_noise = False
         self._deadline = monotonic() + (max_time or math.inf)
         self._next_publication = 0.0
         self._next_checkpoint = monotonic() + CHECKPOINT_SECONDS
@@ -193,6 +194,9 @@ class Coordinator:
         for report in reports:
             if report.fatal:
                 raise report.fatal
+            if report.noise_evidence and not self._has_warned_of_noise:
+                self._has_warned_of_noise = True
+                warn_of_noise(report.noise_evidence)
         if self._stops_if_broken:
             self._check_that_it_works()
         if self._observers and monotonic() >= self._next_publication:

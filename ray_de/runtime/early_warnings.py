@@ -34,6 +34,16 @@ def silenced() -> Iterator[None]:
         _IS_SILENCED.reset(token)
 
 
+def warn_of_noise(evidence: str) -> None:
+    """Tell of a point that gave two results in a run without ``noisy``."""
+    if not _IS_SILENCED.get():
+        warn(
+            f"The objective looks noisy: one point gave {evidence}. The best value is then "
+            "partly luck. Set noisy=True for a search that allows for noise, and for a value "
+            "from fresh repeats."
+        )
+
+
 class EarlyWarnings:
     """Shows a program's first value, and warns once if all values are equal or all have failed.
 

@@ -133,6 +133,12 @@ def _check_unchanged(old: dict[str, Any], new: dict[str, Any]) -> None:
         settings = {difference.setting for difference in refused}
         shown = [d for d in refused if d.setting != "marks" or "budget" not in settings]
         raise other_settings(old["label"], shown)  # the marks follow from the budget
+    if new.get("repeats") and not old.get("repeats"):
+        warn(
+            f"The stored runs of the noisy {old['label']!r} have their best single values, which "
+            "look too good beside the means of fresh repeats that further runs have. To keep the "
+            "two apart, use another label or a new folder."
+        )
     if edited := resuming.edits(old, new, changed):
         warn(
             f"The code of {old['label']!r} has changed, or its data (in {', '.join(edited)}). "
@@ -143,7 +149,7 @@ def _check_unchanged(old: dict[str, Any], new: dict[str, Any]) -> None:
 
 def _comparable(entry: dict[str, Any]) -> dict[str, Any]:
     """An entry's settings, without our own algorithms, which their solver has compared already."""
-    entry = {key: value for key, value in entry.items() if key != "fingerprints"}
+    entry = {key: value for key, value in entry.items() if key not in ("fingerprints", "repeats")}
     if "objective" in entry:
         return entry | {"objective": resuming.comparable_objective(entry["objective"])}
     if "algorithms" not in entry:

@@ -16,8 +16,9 @@ from ray_de.core.failure import Failure
 from ray_de.core.ordering import BestPoint
 from ray_de.core.warning import warn
 from ray_de.islands.config import RunConfig
+from ray_de.islands.estimate import Estimate
 from ray_de.islands.history import HistoryDelta, IslandReport, Row
-from ray_de.result import Result, Stop
+from ray_de.result import SINGLE_NOISY_VALUE, Result, Stop
 from ray_de.store import tables
 
 if TYPE_CHECKING:
@@ -90,6 +91,12 @@ class RunHistory:
                 best = best.updated(report.best.x[None], report.best.score)
         return best
 
+    def estimate(self) -> Estimate | None:
+        """A noisy run's point. Fresh repeats have no say in which island's it is."""
+        estimates = [each.estimate for _, each in sorted(self.reports.items()) if each.estimate]
+        at_target = [each for each in estimates if each.reaches_target]
+        return min(at_target or estimates, key=lambda each: each.raced.sort_key, default=None)
+
     def finished(self) -> Stop | None:
         """Why the islands have nothing left to do in this stage, or None if they have."""
         reports = self.reports.values()
@@ -103,13 +110,14 @@ class RunHistory:
         """The run so far. Its tables end where the run stands now."""
         self.number_rows(final=stop is not None)
         config = self.config
-        best = self.best()
+        estimate = self.estimate()
+        best = estimate.best if estimate else self.best()
         reports = [report for _, report in sorted(self.reports.items())]
         nfev = sum(report.nfev for report in reports)
         generations = max((report.generation for report in reports), default=0)
         failures = sum((Counter(report.failures) for report in reports), Counter[str]())
         first_cause = next((report.first_cause for report in reports if report.first_cause), None)
-        missed_target = config.target is not None and not best.reaches(config.target_cost)
+        missed_target = config.target is not None and not self._has_reached_target(best)
         has_ended_normally = stop not in (None, "interrupted", "error")
         return Result(
             x=None if best.x is None else config.space.points(best.x[None])[0],
@@ -125,6 +133,7 @@ class RunHistory:
                 failures=failures,
                 first_cause=first_cause,
                 n_skipped=sum(report.n_skipped for report in reports),
+                origin=_origin_of_noisy_value(best, estimate) if config.noisy else "",
             ),
             stop=stop,
             seed=config.seed,
@@ -133,6 +142,7 @@ class RunHistory:
             run_dir=self._run_dir,
             _load_table=partial(self._table, len(self.history), len(self.migrations)),
             residuals=self._residuals_of(best),
+            fun_stderr=estimate.fresh.stderr if estimate else None,
         )
 
     def number_rows(self, final: bool = False) -> None:
@@ -167,6 +177,11 @@ class RunHistory:
                 return own.residuals.copy()
         return None
 
+    def _has_reached_target(self, best: BestPoint) -> bool:
+        if self.config.noisy:
+            return any(report.reached_target for report in self.reports.values())
+        return best.reaches(self.config.target_cost)
+
     def _table(self, history_rows: int, migration_rows: int, name: str) -> "pa.Table":
         if name == "history":
             return self.history.to_arrow(stop=history_rows)
@@ -174,6 +189,14 @@ class RunHistory:
             return tables.in_order(name, [self.migrations.to_arrow(stop=migration_rows)])
         empty = tables.no_rows(name, self.config.space)
         return tables.in_order(name, [empty, *self.sinks[name].read()])
+
+
+def _origin_of_noisy_value(best: BestPoint, estimate: Estimate | None) -> str:
+    if estimate is None:
+        return "" if best.x is None else SINGLE_NOISY_VALUE
+    if estimate.fresh.size == 1:
+        return " The value is that of one fresh repeat."
+    return f" The value is the mean of {estimate.fresh.size:,} fresh repeats."
 
 
 def message(
@@ -185,11 +208,20 @@ def message(
     failures: Counter[str],
     first_cause: str | None,
     n_skipped: int = 0,
+    origin: str = "",
 ) -> str:
-    """A result's ``message``. ``violation`` is infinite if no point has a value."""
+    """A result's ``message``.
+
+    Args:
+        violation: It is infinite if no point has a value.
+        origin: In a noisy run, a sentence that says what the value is.
+    """
     text = f"{reason} after {nfev:,} evaluations"
     text += ", short of the target." if missed_target else "."
-    if 0 < violation < math.inf:
+    text += origin
+    if origin and violation:
+        text += f" The point is infeasible, with a violation of {violation:.6g}."
+    elif 0 < violation < math.inf:
         text += f" No point was feasible; the least violation is {violation:.6g}."
     if n_skipped:
         count = "All" if n_skipped == nfev else f"{n_skipped:,}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from ray_de.core.arrays import Floats
 from ray_de.core.evaluations import SKIPPED, Evaluations
-from ray_de.result import Result
+from ray_de.result import SINGLE_NOISY_VALUE, Result
 from ray_de.store import layout, schema
 from ray_de.store.journal import read_journal
 
@@ -33,6 +33,7 @@ def read_result(run_dir: Path) -> Result:
         status = run.with_journal(status)
     if was_killed:
         status["message"] = f"{KILLED} after {status['nfev']:,} evaluations."
+        status["message"] += run.origin_of_value(status)
     status["x"] = _with_arrays(status["x"])
     fields = {name: status[name] for name in status.keys() - {"updated", "feasible"}}
     return Result(**fields, run_dir=run_dir, _load_table=run.table)
@@ -77,6 +78,7 @@ class _StoredRun:
         self._sign = -1.0 if plan["maximize"] else 1.0
         self._islands = plan["islands"]["n"]
         self._target = plan["target"]
+        self._noisy = plan["noisy"]
 
     def table(self, name: str) -> "pa.Table":
         from ray_de.store import tables
@@ -103,7 +105,8 @@ class _StoredRun:
         best = ordering.BestPoint(score=score)
         for evaluations in journal:
             best = best.updated_by(ordering.score(evaluations, self._sign))
-        if best.x is not None:
+        is_mean = status.get("fun_stderr") is not None  # no single evaluation may displace it
+        if best.x is not None and not is_mean:
             point = self._space.points(best.x[None])[0]
             status = status | {"x": point, "fun": self._sign * best.cost}
             status["violation"] = best.violation
@@ -116,6 +119,8 @@ class _StoredRun:
         failed = table.filter(~np.isin(statuses, ["ok", SKIPPED]))
         target = self._target
         has_reached = target is None or self._sign * status["fun"] <= self._sign * target
+        if self._noisy:
+            has_reached = status["stop"] == "target"
         text = message(
             REASONS[status["stop"]],
             nfev=len(table),
@@ -124,8 +129,16 @@ class _StoredRun:
             failures=Counter(failed["status"].to_pylist()),
             first_cause=failed["cause"][0].as_py() if len(failed) else None,
             n_skipped=int((statuses == SKIPPED).sum()),
+            origin=self.origin_of_value(status),
         )
         return status | {"nfev": len(table), "n_failed": len(failed), "message": text}
+
+    def origin_of_value(self, status: dict[str, Any]) -> str:
+        """What a message has to add of a noisy run's value, with a space before it."""
+        if not self._noisy or status["x"] is None:
+            return ""
+        is_mean = status.get("fun_stderr") is not None
+        return " The value is from fresh repeats." if is_mean else SINGLE_NOISY_VALUE
 
     def _journal(self) -> list[Evaluations]:
         return read_journal(self._run_dir / layout.JOURNAL)[0]

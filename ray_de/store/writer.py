@@ -97,6 +97,7 @@ class RunWriter:
             self._journal.rewrite(without_printed_values)
             self._parts["history"].rewrite(tables.without_best)
             no_best = {"x": None, "fun": math.nan, "violation": math.inf, "feasible": False}
+            no_best["fun_stderr"] = None
             self._write_status(layout.read_status(self.path) | no_best)
 
     def update(self, result: Result, run_history: RunHistory) -> None:

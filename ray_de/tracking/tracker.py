@@ -130,9 +130,11 @@ class Tracker:
 
     def _log_last_points(self, result: Result, client: Client) -> None:
         totals: dict[str, float] = {"nfev": result.nfev, "n_failed": result.n_failed}
-        if result.feasible:
+        if result.fun_stderr is not None:  # the curve of best is one of single evaluations
+            totals |= {"fun": result.fun, "fun_stderr": result.fun_stderr}
+        elif result.feasible:
             totals["best"] = result.fun
-        else:
+        if not result.feasible:
             totals["violation"] = result.violation
         points = self._curves.last_points()
         for key, value in totals.items():

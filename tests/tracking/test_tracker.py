@@ -160,3 +160,11 @@ def test_a_password_is_not_stored():
     assert json.loads(Path("run/mlflow.json").read_text())["settings"]["uri"] is None
     files = [path for path in Path("run").rglob("*") if path.is_file()]
     assert not any(b"secret" in path.read_bytes() for path in files)
+
+
+def test_a_noisy_run_ends_with_its_value_and_standard_error(tracking):
+    result = ray_de.minimize(
+        ray_de.problem("classic/quartic", 2), budget=100, seed=1, noisy=True, tracking=tracking
+    )
+    metrics = logged_run(tracking)[1].data.metrics
+    assert (metrics["fun"], metrics["fun_stderr"]) == (result.fun, result.fun_stderr)
