@@ -9,7 +9,7 @@ from ray_de.catalogue.algorithms import Algorithm
 from ray_de.core import checks, seeds
 from ray_de.core.searcher import Searcher
 from ray_de.evaluation.command.command import Command
-from ray_de.evaluation.constraints import EQUALITY_TOLERANCE
+from ray_de.evaluation.constraints import EQUALITY_TOLERANCE, linear_part
 from ray_de.evaluation.constraints import parse as parse_constraints
 from ray_de.evaluation.objective import Objective
 from ray_de.islands.config import RunConfig, algorithms_of
@@ -146,6 +146,7 @@ def minimize(
         diagnostics=diagnostics,
         noisy=noisy,
         asynchronous=workers.asynchronous,
+        linear=linear_part(constraints, space),
         earlier=earlier,
     )
     chosen_backend = Backend.checked(backend, address, workers, islands.n)

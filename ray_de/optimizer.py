@@ -22,6 +22,7 @@ from ray_de.evaluation.constraints import (
     Screening,
     constraint_values,
     keeps_feasible,
+    linear_part,
     screen,
 )
 from ray_de.evaluation.constraints import parse as parse_constraints
@@ -111,6 +112,7 @@ class Optimizer:
             target=target,
             maximize=maximize,
             diagnostics=diagnostics,
+            linear=linear_part(constraints, space),
         )
         self._begin(RunHistory(config), constraints, float(equality_tolerance), checkpoint=None)
 
@@ -208,6 +210,7 @@ class Optimizer:
                 f"constraints: the state had {stored['constraints']}, and "
                 f"{len(constraints)} are given; give the same again"
             )
+        config = dataclasses.replace(config, linear=linear_part(constraints, config.space))
         checkpoint = stored["checkpoint"]
         if not keeps_searcher:
             checkpoint = schema.without_searchers(checkpoint, stored["plan"])

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ray_de.core import checks, limits
 from ray_de.core.arrays import Columns, Floats
 from ray_de.core.box import Box
+from ray_de.core.grid import Grid
 from ray_de.variables import Choice, Real, Variable, element_names, elements, levels, size_of
 
 Point = Any
@@ -91,6 +92,20 @@ class Space:
         if len(discrete) < self.dim:
             return None
         return math.prod(each.high - each.low + 1 for each in discrete)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The levels of the discrete variables."""
+        is_free = self.start_box.low < self.start_box.high
+        numbers = {j: levels(self.variables[j]) for j in np.flatnonzero(is_free)}
+        discrete = {j: each for j, each in numbers.items() if each}
+        return Grid(
+            columns=np.array(list(discrete), np.int64),
+            first=np.array([each.low for each in discrete.values()], float),
+            last=np.array([each.high for each in discrete.values()], float),
+            is_log=np.array([each.log for each in discrete.values()], bool),
+            is_choice=np.array([isinstance(self.variables[j], Choice) for j in discrete], bool),
+        )
 
     def keys(self, x: Floats) -> list[bytes]:
         """Return a key for each row of ``x``, equal for rows that decode to the same point."""

@@ -1,6 +1,7 @@
 """What tests in several folders share."""
 
 import contextlib
+import json
 import socket
 import subprocess
 import sys
@@ -57,6 +58,7 @@ def started(searcher, bounds, seed=0, budget=1000):
         box=space.start_box,
         bounds=space.search_box,
         is_real=np.ones(space.dim, bool),
+        grid=space.grid,
         noisy=False,
         sign=1.0,
         batch=1,
@@ -195,3 +197,16 @@ def wait_for(condition, seconds=90):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
+
+
+def assert_restorable(fun, space, algorithm, budget):
+    """A run that is told in parts, and is restored before each, is the same as a plain one."""
+    rng = seeded()
+    optimizer = ray_de.Optimizer(space, algorithm, budget=budget, seed=1)
+    while not optimizer.done:
+        optimizer = ray_de.Optimizer.restore(json.loads(json.dumps(optimizer.state())))
+        batch = optimizer.ask()
+        part = batch[rng.permutation(len(batch))[:3]]
+        optimizer.tell(part, [fun(x) for x in part.x])
+    plain = ray_de.minimize(fun, space, algorithm=algorithm, budget=budget, seed=1)
+    assert_same_run(optimizer.result, plain)

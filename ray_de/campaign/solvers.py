@@ -121,13 +121,13 @@ class NativeSolver:
             )
         elif stored[0]["options"] is None:  # so an option that was removed looks like a default
             kept = resuming.algorithm_changes(self.algorithms, stored, "settings").by_release
-            pairs = zip(self.algorithms, stored)
-            if all(
-                new.settings.get("scouts") == old["settings"].get("scouts") for new, old in pairs
-            ):
-                # "all" may have gained searchers, but no option was removed.
-                kept = [each for each in kept if not each.setting.endswith(".scouts")]
-            if kept:
+            # New options, and new searchers behind "all", cannot have been the user's choice.
+            has_other_values = any(
+                new.settings.get(option, value) != value
+                for new, old in zip(self.algorithms, stored)
+                for option, value in old["settings"].items()
+            )
+            if kept and has_other_values:
                 said = ", ".join(f"{setting} = {old!r}" for setting, old, _ in kept)
                 warn(f"{self.label!r} goes on as its runs were stored, with {said}.")
         islands = replace(self.islands, algorithms=pinned)

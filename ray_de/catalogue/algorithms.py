@@ -16,6 +16,7 @@ from ray_de.de.recipe import Recipe
 from ray_de.de.variants import VARIANTS
 from ray_de.portfolio.default import PortfolioOptions, auto, entries_of
 from ray_de.portfolio.portfolio import Portfolio
+from ray_de.portfolio.taking_turns import PortfolioInTurns
 
 ALGORITHMS: dict[str, Callable[..., Any]] = {"auto": auto, **VARIANTS}
 
@@ -91,9 +92,16 @@ class Algorithm:
         """The same, with these values for the options not given, and these searchers for "all"."""
         return _built(self.name, self.options, defaults, tuple(searchers))
 
-    def start_searcher(self, context: SearchContext, size: int) -> Searcher:
-        """A new searcher for one island. ``size`` is that of DE's first population."""
-        searcher = self._new_searcher(context, size)
+    def start_searcher(
+        self, context: SearchContext, size: int, turn: tuple[int, int] | None = None
+    ) -> Searcher:
+        """A new searcher for one island.
+
+        Args:
+            size: That of DE's first population.
+            turn: The island's number and the number of islands, if they take turns.
+        """
+        searcher = self._new_searcher(context, size, turn)
         if not searcher.suits(context):
             raise ValueError(f"{self.name} does not suit this problem")
         searcher.context = context
@@ -102,12 +110,16 @@ class Algorithm:
             searcher.state()  # which refuses now what a checkpoint could not store
         return searcher
 
-    def _new_searcher(self, context: SearchContext, size: int) -> Searcher:
+    def _new_searcher(
+        self, context: SearchContext, size: int, turn: tuple[int, int] | None
+    ) -> Searcher:
         if self.recipe is None:
             assert self.searcher
             return copy.deepcopy(self.searcher)
         de = DifferentialEvolution(guarded(self.recipe) if self.own_parts else self.recipe, size)
         others = {name: s for name, s in self.portfolio.copies().items() if s.suits(context)}
+        if others and turn:
+            return PortfolioInTurns(de, others, *turn)
         return Portfolio(de, others) if others else de
 
     def __reduce__(self) -> tuple[Any, ...]:

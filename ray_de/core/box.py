@@ -1,4 +1,4 @@
-"""The box of real coordinates that a search works in."""
+"""The region that a search works in: a box of real coordinates, and any linear constraints."""
 
 from typing import NamedTuple
 
@@ -27,3 +27,11 @@ class Box(NamedTuple):
     def _from_unit_cube(self, unit_points: Floats) -> Floats:
         points = (self.low + unit_points * (self.high - self.low)).clip(self.low, self.high)
         return np.ascontiguousarray(points)
+
+
+class LinearConstraints(NamedTuple):
+    """``low ≤ matrix · values ≤ high``, with a column for each coordinate's value."""
+
+    matrix: Floats
+    low: Floats
+    high: Floats

@@ -4,8 +4,9 @@ import functools
 import inspect
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -14,6 +15,7 @@ from ray_de.core import checks, ordering
 from ray_de.core.arrays import Bools, Columns, Floats, Ints
 from ray_de.core.box import Box
 from ray_de.core.evaluations import Evaluations
+from ray_de.core.grid import Grid
 from ray_de.core.ordering import BestPoint, ScoredEvaluations
 from ray_de.core.snapshot import is_plain
 from ray_de.core.stream import Stream
@@ -162,6 +164,9 @@ class SearchContext:
         archive: The latest evaluations, once ``archive.keep(n)`` has been called.
         budget: The island's evaluations. After an extension it counts the further ones only.
             With ``noisy``, it leaves out those that the island keeps for its final repeats.
+        grid: The levels of the coordinates that are not real.
+        project: With linear constraints, a function from rows of points to near ones that
+            meet them. The island applies it to all that a searcher asks for. Else it is None.
         progress: The share of ``budget`` that was spent when the last generation ended.
         best: The island's best point so far, with ``x``, ``cost``, ``violation`` and ``residuals``.
     """
@@ -177,8 +182,15 @@ class SearchContext:
     x0: Floats
     archive: EvaluationArchive
     budget: int
+    grid: Grid = Grid()
+    project: Callable[[Floats], Floats] | None = None
     progress: float = 0.0
     best: BestPoint = BestPoint()
+
+    @property
+    def is_confined(self) -> bool:
+        """Whether points must stay in the box."""
+        return bool(np.isfinite(self.bounds.low).all())
 
 
 class Searcher(ABC):
@@ -201,14 +213,20 @@ class Searcher(ABC):
         is_ready: Whether it can be asked now. Make it False while it waits for evaluations, or
             when it has finished. An island whose searcher is not ready, with nothing under way,
             stops as "exhausted".
+        is_finished: Whether it will never be ready again. A portfolio then tells it no more of
+            the others' evaluations.
+        fills_batches: Whether a portfolio may ask it, ready or not, for exactly as many points as
+            there are spare workers. Without such a searcher, DE's trials fill the batch.
         shares: In a portfolio, its claim on budgets of 100, 1,000 and 10,000 evaluations per
             variable. The claims of ``auto``'s population and lasting searchers add up to about 1.
     """
 
     context: SearchContext
-    shares: ClassVar[tuple[float, float, float]] = (0.2, 0.2, 0.2)
+    shares: tuple[float, float, float] = (0.2, 0.2, 0.2)
     generation_size: int = 20
     is_ready: bool = True
+    is_finished: bool = False
+    fills_batches: bool = False
 
     def suits(self, context: SearchContext) -> bool:
         """Whether it can search this problem. A portfolio leaves out a searcher that cannot."""

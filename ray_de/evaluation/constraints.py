@@ -9,11 +9,13 @@ import numpy as np
 
 from ray_de.core import checks
 from ray_de.core.arrays import Floats
+from ray_de.core.box import LinearConstraints
 from ray_de.core.evaluations import EvaluationInfo
 from ray_de.core.failure import Failed, Failure
 from ray_de.core.warning import warn
 from ray_de.evaluation.units import without_units
 from ray_de.space import Space
+from ray_de.variables import Choice
 
 EQUALITY_TOLERANCE = 1e-4
 # The tolerance is too wide if so many random points all miss an equality by at most so many of it.
@@ -68,6 +70,16 @@ def is_constraint(value: Any) -> bool:
 def keeps_feasible(constraint: Constraint) -> bool:
     """Whether the objective must not be called where this constraint is broken."""
     return isinstance(constraint, Bounded) and constraint.keeps_feasible
+
+
+def linear_part(constraints: Iterable[Constraint], space: Space) -> LinearConstraints | None:
+    """Those of SciPy's constraints that are linear, as one, if there are any."""
+    forms = [each.linear_form(space.dim) for each in constraints if isinstance(each, Bounded)]
+    parts = [form for form in forms if form]
+    choices = [c for v in space.variables if isinstance(v, Choice) for c in v.choices]
+    if not parts or any(isinstance(choice, str | None) for choice in choices):
+        return None
+    return LinearConstraints(*map(np.concatenate, zip(*parts)))
 
 
 def screen(constraints: Iterable[Constraint], space: Space, x: Floats) -> Screening:
@@ -149,6 +161,20 @@ class Bounded:
         worst = np.maximum(below, above)
         kept = _sum_above_zero(np.where(self.kept, worst, 0.0)) if self.keeps_feasible else 0.0
         return ConstraintValues(signed, _sum_above_zero(worst), kept)
+
+    def linear_form(self, dim: int) -> LinearConstraints | None:
+        """Itself, if it came from a ``LinearConstraint`` or from ``Bounds``."""
+        if self.func is _as_array:
+            matrix = np.eye(dim)
+        elif isinstance(self.func, partial) and self.func.func is _times:
+            (given,) = self.func.args
+            matrix = np.array(given.toarray() if hasattr(given, "toarray") else given, float)
+        else:
+            return None
+        if self.shape not in ((), (1,), (len(matrix),)) or not np.isfinite(matrix).all():
+            return None  # each evaluation will fail, with the cause
+        low, high = (np.broadcast_to(limits, len(matrix)) for limits in (self.low, self.high))
+        return LinearConstraints(matrix, low, high)
 
     def value_at(self, point: Any) -> Floats:
         returned = np.asarray(without_units(self.func(point), "a constraint"))

@@ -7,7 +7,7 @@ import numpy as np
 from ray_de.core import ordering
 from ray_de.core.arrays import Floats, Ints
 from ray_de.core.ordering import SCORE_WIDTH
-from ray_de.core.stream import Stream
+from ray_de.core.searcher import SearchContext
 from ray_de.space import Space
 
 # After so many batches without a new point, one coordinate of each point is redrawn; then all
@@ -47,10 +47,10 @@ class EvaluationCache:
     def has_given_up(self) -> bool:
         return self._batches_without_news > GIVE_UP_AFTER
 
-    def look_up(self, x: Floats, room: int, rng: Stream) -> Lookup:
+    def look_up(self, x: Floats, room: int, context: SearchContext) -> Lookup:
         """Sort a batch, with up to ``room`` new points. Those count as under evaluation."""
         if self._batches_without_news >= REDRAW_ONE_AFTER:
-            x = self._redrawn(x, rng)
+            x = self._redrawn(x, context)
         new: list[int] = []
         known, scores, dropped = [], [], []
         for row, key in enumerate(self._space.keys(x)):
@@ -117,9 +117,11 @@ class EvaluationCache:
             for key, score in zip(keys.reshape(-1, 8 * self._space.dim), scores.tolist())
         }
 
-    def _redrawn(self, x: Floats, rng: Stream) -> Floats:
+    def _redrawn(self, x: Floats, context: SearchContext) -> Floats:
         """A population that has converged only repeats itself, with budget left to look further."""
         count, dim = x.shape
+        rng = context.rng
         is_redrawn = np.arange(dim) == rng.below(dim, count)[:, None]
         is_redrawn |= self._batches_without_news >= REDRAW_ALL_AFTER
-        return np.where(is_redrawn, self._space.start_box.sample(count, rng), x)
+        x = np.where(is_redrawn, self._space.start_box.sample(count, rng), x)
+        return context.project(x) if context.project else x

@@ -10,8 +10,10 @@ import numpy as np
 from ray_de.catalogue.algorithms import Algorithm, as_algorithm
 from ray_de.core import checks, limits, ordering, seeds
 from ray_de.core.arrays import Floats
+from ray_de.core.box import LinearConstraints
 from ray_de.core.searcher import Searcher
 from ray_de.de.operators.proximity import Proximity
+from ray_de.portfolio import taking_turns
 from ray_de.settings import Diagnostics, Islands
 from ray_de.space import Space
 
@@ -73,6 +75,7 @@ class RunConfig:
         stages: The budget, and before it each smaller one that was extended.
         first_budget: The one that the run began with, which sizes the populations.
         least_shares: What each island had spent when the budget was last lowered, if it was.
+        linear: The linear constraints. They come with the objective, and are not stored here.
     """
 
     space: Space
@@ -88,6 +91,7 @@ class RunConfig:
     diagnostics: Diagnostics
     noisy: bool
     asynchronous: bool
+    linear: LinearConstraints | None = None
 
     @classmethod
     def checked(
@@ -104,6 +108,7 @@ class RunConfig:
         diagnostics: Diagnostics | None = None,
         noisy: bool = False,
         asynchronous: bool = False,
+        linear: LinearConstraints | None = None,
         earlier: "RunConfig | None" = None,
     ) -> "RunConfig":
         """Check the settings. ``earlier`` is that of the stored run that is resumed."""
@@ -122,6 +127,7 @@ class RunConfig:
             start=start,
             noisy=checks.boolean("noisy", noisy),
             asynchronous=asynchronous,
+            linear=linear,
             target=None if target is None else checks.number("target", target),
             maximize=checks.boolean("maximize", maximize),
             diagnostics=checks.instance("diagnostics", diagnostics or Diagnostics(), Diagnostics),
@@ -144,6 +150,21 @@ class RunConfig:
     def target_cost(self) -> float:
         """The cost at which the run stops. Without a target, no cost is that low."""
         return -np.inf if self.target is None else self.sign * self.target
+
+    @cached_property
+    def takes_turns(self) -> bool:
+        """Whether the islands' portfolios share one copy of each searcher.
+
+        They do not if each has several workers, which would be idle while it waits for its turn.
+        """
+        islands, (algorithm, *others) = self.islands, self.algorithms
+        recipe = algorithm.recipe
+        if others or recipe is None or not algorithm.portfolio.take_turns:
+            return False
+        is_serial = (recipe.batch or 1) == 1 and not self.asynchronous
+        is_small = self.first_budget <= taking_turns.MAX_BUDGET * self.space.dim * islands.n
+        cooperate = islands.n > 1 and islands.topology not in ("none", "families")
+        return is_serial and is_small and cooperate and not self.noisy
 
     @cached_property
     def _new_starts_per_island(self) -> int:

@@ -1,7 +1,8 @@
 """An island: a searcher with a share of the budget, a memory of its best point, and migration."""
 
+import copy
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,11 @@ from ray_de.islands.config import RunConfig
 from ray_de.islands.history import BUILT_IN_COLUMNS, BugStreak, IslandHistory, IslandReport
 from ray_de.islands.noise_watch import NoiseWatch
 from ray_de.islands.pending import PendingBatch
+from ray_de.islands.projection import Projection
 from ray_de.islands.repeats import Repeats
 from ray_de.portfolio.portfolio import Portfolio
 from ray_de.portfolio.restarting import RestartingSearcher
+from ray_de.portfolio.taking_turns import Handover, PortfolioInTurns
 from ray_de.settings import Diagnostics
 from ray_de.variables import levels
 
@@ -122,7 +125,13 @@ class Island:
 
     def has_work(self, until: float) -> bool:
         """Whether it may go on, in an epoch that ends with the generation ``until``."""
-        return (self.history.generation <= until or self.config.asynchronous) and not self.done
+        is_in_epoch = self.history.generation <= until or self.config.asynchronous
+        return is_in_epoch and not (self.done or self._waits_for_turn)
+
+    def skip_if_waiting(self, until: float) -> None:
+        """If it waits for its turn, go on to the end of the epoch without any generations."""
+        if self._waits_for_turn and not self.done:
+            self.history.generation = max(self.history.generation, int(until) + 1)
 
     def ask(self) -> Points:
         """The points that have no evaluation yet, or else a new generation's.
@@ -309,6 +318,14 @@ class Island:
             }
         )
 
+    def hand_over(self) -> Handover | None:
+        """Its travelling searchers, if it has any and has spent its budget."""
+        return self._in_turns.hand_over() if self._in_turns and self.done else None
+
+    def take_over(self, handover: Handover) -> None:
+        assert self._in_turns
+        self._in_turns.take_over(copy.deepcopy(handover))
+
     def report(self) -> IslandReport:
         """Where the island stands, with the rows that it has added since its last report."""
         history, best = self.history, self._context.best
@@ -384,6 +401,10 @@ class Island:
             self._withdraw_excess()
 
     @property
+    def _waits_for_turn(self) -> bool:
+        return self._in_turns is not None and self._in_turns.waits and not self._pending
+
+    @property
     def _is_exhausted(self) -> bool:
         if self._searcher_has_finished:
             return not self._are_repeats_due
@@ -416,13 +437,18 @@ class Island:
             x0=config.x0_of(self.index),
             archive=EvaluationArchive(space.dim, config.sign),
             budget=self._stage_end,
+            grid=space.grid,
+            project=config.linear and Projection(space, *config.linear),
         )
 
     def _start_searcher(self) -> None:
         context = self._context
-        self._searcher = self._algorithm.start_searcher(context, self.config.size_of(self.index))
+        config = self.config
+        turn = (self.index, config.islands.n) if config.takes_turns else None
+        self._searcher = self._algorithm.start_searcher(context, config.size_of(self.index), turn)
         self._searcher_has_finished = False
         self._portfolio = self._searcher if isinstance(self._searcher, Portfolio) else None
+        self._in_turns = self._searcher if isinstance(self._searcher, PortfolioInTurns) else None
         is_de = self._algorithm.recipe is not None
         self._checks_candidates = not (is_de or isinstance(self._searcher, RestartingSearcher))
         # DE takes x0 into its population. For another searcher the island evaluates it first.
@@ -472,6 +498,8 @@ class Island:
             if self._checks_candidates:
                 candidates = checked_candidates(self._searcher, candidates)
             x, tag = candidates
+            if self._context.project:
+                x = self._projected(x, self._context.project)
             rows = row_numbers(len(x))
         # A search that has found no point to repeat goes on into the repeats' part of the budget.
         end = self._search_end if self._issued < self._search_end else self._stage_end
@@ -483,6 +511,15 @@ class Island:
             return
         for i in range(len(x)):
             self._open(x[i : i + 1], _some(rows, slice(i, i + 1)), tag, end)
+
+    def _projected(self, x: Floats, project: Callable[[Floats], Floats]) -> Floats:
+        """The points on the linear constraints. Those of ``x0`` are evaluated as they are given."""
+        moved = project(x)
+        if self._issued == 0:
+            given = {row.tobytes() for row in self._context.x0}
+            is_given = [row.tobytes() in given for row in x]
+            moved[is_given] = x[is_given]
+        return moved
 
     def _open(self, x: Floats, rows: Ints | None, tag: Any, end: int) -> None:
         """Make a pending batch of those points that must be paid for, and can be before ``end``."""
@@ -503,7 +540,7 @@ class Island:
         self, x: Floats, rows: Ints | None, tag: Any, room: int
     ) -> tuple[Floats, Ints | None]:
         """Tell the searcher at once of the points that the cache has. Returns the new ones."""
-        found = self._cache.look_up(x, room, self._context.rng)
+        found = self._cache.look_up(x, room, self._context)
         if len(found.known):
             sign = self.config.sign
             known = ScoredEvaluations.known(found.x[found.known], found.known_scores, sign)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ray_de.core.arrays import Floats
-from ray_de.portfolio.linalg import cholesky, norm, product
+from ray_de.core.linalg import cholesky, norm, product
 
 MAX_VARIABLES = 20
 MIN_POINTS_PER_TERM = 8

@@ -77,6 +77,8 @@ class Shortlist:
         ]
         in_turn = [each[i] for i in range(len(elite) + count) for each in sources if i < len(each)]
         x = np.clip(in_turn, *self._context.bounds)
+        if self._context.project:
+            x = self._context.project(x)
         distinct: dict[bytes, Floats] = {}
         for key, point in zip(self._space.keys(x), x):
             distinct.setdefault(key, point)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ray_de.core import ordering
 from ray_de.core.arrays import Floats
-from ray_de.portfolio.linalg import dot, norm, product
+from ray_de.core.linalg import dot, norm, product
 from ray_de.portfolio.restarting import ROUNDING, RestartingSearcher, StartInfo
 from ray_de.portfolio.unit_cube import off_the_ends
 
@@ -57,6 +57,13 @@ class BFGS(RestartingSearcher):
         *("alphas", "tried", "line_rounds", "gains", "failures", "widening"),
     )
 
+    def start(self) -> None:
+        """Its claim is in proportion to the variables that it can move."""
+        super().start()
+        real = self.cube.dim / (self.cube.dim + len(self.context.grid.columns))
+        small, medium, large = BFGS.shares
+        self.shares = (real * small, real * medium, real * large)
+
     def begin(self, start: StartInfo) -> None:
         n = len(start.best)
         self.is_from_random = not start.is_new
@@ -75,7 +82,7 @@ class BFGS(RestartingSearcher):
 
     def propose(self) -> Floats:
         if self.alphas is not None:
-            return self.x + np.outer(self.alphas, self._p)  # Eq. 6.3
+            return self.x + self.alphas[:, None] * self._p  # Eq. 6.3
         offsets = self.h[:, None] * self.directions
         if self._takes_central_differences:
             return np.vstack([self.x + offsets, self.x - offsets])
@@ -173,7 +180,7 @@ class BFGS(RestartingSearcher):
         self.tried += map(list, zip(self.alphas.tolist(), new_costs.tolist()))
         self.line_rounds += 1
         alphas, costs = np.array([[0.0, self.cost], *sorted(self.tried)]).T
-        best = costs.argmin()
+        best = int(costs.argmin())
         gain = self.cost - costs.item(best)
         descent = dot(self.gradient, self.gradient)
         rounding = ROUNDING * abs(self.cost)
@@ -228,10 +235,11 @@ def next_length(alphas: Floats, rises: Floats, descent: float) -> tuple[float, f
     if 0 < best < len(alphas) - 1:  # the parabola through the best and its two neighbours
         if not math.isfinite(rises[best + 1]):
             return alphas[best], 0.0
-        widths = np.diff(alphas[best - 1 : best + 2])
-        left_slope, right_slope = np.diff(rises[best - 1 : best + 2]) / widths
-        curvature = (right_slope - left_slope) / widths.sum()
-        slope = left_slope + curvature * widths[0]
+        left, right = alphas[best] - alphas[best - 1], alphas[best + 1] - alphas[best]
+        left_slope = (rises[best] - rises[best - 1]) / left
+        right_slope = (rises[best + 1] - rises[best]) / right
+        curvature = (right_slope - left_slope) / (left + right)
+        slope = left_slope + curvature * left
         return alphas[best] - slope / (2 * curvature), slope * slope / (4 * curvature)
 
     # The parabola with the slope at 0, through one further point (Eq. 3.58)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ray_de.core import ordering
 from ray_de.core.arrays import Floats, Ints
-from ray_de.portfolio.linalg import cholesky, norm, product
+from ray_de.core.linalg import cholesky, norm, product
 from ray_de.portfolio.restarting import ROUNDING, RestartingSearcher, StartInfo
 
 INITIAL_SIGMA = 0.2  # in ranges
@@ -24,6 +24,7 @@ MIN_VARIATION = 1e-2
 PATIENCE, NOISY_PATIENCE = 20, 8
 NOISY_POPSIZE_FACTOR = 1.3
 MAX_RECOMMENDED = 4
+FEW_LEVELS = 100
 
 
 class StrategyParameters(NamedTuple):
@@ -117,7 +118,11 @@ class CMAES(RestartingSearcher):
 
     def extend(self) -> None:
         """Start again, with a population for the new budget. Its random points repeat none."""
-        self._reset()
+        self.reset()
+
+    def take_over(self, state: dict[str, Any]) -> None:
+        """A generation that was cut off is drawn again."""
+        super().take_over(state | {"scores": None})
 
     def begin(self, start: StartInfo) -> None:
         n = len(start.best)
@@ -156,7 +161,10 @@ class CMAES(RestartingSearcher):
     def _popsize(self, n: int, evaluations: float) -> int:
         """As large as can converge within the evaluations, since that sees past local minima."""
         default = 4 + int(3 * math.log(n))  # Eq. 48
-        generations = 12 * n + 50
+        # A variable with few levels has converged as soon as it is within one.
+        grid = self.context.grid
+        n_coarse = np.count_nonzero(grid.last - grid.first < FEW_LEVELS)
+        generations = (12 * n + 50) * max(1 - n_coarse / n, 0.25)
         if self.context.noisy:
             evaluations *= NOISY_POPSIZE_FACTOR
         largest = 16 * default << self.restarts

@@ -1,20 +1,17 @@
 """The names of a portfolio's columns in the history."""
 
 from collections.abc import Iterable
-from functools import cache
 
 DE = "population"  # the name of its differential evolution
 SHARE = "share_"
 FOUND_BEST = "found_best_"
 
 
-@cache
 def share(searcher: str) -> str:
     """The column of a searcher's share of the evaluations so far."""
     return SHARE + searcher.replace("-", "_")
 
 
-@cache
 def found_best(searcher: str) -> str:
     """The column that is 1 while the island's best point is one that this searcher found."""
     return FOUND_BEST + searcher.replace("-", "_")

@@ -13,12 +13,21 @@ from ray_de.de.variants import l_shade
 from ray_de.portfolio.bfgs import BFGS
 from ray_de.portfolio.cmaes import CMAES
 from ray_de.portfolio.coordinate_search import CoordinateSearch
+from ray_de.portfolio.gauss_newton import GaussNewton
+from ray_de.portfolio.neighbours import Neighbours
 from ray_de.portfolio.noise_check import NoiseCheck
+from ray_de.portfolio.sqp import SQP
+from ray_de.portfolio.surrogate import Surrogate
+from ray_de.portfolio.trust_region import TrustRegion
 
 SEARCHERS: dict[str, Searcher] = {
     "coordinates": CoordinateSearch(),
     "quasi-newton": BFGS(),
     "covariance": CMAES(),
+    "trust-region": TrustRegion(SQP),
+    "gauss-newton": TrustRegion(GaussNewton),
+    "surrogate": Surrogate(),
+    "neighbours": Neighbours(),
     "noise-check": NoiseCheck(),
 }
 
@@ -29,14 +38,17 @@ class PortfolioOptions:
 
     Attributes:
         scouts: "none", "all", or names joined by "+". Or a ``Searcher``, or a list of those.
+        take_turns: Whether islands with small budgets take turns at one copy of each searcher.
         stored_all: What "all" stood for in a stored run. It is not an option.
     """
 
     scouts: str | Searcher | Sequence[str | Searcher] = "none"
+    take_turns: bool = False
     stored_all: tuple[str, ...] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         _ = self.searchers  # which checks them
+        checks.boolean("take_turns", self.take_turns)
 
     @cached_property
     def searchers(self) -> dict[str, Searcher]:
@@ -77,4 +89,4 @@ def auto() -> tuple[Recipe, PortfolioOptions]:
         sizing=lambda dim, budget: max(min(int(0.4 * math.sqrt(budget)), 25 * dim), 8),
         start="latin",
     )
-    return recipe, PortfolioOptions(scouts="all")
+    return recipe, PortfolioOptions(scouts="all", take_turns=True)

@@ -33,6 +33,9 @@ class NoiseCheck(Searcher):
         self._due = self._due[1:]
         return Candidates(self._best.x[None])
 
+    def end_generation(self) -> None:
+        self.is_finished = not self._due
+
     def observe(self, evaluations: ScoredEvaluations) -> None:
         # A value that came with x0 or with a migrant has no id, and may be from other code.
         if self._due and evaluations.ids[0] >= 0:
@@ -44,3 +47,4 @@ class NoiseCheck(Searcher):
     def restore(self, state: dict[str, Any]) -> None:
         self._due = state["due"]
         self._best = BestPoint(*state["best"])
+        self.is_finished = not self._due

@@ -14,12 +14,14 @@ from ray_de.de.algorithm import DifferentialEvolution, exactly
 from ray_de.de.population import Trials
 from ray_de.portfolio.columns import DE, found_best, share
 from ray_de.portfolio.restarting import RestartingSearcher, Standing, StartInfo
+from ray_de.portfolio.trust_region import TrustRegion
 
 DE_SHARES = (0.1, 0.15, 0.5)
 NOISY_DE_SHARES = (0.01, 0.01, 0.1)  # less, since it keeps lucky members for ever
 FAVOUR = 20  # the factor on the weight of a searcher that has lately improved the best point
 FAVOURED_FOR = 10  # of its own evaluations, per variable
 MAX_TRUST = 4.0
+MAX_BUDGET_TO_FILL = 500  # per variable. With more, DE has a better use for spare workers.
 # DE gets the others' best point only from this progress on. Earlier, it would draw the members
 # into its basin.
 SHARE_BEST_FROM = 0.8
@@ -51,8 +53,12 @@ class Allocation:
     def weight(self) -> float:
         return self.share * self.trust * (FAVOUR if self.spent < self.favoured_until else 1)
 
+    def clock_after(self, evaluations: int) -> float:
+        weight = self.weight
+        return self.clock + evaluations / weight if weight >= 1e-9 else math.inf
+
     def charge(self, evaluations: int) -> None:
-        self.clock += evaluations / self.weight
+        self.clock = self.clock_after(evaluations)
         self.spent += evaluations
 
 
@@ -62,8 +68,9 @@ class Portfolio(Searcher):
     The searcher whose clock would be earliest after one more evaluation per variable has the next
     turn. DE is always ready, so it has the turn while the others wait for their evaluations.
 
-    A batch holds one other searcher's points, then DE's; either part may be empty. Its tag is
-    ``(that searcher's name, the number of its points, its tag, DE's tag)``.
+    A batch holds one other searcher's points, then those that fill it up; either part may be empty.
+    Its tag is ``(that searcher's name, the number of its points, its tag, the filling's tag)``, and
+    then the name of the searcher that filled it, unless that was DE.
 
     Args:
         others: The searchers beside DE, by name. Each must suit the problem.
@@ -72,7 +79,9 @@ class Portfolio(Searcher):
     def __init__(self, de: DifferentialEvolution, others: dict[str, Searcher]) -> None:
         self.de = de
         self._others = others
+        self._reporting = [s for s in others.values() if type(s).report is not Searcher.report]
         self.allocations: dict[str, Allocation] = {}
+        self._has_new_members = True  # that ``best`` may not know of
 
     @property
     def generation_size(self) -> int:  # type: ignore[override]
@@ -91,6 +100,7 @@ class Portfolio(Searcher):
         self._dim = max(dims, default=len(self.context.is_real))
         self.best = BestPoint()  # of the others' evaluations, and of DE's members at each turn
         self._allocate()
+        self._update_active()
 
     def ask(self, count: int | None) -> Candidates:
         de = self.de
@@ -98,47 +108,58 @@ class Portfolio(Searcher):
             return Candidates(due.x, (None, 0, None, due.tag))
         if de.population.progress > SHARE_BEST_FROM:
             de.adopt(self.best)
-        self._update_best(DE, de.population.x, de.population.scores)
+        if self._has_new_members:
+            self._update_best(DE, de.population.x, de.population.scores)
+            self._has_new_members = False
 
-        name = self._next_turn()
-        if name != DE and len((own := self._ask_other(name, count)).x):
-            missing = de.recipe.missing_from_batch(len(own.x)) if count is None else 0
-            if not missing:
-                return Candidates(own.x, (name, len(own.x), own.tag, None))
+        name, others_wait = self._next_turn()
+        if name == DE and others_wait and count is not None:
+            name = self._filler
+        if name == DE or not len((own := self._ask_other(name, count)).x):
+            trials = de.ask_trials(count, self._make_trials)
+            return Candidates(trials.x, (None, 0, None, trials.tag))
+        missing = de.recipe.missing_from_batch(len(own.x)) if count is None else 0
+        if not missing:
+            return Candidates(own.x, (name, len(own.x), own.tag, None))
+        if (filler := self._filler) == DE:
             filling = de.as_candidates(exactly(missing, self._make_trials))
-            x = np.concatenate([own.x, filling.x])
-            return Candidates(x, (name, len(own.x), own.tag, filling.tag))
-        trials = de.ask_trials(count, self._make_trials)
-        return Candidates(trials.x, (None, 0, None, trials.tag))
+        else:
+            filling = self._ask_other(filler, missing)
+        x = np.concatenate([own.x, filling.x])
+        return Candidates(x, (name, len(own.x), own.tag, filling.tag, filler))
 
     def tell(self, evaluations: ScoredEvaluations, rows: Ints, tag: Any) -> None:
-        name, own_count, own_tag, de_tag = tag
+        name, own_count, own_tag, filling_tag = tag[:4]
         if name is None:
-            self._tell_de(evaluations, rows, de_tag)
-        elif de_tag is None:
-            self._tell_other(name, evaluations, rows, own_tag)
+            self._tell(DE, evaluations, rows, filling_tag)
+        elif rows[-1] < own_count:
+            self._tell(name, evaluations, rows, own_tag)
         else:
             split = int(np.count_nonzero(rows < own_count))
             if split > 0:
-                self._tell_other(name, evaluations.take(slice(split)), rows[:split], own_tag)
-            if split < len(rows):
-                rest = evaluations.take(slice(split, None))
-                self._tell_de(rest, rows[split:] - own_count, de_tag)
+                self._tell(name, evaluations.take(slice(split)), rows[:split], own_tag)
+            rest = evaluations.take(slice(split, None))
+            self._tell(_filler_in(tag), rest, rows[split:] - own_count, filling_tag)
 
     def drop(self, rows: Ints, tag: Any) -> None:
-        name, own_count, own_tag, _ = tag
-        own_rows = rows[rows < own_count]
-        if len(own_rows):  # DE waits for nothing
+        name, own_count, own_tag, filling_tag = tag[:4]
+        own_rows, filling_rows = rows[rows < own_count], rows[rows >= own_count] - own_count
+        if len(own_rows):
             self._others[name].drop(own_rows, own_tag)
+        if len(filling_rows) and (filler := _filler_in(tag)) != DE:  # DE waits for nothing
+            self._others[filler].drop(filling_rows, filling_tag)
 
     def observe(self, evaluations: ScoredEvaluations) -> None:
-        for searcher in (self.de, *self._others.values()):
+        self._has_new_members = True
+        for searcher in (self.de, *self._active.values()):
             searcher.observe(evaluations)
 
     def end_generation(self) -> None:
         self.de.end_generation()
-        for searcher in self._others.values():
+        for searcher in self._active.values():
             searcher.end_generation()
+            if searcher.is_finished:
+                self._update_active()
 
     def extend(self) -> None:
         earlier = self.allocations
@@ -148,15 +169,17 @@ class Portfolio(Searcher):
             allocation.knows_best = earlier[name].knows_best
         for searcher in (self.de, *self._others.values()):
             searcher.extend()
+        self._update_active()
 
     def members(self) -> Members:
         return self.de.population
 
     def immigrate(self, migrant: Migrant, row: int) -> None:
         self.de.immigrate(migrant, row)
+        self._has_new_members = True
         score = ordering.relax(migrant.score, 0)
         known = ScoredEvaluations.known(migrant.x[None], score, self.context.sign)
-        for searcher in self._others.values():
+        for searcher in self._active.values():
             searcher.observe(known)
 
     def recommend(self) -> Floats:
@@ -166,17 +189,18 @@ class Portfolio(Searcher):
         """The searchers' own columns, their shares so far, and which found the best point."""
         columns = self.de.report()
         total = sum([allocation.spent for allocation in self.allocations.values()]) or 1
-        for name, allocation in self.allocations.items():
-            columns[share(name)] = allocation.spent / total
-            columns[found_best(name)] = float(name == self.context.best.searcher)
-        for searcher in self._others.values():
+        finder = self.context.best.searcher
+        for name, share_column, found_column in self._columns:
+            columns[share_column] = self.allocations[name].spent / total
+            columns[found_column] = 1.0 if name == finder else 0.0
+        for searcher in self._reporting:
             columns |= searcher.report()
         return columns
 
     def searchers_of(self, rows: Ints, tag: Any) -> list[str]:
         """The name of the searcher that asked for each of some rows of a batch."""
         name, own_count, *_ = tag
-        return [name if row < own_count else DE for row in rows.tolist()]
+        return [name if row < own_count else _filler_in(tag) for row in rows.tolist()]
 
     def state(self) -> dict[str, Any]:
         return {
@@ -193,18 +217,20 @@ class Portfolio(Searcher):
         stored = state["allocations"]
         self.allocations = {name: Allocation(*stored[name]) for name in self.allocations}
         self.best = BestPoint(*state["best"])
+        self._update_active()
 
     def expected_evaluations(self, name: str) -> float:
         """How many more a searcher can expect at the present weights, without favours."""
         allocation = self.allocations[name]
-        # Leave out the coordinate search, which claims more than the whole but ends early.
-        total = sum(each.share * each.trust for each in self.allocations.values() if each.share < 1)
+        # Leave out those that claim more than the whole, since they end early.
+        claims = [each for other, each in self.allocations.items() if self._takes_part(other)]
+        total = sum(each.share * each.trust for each in claims if each.share < 1) or 1
         left = self.context.budget * (1 - self.de.population.progress)
         return left * min(allocation.share * allocation.trust / total, 1)
 
     def _allocate(self) -> None:
         """Share out a new budget."""
-        decades = math.log10(max(self.context.budget, 1) / self._dim)
+        decades = math.log10(max(self._budget, 1) / self._dim)
         de_shares = NOISY_DE_SHARES if self.context.noisy else DE_SHARES
         shares = {DE: de_shares} | {name: other.shares for name, other in self._others.items()}
         self.allocations = {
@@ -212,16 +238,48 @@ class Portfolio(Searcher):
             for name, each in shares.items()
         }
 
-    def _next_turn(self) -> str:
-        chosen, earliest = DE, math.inf
-        for name, allocation in self.allocations.items():
-            weight = allocation.weight
-            if weight < 1e-9:
-                continue
-            clock = allocation.clock + self._dim / weight
-            if clock < earliest and (name == DE or self._is_ready(self._others[name])):
-                chosen, earliest = name, clock
-        return chosen
+    def _update_active(self) -> None:
+        self._active = {name: s for name, s in self._others.items() if self._is_active(name)}
+        self._columns = [
+            (name, share(name), found_best(name))
+            for name, allocation in self.allocations.items()
+            if allocation.spent or self._takes_part(name)
+        ]
+
+    def _takes_part(self, name: str) -> bool:
+        """A trust-region search does only once the outputs have shown that it applies."""
+        searcher = self._active.get(name)
+        if isinstance(searcher, TrustRegion):
+            return self.allocations[name].spent > 0
+        return name == DE or searcher is not None
+
+    def _is_active(self, name: str) -> bool:
+        return not self._others[name].is_finished
+
+    @property
+    def _budget(self) -> int:
+        """The evaluations that its searchers share."""
+        return self.context.budget
+
+    def _next_turn(self) -> tuple[str, bool]:
+        """Whose turn it is, and whether a searcher that is not ready would come before."""
+        chosen, earliest = DE, self.allocations[DE].clock_after(self._dim)
+        earliest_waiting = math.inf
+        for name, searcher in self._active.items():
+            clock = self.allocations[name].clock_after(self._dim)
+            if clock < earliest:
+                if self._is_ready(searcher):
+                    chosen, earliest = name, clock
+                else:
+                    earliest_waiting = min(earliest_waiting, clock)
+        return chosen, earliest_waiting < earliest
+
+    @property
+    def _filler(self) -> str:
+        """The searcher that has the spare workers: the last in ``scouts`` that takes them."""
+        fillers = [name for name, s in self._active.items() if s.fills_batches]
+        is_tight = self.context.budget <= MAX_BUDGET_TO_FILL * self._dim
+        return fillers[-1] if fillers and is_tight and self.best.x is not None else DE
 
     def _is_ready(self, searcher: Searcher) -> bool:
         if self.best.x is None or not searcher.is_ready:
@@ -233,7 +291,11 @@ class Portfolio(Searcher):
         candidates = searcher.ask(count)
         if not isinstance(searcher, RestartingSearcher):
             candidates = checked_candidates(searcher, candidates)
-        self.allocations[name].charge(len(candidates.x))
+        allocation = self.allocations[name]
+        is_first = allocation.spent == 0
+        allocation.charge(len(candidates.x))
+        if is_first:
+            self._update_active()
         return candidates
 
     def _make_trials(self, count: int | None) -> Trials:
@@ -241,17 +303,15 @@ class Portfolio(Searcher):
         self.allocations[DE].charge(len(trials.x))
         return trials
 
-    def _tell_de(self, evaluations: ScoredEvaluations, rows: Ints, tag: Any) -> None:
-        self.de.tell(evaluations, rows, tag)
-        for searcher in self._others.values():
-            searcher.observe(evaluations)
-
-    def _tell_other(self, name: str, evaluations: ScoredEvaluations, rows: Ints, tag: Any) -> None:
-        self._update_best(name, evaluations.x, evaluations.scores)
-        for other, searcher in self._others.items():
-            if other == name:
-                searcher.tell(evaluations, rows, tag)
-            else:
+    def _tell(self, name: str, evaluations: ScoredEvaluations, rows: Ints, tag: Any) -> None:
+        if name == DE:
+            self.de.tell(evaluations, rows, tag)
+            self._has_new_members = True
+        else:
+            self._update_best(name, evaluations.x, evaluations.scores)
+            self._others[name].tell(evaluations, rows, tag)
+        for other, searcher in self._active.items():
+            if other != name and not searcher.is_finished:
                 searcher.observe(evaluations)
 
     def _update_best(self, name: str, x: Floats, scores: Floats) -> None:
@@ -271,6 +331,10 @@ class Portfolio(Searcher):
         self.best = BestPoint(x[row].copy(), score.copy())
         for allocation in self.allocations.values():
             allocation.knows_best = allocation is finder
+
+
+def _filler_in(tag: Any) -> str:
+    return str(tag[4]) if len(tag) > 4 else DE
 
 
 class _StandingInPortfolio(Standing):

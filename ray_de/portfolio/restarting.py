@@ -1,4 +1,4 @@
-"""The base of CMA-ES, BFGS and the coordinate search: a batch at a time, with restarts."""
+"""The base of CMA-ES and the local searches: a batch at a time, with restarts."""
 
 import math
 from abc import abstractmethod
@@ -71,8 +71,8 @@ class RestartingSearcher(Searcher):
 
     Attributes:
         max_variables: The most that it is used on.
-        uses_differences: Whether it takes finite differences. Then it moves real variables only,
-            starts from feasible points only, and is not used under noise.
+        uses_differences: Whether it takes finite differences. Then it is not used under noise, and
+            by default moves real variables only, and starts from feasible points only.
         run_state: The attributes that make up a run's state. They are stored in this order.
         restarts: How many runs came before the present one.
     """
@@ -93,17 +93,21 @@ class RestartingSearcher(Searcher):
         """
 
     @abstractmethod
-    def update(self, scores: Floats) -> float | None:
-        """Take the scores of the whole batch.
+    def update(self, scores: Floats, /) -> float | None:
+        """Take what ``read`` gave for the whole batch.
 
         Returns:
             None while the run goes on. At its end, the factor by which the trust in the method
             changes; with 0 it is not run again.
         """
 
+    def read(self, evaluations: ScoredEvaluations) -> Floats:
+        """What the method needs of evaluations, as a row each without NaN: here their scores."""
+        return evaluations.scores
+
     @property
     def is_ready(self) -> bool:  # type: ignore[override]
-        return (self._scores is None or self._is_cut_off) and not self._is_finished
+        return (self._scores is None or self._is_cut_off) and not self.is_finished
 
     @property
     def has_start(self) -> bool:
@@ -112,25 +116,29 @@ class RestartingSearcher(Searcher):
         return best.feasible_cost < math.inf if self.uses_differences else best.x is not None
 
     def suits(self, context: SearchContext) -> bool:
-        if not context.is_real.any() or (self.uses_differences and context.noisy):
+        if self.uses_differences and context.noisy:
             return False
-        return len(self._columns(context)) <= self.max_variables
+        return 0 < len(self._columns(context)) <= self.max_variables
 
     def start(self) -> None:
-        context = self.context
-        confined = bool(np.isfinite(context.bounds.low).all())
-        self.cube = UnitCube(context.box, self._columns(context), confined)
-        self.standing = Standing(context)
-        self._reset()
+        self.cube = self._new_cube()
+        self.standing = Standing(self.context)
+        self.reset()
 
     def extend(self) -> None:
         """Go on with the run under way, whose points a new run would only ask for again."""
         self._is_cut_off = self._scores is not None
 
-    def _reset(self) -> None:
+    def take_over(self, state: dict[str, Any]) -> None:
+        """Go on from the state that it had on another island, when that had spent its budget."""
+        self.restore(state)
+        self._is_cut_off = self._scores is not None
+
+    def reset(self) -> None:
+        """Forget all runs."""
         self.restarts = 0
         self._is_cut_off = False  # the budget's end took part of the batch under way
-        self._is_finished = False
+        self.is_finished = False
         self._anchor: Floats | None = None  # the point that the run began at; None between runs
         self._scores: Floats | None = None  # of the batch under way; NaN until they are told
 
@@ -150,7 +158,7 @@ class RestartingSearcher(Searcher):
             self._is_cut_off = False
             missing = np.flatnonzero(np.isnan(self._scores).any(axis=1))
             return Candidates(x[missing], tag=missing)
-        self._scores = np.full((len(x), ordering.SCORE_WIDTH), np.nan)
+        self._scores = np.full((len(x), 1), np.nan)
         return Candidates(x)
 
     def tell(self, evaluations: ScoredEvaluations, rows: Ints, tag: Any) -> None:
@@ -158,20 +166,32 @@ class RestartingSearcher(Searcher):
         if isinstance(tag, str):  # a random point
             return
         assert self._scores is not None
-        self._scores[rows if tag is None else tag[rows]] = evaluations.scores
-        if np.isnan(self._scores).any():
-            return
-        scores, self._scores = self._scores, None
+        scores = self.read(evaluations)
+        if len(scores) < len(self._scores):
+            if self._scores.shape[1] != scores.shape[1]:  # these are the first of the batch
+                self._scores = np.full((len(self._scores), scores.shape[1]), np.nan)
+            self._scores[rows if tag is None else tag[rows]] = scores
+            scores = self._scores
+            if np.isnan(scores).any():
+                return
+        self._scores = None
         with np.errstate(all="ignore"):  # values can be anything; the methods check what comes out
             trust_factor = self.update(scores)
         if trust_factor is not None:
             self._end_run(trust_factor)
 
+    def drop(self, rows: Ints, tag: Any) -> None:
+        """In a discrete space they may repeat others of the batch, and count as failures."""
+        context = self.context
+        if not context.is_real.any():
+            x = np.tile(context.box.low, (len(rows), 1))
+            self.tell(ScoredEvaluations.known(x, ordering.unscored(len(rows)), 1), rows, tag)
+
     def state(self) -> dict[str, Any]:
         is_running = self._anchor is not None
         return {
             "restarts": self.restarts,
-            "is_finished": self._is_finished,
+            "is_finished": self.is_finished,
             "is_cut_off": self._is_cut_off,
             "anchor": self._anchor,
             "scores": self._scores,
@@ -180,12 +200,16 @@ class RestartingSearcher(Searcher):
 
     def restore(self, state: dict[str, Any]) -> None:
         self.restarts = state["restarts"]
-        self._is_finished = state["is_finished"]
+        self.is_finished = state["is_finished"]
         self._is_cut_off = state["is_cut_off"]
         self._anchor = state["anchor"]
         self._scores = state["scores"]
         if state["run"] is not None:
             vars(self).update(zip(self.run_state, state["run"], strict=True))
+
+    def _new_cube(self) -> UnitCube:
+        context = self.context
+        return UnitCube(context.box, self._columns(context), context.is_confined)
 
     def _columns(self, context: SearchContext) -> Ints:
         is_free = context.box.low < context.box.high
@@ -194,11 +218,12 @@ class RestartingSearcher(Searcher):
     def _begin_run(self) -> Floats:
         start = self.standing.begin_run(self.restarts)
         encode = self.cube.encode
-        self.begin(start._replace(best=encode(start.best), members=encode(start.members)))
+        with np.errstate(all="ignore"):
+            self.begin(start._replace(best=encode(start.best), members=encode(start.members)))
         return start.best
 
     def _end_run(self, trust_factor: float) -> None:
         self._anchor = None
         self.restarts += 1
-        self._is_finished = trust_factor == 0
+        self.is_finished = trust_factor == 0
         self.standing.end_run(trust_factor)

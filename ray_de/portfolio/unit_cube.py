@@ -1,10 +1,11 @@
-"""Coordinates in which each range is 0 to 1, and there are no bounds to keep to."""
+"""Coordinates in which each range is 0 to 1, and which are folded or clipped at its ends."""
 
 import numpy as np
 
 from ray_de.core.arrays import Floats, Ints
 from ray_de.core.box import Box
 from ray_de.core.kernels import kernel
+from ray_de.core.searcher import SearchContext
 
 MARGIN = 0.05  # the share of a range, at each end, in which the map bends
 
@@ -54,23 +55,53 @@ class UnitCube:
     def __init__(self, box: Box, columns: Ints, confined: bool) -> None:
         self.dim = len(columns)
         self._columns = columns
-        self._confined = confined
+        self.confined = confined
         self._low = box.low[columns]
         self._high = box.high[columns]
         self._width = self._high - self._low
 
     def encode(self, x: Floats) -> Floats:
         """A point or rows of the search's box, in the cube."""
-        shares = (x[..., self._columns] - self._low) / self._width
-        return unfold(shares) if self._confined else shares
+        return unfold(self._shares(x)) if self.confined else self._shares(x)
 
     def decode(self, u: Floats, anchor: Floats) -> Floats:
         """Rows of the cube, in the search's box. The other coordinates are the anchor's."""
-        covered = self._low + self._width * (fold(u) if self._confined else u)
-        if self._confined:
+        return self._at_shares(fold(u) if self.confined else u, anchor)
+
+    def _shares(self, x: Floats) -> Floats:
+        return (x[..., self._columns] - self._low) / self._width
+
+    def _at_shares(self, shares: Floats, anchor: Floats) -> Floats:
+        covered = self._low + self._width * shares
+        if self.confined:
             np.minimum(covered, self._high, out=covered)
         if self.dim == len(anchor):
             return covered
-        points = np.tile(anchor, (len(u), 1))
+        points = np.tile(anchor, (len(shares), 1))
         points[:, self._columns] = covered
         return points
+
+
+class ClippedCube(UnitCube):
+    """The linear map of all coordinates that are not pinned, for methods that keep to bounds.
+
+    Attributes:
+        discrete: Which of its coordinates are those of ``context.grid``.
+    """
+
+    def __init__(self, context: SearchContext) -> None:
+        box = context.box
+        super().__init__(box, np.flatnonzero(box.low < box.high), context.is_confined)
+        self.context = context
+        self.discrete = np.searchsorted(self._columns, context.grid.columns)
+
+    def encode(self, x: Floats) -> Floats:
+        return self._shares(x)
+
+    def decode(self, u: Floats, anchor: Floats | None = None) -> Floats:
+        return self._at_shares(u.clip(min=0) if self.confined else u, self.context.box.low)
+
+    def as_evaluated(self, u: Floats) -> Floats:
+        """Rows of the cube, moved into the box, onto any linear constraints and onto levels."""
+        context, x = self.context, self.decode(u)
+        return self.encode(context.grid.rounded(context.project(x) if context.project else x))

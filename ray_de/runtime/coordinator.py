@@ -11,6 +11,7 @@ from ray_de.core.failure import ObjectiveFailed
 from ray_de.core.searcher import Migrant
 from ray_de.islands.history import IslandReport
 from ray_de.islands.topology import routes
+from ray_de.portfolio.taking_turns import Handover
 from ray_de.result import Result, Stop
 from ray_de.runtime.early_warnings import EarlyWarnings, warn_of_noise
 from ray_de.runtime.group import StepRequest
@@ -116,11 +117,13 @@ class Coordinator:
         if self._early_warnings:
             self._early_warnings.add([each for reply in replies for each in reply.sample])
         self._take_reports([reply.report for reply in replies])
-        for report, emigrants, *_ in replies:
+        for report, emigrants, *_, handover in replies:
             if report.reached_target and self._scheduler.stops_at_target:
                 return "target"
             if emigrants is not None:
                 self._emigrants[report.island] = emigrants
+            if handover:
+                self._handovers[report.island] = handover
         is_epoch_over = len(self._emigrants) == self._config.islands.n
         if not is_epoch_over and (stop := self._cut_short()):
             return stop
@@ -148,6 +151,7 @@ class Coordinator:
     def _begin_epoch(self, opening: StepRequest) -> None:
         self._until = opening.until
         self._emigrants: dict[int, list[Migrant]] = {}  # of the islands that have finished it
+        self._handovers: dict[int, Handover] = {}
         self._scheduler.begin_epoch(opening)
 
     def _end_epoch(self) -> Stop | None:
@@ -168,7 +172,7 @@ class Coordinator:
         config, reports = self._config, self._run_history.reports
         if config.islands.n == 1:
             return StepRequest(reports[0].generation)
-        arrivals: dict[int, list[Migrant]] = defaultdict(list)
+        arrivals = self._handed_to(min(island for island in reports if not reports[island].done))
         for source, target in routes(config.islands, config.seed, int(self._until)):
             if not reports[target].done:
                 arrivals[target] += self._emigrants[source]
@@ -182,7 +186,14 @@ class Coordinator:
         until = self._until
         if until < math.inf:
             until = math.ceil(generation / self._every) * self._every
-        return StepRequest(until, stage=(self._stage, generation))
+        return StepRequest(until, stage=(self._stage, generation), arrivals=self._handed_to(0))
+
+    def _handed_to(self, island: int) -> dict[int, list[Migrant | Handover]]:
+        """Arrivals with the last host's searchers, if islands take turns. They do so in order."""
+        arrivals: dict[int, list[Migrant | Handover]] = defaultdict(list)
+        if self._handovers:
+            arrivals[island].append(self._handovers[max(self._handovers)])
+        return arrivals
 
     def _cut_short(self) -> Stop | None:
         if self._stop_request.signal is not None:

@@ -17,6 +17,7 @@ from ray_de.evaluation.objective import Objective
 from ray_de.islands.config import RunConfig
 from ray_de.islands.history import IslandReport
 from ray_de.islands.island import Island
+from ray_de.portfolio.taking_turns import Handover
 
 HALTING = -1.0
 """The ``until`` of a run that stops, so that no island starts on a further generation."""
@@ -34,7 +35,7 @@ class StepRequest:
         until: The epoch's last generation.
         seconds: How long to evaluate in place before replying.
         stage: A stage of the budget to begin, and the generation that it begins with.
-        arrivals: Migrants.
+        arrivals: Migrants, and searchers that another island hands over.
         evaluations: Those that workers have made.
         wanted: How many further points workers could take, in an asynchronous run.
         withdraws: Whether the values that a program printed have turned out to be failures.
@@ -43,7 +44,7 @@ class StepRequest:
     until: float
     seconds: float = 0.0
     stage: tuple[int, int] | None = None
-    arrivals: dict[int, list[Migrant]] = field(default_factory=dict)
+    arrivals: dict[int, list[Migrant | Handover]] = field(default_factory=dict)
     evaluations: dict[int, Evaluations] = field(default_factory=dict)
     wanted: dict[int, int] = field(default_factory=dict)
     withdraws: bool = False
@@ -56,6 +57,7 @@ class StepReply(NamedTuple):
     emigrants: list[Migrant] | None  # None until the island has finished the epoch
     points: Points | None = None  # for the workers; each is handed out once
     sample: tuple[Evaluations, ...] = ()  # those of the group's first evaluations that are new
+    handover: Handover | None = None
 
 
 class GroupSetup(NamedTuple):
@@ -130,9 +132,12 @@ class IslandGroup:
         if request.stage:
             for island in islands.values():
                 island.begin_stage(*request.stage)
-        for index, migrants in request.arrivals.items():
-            for migrant in migrants:
-                islands[index].immigrate(migrant)
+        for index, arrivals in request.arrivals.items():
+            for arrival in arrivals:
+                if isinstance(arrival, Handover):
+                    islands[index].take_over(arrival)
+                else:
+                    islands[index].immigrate(arrival)
         if request.withdraws:
             self._withdraw_printed_values(request)
         for index, evaluations in request.evaluations.items():
@@ -219,13 +224,14 @@ class IslandGroup:
 
     def _reply(self, island: Island, request: StepRequest) -> StepReply:
         points = None if self._setup.objective else self._hand_out(island, request)
+        island.skip_if_waiting(request.until)
         emigrants: list[Migrant] | None = None
         if island.done or island.history.generation > request.until:
             migrates = self._setup.config.islands.n > 1 and request.until != HALTING
             emigrants = island.emigrants(int(request.until)) if migrates else []
         sample = tuple(self._sample)
         self._sample.clear()
-        return StepReply(island.report(), emigrants, points, sample)
+        return StepReply(island.report(), emigrants, points, sample, island.hand_over())
 
     def _hand_out(self, island: Island, request: StepRequest) -> Points | None:
         """The island's points that workers do not have yet, as far as they are wanted."""

@@ -26,6 +26,7 @@ OTHER_VALUES = {
     "constraint_handling": "feasibility",
     "batch": 8,
     "scouts": "covariance",
+    "take_turns": True,
 }
 
 

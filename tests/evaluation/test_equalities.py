@@ -28,7 +28,7 @@ def test_a_tolerance_that_swallows_the_box_is_named_before_any_evaluation(equali
 
 
 def test_a_smaller_tolerance_is_kept_to(recwarn):
-    total = LinearConstraint([1, 1], 1e-6, 1e-6)
+    total = NonlinearConstraint(np.sum, 1e-6, 1e-6)
     result = ray_de.minimize(
         np.sum, TINY, constraints=total, equality_tolerance=1e-8, budget=2000, seed=1
     )

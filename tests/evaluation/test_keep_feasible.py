@@ -11,7 +11,7 @@ import ray_de
 from tests.support import SHARED_RAY, assert_same_run
 
 BOX = [(-5, 5)] * 2
-SUM = LinearConstraint([1, 1], ub=3, keep_feasible=True)
+SUM = NonlinearConstraint(np.sum, -np.inf, 3, keep_feasible=True)
 
 
 def loss(x):
@@ -30,8 +30,6 @@ def run(fun=loss, **settings):
     "limit",
     [
         SUM,
-        NonlinearConstraint(np.sum, -np.inf, 3, keep_feasible=True),
-        Bounds(-np.inf, [1.5, 1.5], keep_feasible=True),
         {"type": "ineq", "fun": lambda x: 3 - x.sum(), "keep_feasible": True},
     ],
 )
@@ -45,6 +43,19 @@ def test_forbidden_points_are_skipped_and_count_against_the_budget(limit, vector
     assert f"{len(skipped):,} broke a constraint with keep_feasible" in result.message
     assert all(row["value"] is None and row["violation"] > 0 for row in skipped)
     assert result.fun == loss(result.x) == pytest.approx(0.5, abs=0.05)  # at (1.5, 1.5)
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [
+        LinearConstraint([1, 1], ub=3, keep_feasible=True),
+        Bounds(-np.inf, [1.5, 1.5], keep_feasible=True),
+    ],
+)
+def test_under_linear_constraints_only_a_start_point_can_be_skipped(limit):
+    result = run(constraints=limit, x0=[4, 4], budget=200)
+    assert result.evaluations["status"].to_pylist() == ["skipped"] + ["ok"] * 199
+    assert result.fun == pytest.approx(0.5)
 
 
 def test_only_the_marked_components_forbid_and_each_is_called_once():
@@ -112,7 +123,7 @@ def test_a_command_on_workers_is_neither_run_nor_retried_there():
     program = "import sys; x = float(sys.argv[1]); assert x <= 0; print(x)"
     result = run(
         ray_de.Command([sys.executable, "-Sc", program, "{{x0}}"]),
-        constraints=LinearConstraint([1, 0], ub=0, keep_feasible=True),
+        constraints=NonlinearConstraint(lambda x: x[0], -np.inf, 0, keep_feasible=True),
         workers=ray_de.Workers(1, retries=2),
         budget=24,
     )

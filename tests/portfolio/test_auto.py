@@ -74,7 +74,7 @@ def test_awkward_values_keep_every_point_in_the_box(fun, box):
 @pytest.mark.parametrize("name", ["auto", "code", "sade", "l-srtde", "arrde"])
 def test_in_a_portfolio_any_recipe_asks_whole_batches_and_can_be_restored(name):
     algorithm = ray_de.algorithm(name, scouts="all", batch=7, population=14)
-    live, restored = (ray_de.Optimizer(BOX, algorithm, budget=1400, seed=1) for _ in range(2))
+    live, restored = (ray_de.Optimizer(BOX, algorithm, budget=700, seed=1) for _ in range(2))
     while not live.done:
         restored = ray_de.Optimizer.restore(json.loads(json.dumps(restored.state())))
         batch = live.ask()

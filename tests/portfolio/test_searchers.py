@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 
 import ray_de
 from ray_de.core.box import Box
+from ray_de.core.linalg import cholesky, product
 from ray_de.core.ordering import BestPoint
 from ray_de.portfolio.bfgs import BFGS, next_length
 from ray_de.portfolio.cmaes import CMAES, strategy_parameters
 from ray_de.portfolio.coordinate_search import CoordinateSearch, next_position
-from ray_de.portfolio.linalg import cholesky, product
 from ray_de.portfolio.restarting import StartInfo
 from ray_de.portfolio.unit_cube import UnitCube, fold
 from tests.support import assert_same_run, floats, ints, scores, seeded, started

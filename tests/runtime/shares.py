@@ -3,6 +3,6 @@
 SEARCHERS = ("population", "coordinates", "quasi_newton", "covariance")
 
 
-def assert_every_searcher_had_turns(result):
-    for name in SEARCHERS:
+def assert_every_searcher_had_turns(result, searchers=SEARCHERS):
+    for name in searchers:
         assert any(result.history[f"share_{name}"].to_pylist()), name

@@ -78,7 +78,7 @@ def test_killed_at_any_moment_it_ends_as_an_unbroken_run(places):
     command, scope = script(STUDY), {"__name__": "study"}
     exec(STUDY, scope)
     unbroken = scope["study"](0, backend="local", record="evaluations")
-    assert_every_searcher_had_turns(unbroken)
+    assert_every_searcher_had_turns(unbroken, ["population", "trust_region", "surrogate"])
     Path("calls").unlink()
 
     moments = np.sort(np.random.default_rng(1).integers(5, 420, len(places) - 1))
