@@ -13,11 +13,13 @@ import numpy as np
 import typer
 
 from experiments.benchmarks.targets import TARGETS
+from experiments.simulations.cost import cost_lines
 from experiments.simulations.rows import Row, all_rows
 from experiments.simulations.solvers import PEERS, ours
 from ray_de.core.arrays import Floats
 
 OURS = "auto"
+COST = "cost"
 TIE = 1e-8  # errors that differ by less than this, or by less than this share, are equal
 
 
@@ -67,8 +69,10 @@ def main(
 ) -> None:
     """Run auto beside its peers on problems like real simulations."""
     rows = all_rows(nist)
-    if unknown := set(names or ()) - set(rows):
-        raise typer.BadParameter(f"{', '.join(unknown)}: the rows are {', '.join(rows)}")
+    known = [*rows, COST]
+    names = names or known
+    if unknown := set(names) - set(known):
+        raise typer.BadParameter(f"{', '.join(unknown)}: the rows are {', '.join(known)}")
     store.mkdir(parents=True, exist_ok=True)
     seeds = range(first_seed, first_seed + runs)
     print("| Problems | Runs | Peer | Solved by `auto` and the peer | Wins to losses |")
@@ -85,7 +89,7 @@ def main(
                 path.write_text(json.dumps(errors))
             return errors
 
-        for name in names or rows:
+        for name in filter(rows.__contains__, names):
             row = rows[name]
             if not row.cases:
                 print(f"| {row.title} | none: --nist names no folder of .dat files | | | |")
@@ -98,6 +102,8 @@ def main(
                 cells = [" ".join(f"{error:11.4g}" for error in e[i]) for e in errors.values()]
                 print(f"{case:>10}", *cells, sep=" | ")
             print(*table_lines(row, errors), sep="\n", flush=True)
+    if COST in names:  # now that nothing else runs
+        print("", *cost_lines(first_seed), sep="\n")
 
 
 if __name__ == "__main__":

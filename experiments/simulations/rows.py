@@ -108,8 +108,7 @@ def all_rows(nist_folder: Path | None) -> dict[str, Row]:
                 peers=(),
                 settings={"islands": islands},
             )
-            for per_variable in (100, 1000)
-            for islands in (1, 4)
+            for per_variable, islands in ((100, 1), (100, 4), (1000, 1), (1000, 4), (10_000, 1))
         },
     }
 

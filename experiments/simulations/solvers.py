@@ -106,7 +106,7 @@ def cobyla(meter: Meter, rng: np.random.Generator) -> None:
     import nlopt
 
     def constraints(result: Floats, x: Floats, _: Floats) -> None:
-        result[:] = meter.constraints(x) + 1e-8
+        result[:] = meter.constraints(x) + 1e-5  # it too ends just outside
 
     start = rng.uniform(meter.low, meter.high)
     solver = nlopt.opt(nlopt.LN_COBYLA, meter.dim)
@@ -114,7 +114,8 @@ def cobyla(meter: Meter, rng: np.random.Generator) -> None:
     solver.add_inequality_mconstraint(constraints, np.zeros(len(meter.constraints(start))))
     solver.set_lower_bounds(meter.low)
     solver.set_upper_bounds(meter.high)
-    solver.set_xtol_rel(1e-8)
+    solver.set_initial_step((meter.high - meter.low) / 4)
+    solver.set_xtol_rel(1e-6)
     solver.set_maxeval(meter.left + 1)
     with contextlib.suppress(nlopt.RoundoffLimited, nlopt.runtime_error):
         solver.optimize(start)
@@ -125,7 +126,7 @@ def least_squares(meter: Meter, rng: np.random.Generator) -> None:
     from scipy import optimize
 
     start = rng.uniform(meter.low, meter.high)
-    optimize.least_squares(meter.residuals, start, bounds=(meter.low, meter.high), x_scale="jac")
+    optimize.least_squares(meter.residuals, start, bounds=(meter.low, meter.high))
 
 
 @restarted
