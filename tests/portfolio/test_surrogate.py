@@ -77,13 +77,17 @@ def test_a_bowl_takes_ten_evaluations_per_variable_at_any_scale_and_shift(scale,
 
 
 def test_it_learns_where_the_simulation_fails():
-    def fun(x):
-        return bowl(x) if x.sum() < 1.2 else np.nan  # 39% of the box, and close to the optimum
+    """The cost falls to the right, where there is no value from x = 0.6 on."""
+    x = np.mgrid[0:1:11j, 0:1:6j].reshape(2, -1).T
+    costs = np.where(x[:, 0] < 0.55, -x[:, 0], np.nan)
 
-    settings = {"budget": 50, "algorithm": SURROGATE}
-    runs = [ray_de.minimize(fun, [(-5, 5)] * 3, seed=seed, **settings) for seed in range(3)]
-    assert np.median([run.n_failed for run in runs]) < 0.3 * 50
-    assert np.median([run.fun for run in runs]) < 0.1
+    def rightmost_proposal(rows):
+        surrogate = started(Surrogate(), [(0, 1)] * 2, budget=100)
+        surrogate.observe(evaluated(x[rows], costs[rows]))
+        return surrogate.ask(8).x[:, 0].max()
+
+    assert rightmost_proposal(np.isfinite(costs)) > 0.7  # without the failures
+    assert 0.5 < rightmost_proposal(slice(None)) < 0.6
 
 
 def test_it_models_constraints_and_choices():

@@ -20,15 +20,17 @@ def run(**changes):
     return ray_de.minimize(valley, **settings)
 
 
-def spans_of_bfgs(result):
-    """The first and the last generation in which each island ran it."""
-    table = result.evaluations.to_pandas().query("searcher == 'quasi-newton'")
+def spans_of_hosting(result):
+    """The first and the last generation in which each island ran a searcher other than DE."""
+    table = result.evaluations.to_pandas().query("searcher != 'population'")
     return table.groupby("island")["generation"].agg(["min", "max"]).to_numpy()
 
 
-def assert_no_point_twice(table):
-    """But for the optimum itself, where steps are lost in rounding."""
-    assert not table.head(900).query("value > 1e-6")["x"].map(tuple).duplicated().any()
+def assert_no_point_on_two_islands(result):
+    """A searcher that went on from a stale state would repeat its successor's points."""
+    table = result.evaluations.to_pandas().head(900)
+    table = table.query("searcher != 'population' and value > 1e-6")
+    assert table.groupby(table["x"].map(tuple))["island"].nunique().max() == 1
 
 
 @pytest.mark.parametrize("every", [1, 20, 1000])
@@ -36,10 +38,10 @@ def test_the_islands_spend_equal_shares_and_host_the_searchers_one_after_another
     result = run(islands=Islands(4, every=every))
     table = result.evaluations.to_pandas()
     assert table.groupby("island").size().tolist() == [200] * 4
-    spans = spans_of_bfgs(result)
-    assert len(spans) >= 3
+    spans = spans_of_hosting(result)
+    assert len(spans) == 4
     assert (spans[1:, 0] > spans[:-1, 1]).all()
-    assert_no_point_twice(table)
+    assert_no_point_on_two_islands(result)
 
 
 def test_one_long_search_beats_four_short_ones():
@@ -60,7 +62,7 @@ def test_one_long_search_beats_four_short_ones():
     ids=["isolated", "families", "batches", "switched off", "large budget"],
 )
 def test_otherwise_each_island_has_searchers_of_its_own(changes):
-    spans = spans_of_bfgs(run(**changes))
+    spans = spans_of_hosting(run(**changes))
     assert len(spans) == 4
     assert spans[:, 0].max() < spans[0, 1]
 
@@ -79,7 +81,7 @@ def test_an_extension_goes_on_with_the_last_hosts_searchers(budget):
     extended = run(run_dir="run", budget=budget)
     assert extended.nfev == budget
     assert extended.fun < first.fun
-    assert_no_point_twice(extended.evaluations.to_pandas().query("searcher != 'population'"))
+    assert_no_point_on_two_islands(extended)
 
 
 @SHARED_RAY

@@ -108,7 +108,8 @@ def test_two_steps_on_a_line_give_a_parabolas_slope_and_a_failed_one_is_left_out
     assert_allclose(jacobian, [[3, 5]])
     assert len(frozen) == 0
     steps[1::2] = changes[1::2] = 0
-    jacobian, frozen = differences.fit_jacobian(*differences.without_curvature(steps, changes))
+    with np.errstate(all="ignore"):  # as in a searcher
+        jacobian, frozen = differences.fit_jacobian(*differences.without_curvature(steps, changes))
     assert_allclose(jacobian, [[3, 0]])
     assert_allclose(abs(frozen), [[0, 1]])
 
