@@ -1,5 +1,7 @@
 """The trust-region search, with SQP for constraints and with Gauss-Newton for residuals."""
 
+import time
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -244,6 +246,7 @@ def test_it_is_told_in_any_order_and_is_restored(fun, box):
 @SHARED_RAY
 def test_on_asynchronous_workers():
     def in_a_disc(x):
+        time.sleep(0.03)  # shorter evaluations are handed out many at a time, leaving few rounds
         return Outcome(x[0] + x[1], [x @ x - 2])
 
     workers = Workers(2, asynchronous=True)
