@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ray_de.core import checks, limits
 from ray_de.core.arrays import Floats, Ints
+from ray_de.core.grid import exp
 
 Scalar = str | int | float | bool | None
 
@@ -208,8 +209,7 @@ class Integer:
         """Return the whole number nearest to the value at each coordinate."""
         if self._grid:
             return self._grid.decode(coordinates).astype(np.int64)
-        # NumPy's exp is avoided, as it can round differently from one memory layout to another.
-        values = [math.exp(each) for each in coordinates] if self.log else coordinates
+        values = exp(coordinates) if self.log else coordinates
         return np.rint(values).clip(self.low, self.high).astype(np.int64)
 
 

@@ -229,7 +229,7 @@ class ProblemInstance:
             "optimum": self.optimum,
             "maximize": self.maximize,
             "noisy": self.noisy,
-            **({"repeats": True} if self.noisy else {}),  # the first release made none
+            **({"repeats": True} if self.noisy else {}),  # runs stored in format 1 have none
             "marks": self.checkpoints,
             "dim": self.dim,
             "fingerprints": identity.fingerprints(self.objective),

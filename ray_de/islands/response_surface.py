@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ray_de.core.arrays import Floats
-from ray_de.core.linalg import cholesky, norm, product
+from ray_de.core.linalg import cholesky, norm, product, times, triangular_inverse
 
 MAX_VARIABLES = 20
 MIN_POINTS_PER_TERM = 8
@@ -55,7 +55,7 @@ def _nested_fits(offsets: Floats, costs: Floats) -> Iterator[_Fit]:
         factor = cholesky(product(offsets.T, offsets) / len(costs))
         if factor is None:
             return
-        z = _forward_substitution(factor.T, offsets.T).T
+        z = product(offsets, triangular_inverse(factor))
         if fit := _fit(z, costs):
             yield fit._replace(step=product(fit.step, factor))
         nearest = np.argsort((z**2).sum(axis=1), kind="stable")[: int(SHRINK * len(costs))]
@@ -101,13 +101,5 @@ def _solve(matrix: Floats, vector: Floats) -> Floats | None:
     upper = cholesky(matrix)
     if upper is None:
         return None
-    half_solved = _forward_substitution(upper.T, vector[:, None])
-    return _forward_substitution(upper[::-1, ::-1], half_solved[::-1])[::-1, 0]
-
-
-def _forward_substitution(lower: Floats, right_sides: Floats) -> Floats:
-    solved = np.array(right_sides, order="C")
-    for i in range(len(lower)):
-        solved[i] /= lower[i, i]
-        solved[i + 1 :] -= lower[i + 1 :, i, None] * solved[i]
-    return solved
+    inverse = triangular_inverse(upper)
+    return times(inverse, product(vector, inverse))

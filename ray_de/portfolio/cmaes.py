@@ -76,8 +76,8 @@ def _mu_eff_of_pairs(weights: Floats, ranking: Ints) -> float:
 class CMAES(RestartingSearcher):
     """CMA-ES. Its first run starts amid DE's better members, and later ones at random.
 
-    Under noise it has a larger population, in mirrored pairs, and it
-    recommends the means of its runs.
+    Under noise it has a larger population, in mirrored pairs, and it recommends the means of its
+    runs.
 
     Attributes:
         mean: m, the mean of the distribution.
