@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from ray_de.core.arrays import Floats
+    from ray_de.postprocessing.designs import Designs, Formulation
 
 Stop = Literal["budget", "target", "time", "callback", "exhausted", "interrupted", "error"]
 TABLES = ("history", "evaluations", "migrations", "snapshots")
@@ -60,6 +61,7 @@ class Result:
     _load_table: Callable[[str], "pa.Table"] = field(repr=False)
     residuals: "Floats | None" = field(default=None, repr=False)
     fun_stderr: float | None = None
+    _formulation: "Formulation | None" = field(default=None, repr=False)
 
     @property
     def feasible(self) -> bool:
@@ -107,6 +109,14 @@ class Result:
             "n_failed": self.n_failed,
             "violation": self.violation,
         }
+
+    @cached_property
+    def _designs(self) -> "Designs":
+        from ray_de.postprocessing.designs import Designs
+
+        if self._formulation is None:
+            raise ValueError("this result was pickled by an earlier release; use ray_de.load")
+        return Designs(self.evaluations, self._formulation)
 
     def __getstate__(self) -> dict[str, Any]:
         # The loader reaches into the run that made it, so a copy takes the tables themselves.

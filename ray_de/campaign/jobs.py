@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 from ray_de.campaign.cases import ProblemInstance
 from ray_de.campaign.solvers import Solver
 from ray_de.campaign.trace import RunTrace
+from ray_de.columns import encodable
 from ray_de.core.failure import cause_of
 from ray_de.evaluation.command.command import Command
 from ray_de.runtime import early_warnings
 from ray_de.settings import Diagnostics
 from ray_de.store.campaigns import KEY, Key, Record
-from ray_de.store.columns import encodable
 
 
 class Job(NamedTuple):

@@ -18,6 +18,7 @@ from ray_de.reporting.run_page import run_page
 from ray_de.reporting.wording import printable
 from ray_de.store import layout
 from ray_de.store.campaigns import REPORT, REPORT_TABLES
+from ray_de.store.reader import read_result
 
 # Tables that one report of a folder may have and the next may not.
 OPTIONAL_TABLES = (
@@ -84,7 +85,7 @@ def report(
             raise ValueError(
                 f"{run_dir} is a single run, which is reported with nothing to compare"
             )
-        page, statistics = run_page(run_dir)
+        page, statistics = run_page(read_result(run_dir), layout.read_manifest(run_dir))
         return _publish(page, statistics, extra_files={}, sources=paths, out=out)
     results = load_results(
         *paths,

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyarrow.compute as pc
@@ -14,7 +13,6 @@ from ray_de.reporting.run_searchers import Searchers
 from ray_de.reporting.wording import counted, duration
 from ray_de.result import Result
 from ray_de.store import layout
-from ray_de.store.reader import read_result
 from ray_de.store.schema import decode_space
 from ray_de.variables import by_element
 
@@ -35,10 +33,11 @@ class WorkerUse(NamedTuple):
     busy: float | None  # a lower bound: start-up and the pause before a resume count as idle
 
 
-def run_page(run_dir: Path) -> tuple[Page, dict[str, Any]]:
-    """Return the page of a stored run, and its statistics as plain values."""
-    manifest = layout.read_manifest(run_dir)
-    result = read_result(run_dir)
+def run_page(result: Result, manifest: Mapping[str, Any]) -> tuple[Page, dict[str, Any]]:
+    """Return the page of a run, and its statistics as plain values.
+
+    ``manifest`` has the run's settings, as ``run.json`` does.
+    """
     plan = manifest["plan"]
     objective = manifest["objective"]
     names = [algorithm["name"] for algorithm in plan["algorithms"]]
@@ -48,7 +47,7 @@ def run_page(run_dir: Path) -> tuple[Page, dict[str, Any]]:
 
     failures = _count_failures(result)
     routes = _count_migrations(result)
-    use = _worker_use(result, manifest, run_dir)
+    use = _worker_use(result, manifest)
     figures = IslandFigures(result.history, labels)
     searchers = Searchers(result, plan, labels)
     sections: Sections = {
@@ -70,7 +69,7 @@ def run_page(run_dir: Path) -> tuple[Page, dict[str, Any]]:
         sections=sections,
     )
     statistics = result.summary() | {
-        "run_dir": str(run_dir),
+        "run_dir": result.run_dir and str(result.run_dir),
         "failures": failures,
         "migrations": routes,
         **searchers.statistics(),
@@ -98,14 +97,14 @@ def _count_migrations(result: Result) -> list[dict[str, Any]]:
     return list(groups.sort_by([("source", "ascending"), ("target", "ascending")]).to_pylist())
 
 
-def _worker_use(result: Result, manifest: Mapping[str, Any], run_dir: Path) -> WorkerUse | None:
+def _worker_use(result: Result, manifest: Mapping[str, Any]) -> WorkerUse | None:
     """Sum up the times of the evaluations. Return None if none is recorded."""
     evaluations = result.evaluations
     seconds = evaluations["seconds"].filter(pc.is_finite(evaluations["seconds"]))
-    if len(seconds) == 0:
+    if len(seconds) == 0 or result.run_dir is None:
         return None
-    created = datetime.fromisoformat(manifest["created"])
-    updated = datetime.fromisoformat(layout.read_status(run_dir)["updated"])
+    created = datetime.fromisoformat(layout.read_manifest(result.run_dir)["created"])
+    updated = datetime.fromisoformat(layout.read_status(result.run_dir)["updated"])
     elapsed = (updated - created).total_seconds()
     workers = manifest["execution"]["workers"]
     total = pc.sum(seconds).as_py()

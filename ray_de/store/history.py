@@ -18,6 +18,7 @@ from ray_de.core.warning import warn
 from ray_de.islands.config import RunConfig
 from ray_de.islands.estimate import Estimate
 from ray_de.islands.history import HistoryDelta, IslandReport, Row
+from ray_de.postprocessing.designs import Formulation
 from ray_de.result import SINGLE_NOISY_VALUE, Result, Stop
 from ray_de.store import tables
 
@@ -143,6 +144,7 @@ class RunHistory:
             _load_table=partial(self._table, len(self.history), len(self.migrations)),
             residuals=self._residuals_of(best),
             fun_stderr=estimate.fresh.stderr if estimate else None,
+            _formulation=Formulation(config.space, config.maximize, config.noisy, config.start),
         )
 
     def number_rows(self, final: bool = False) -> None:

@@ -6,8 +6,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ray_de.columns import concatenated
 from ray_de.files import atomic_write
-from ray_de.store.columns import concatenated
 
 PART_BYTES = 2_000_000
 

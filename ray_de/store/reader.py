@@ -36,7 +36,7 @@ def read_result(run_dir: Path) -> Result:
         status["message"] += run.origin_of_value(status)
     status["x"] = _with_arrays(status["x"])
     fields = {name: status[name] for name in status.keys() - {"updated", "feasible"}}
-    return Result(**fields, run_dir=run_dir, _load_table=run.table)
+    return Result(**fields, run_dir=run_dir, _load_table=run.table, _formulation=run.formulation)
 
 
 def _residuals_at(x: Any, run_dir: Path) -> Floats | None:
@@ -74,7 +74,8 @@ class _StoredRun:
     def __init__(self, run_dir: Path) -> None:
         plan = layout.read_manifest(run_dir)["plan"]
         self._run_dir = run_dir
-        self._space = schema.decode_space(plan["space"])
+        self.formulation = schema.decode_formulation(plan)
+        self._space = self.formulation.space
         self._sign = -1.0 if plan["maximize"] else 1.0
         self._islands = plan["islands"]["n"]
         self._target = plan["target"]

@@ -18,6 +18,7 @@ import itertools
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from ray_de.postprocessing.designs import Formulation
 from ray_de.settings import Diagnostics, Islands
 from ray_de.space import Space
 from ray_de.store import format_1
@@ -103,6 +104,12 @@ def decode_config(plan: Mapping[str, Any], algorithms: "list[Algorithm]") -> "Ru
         maximize=plan["maximize"],
         diagnostics=Diagnostics(**plan["diagnostics"]),
     )
+
+
+def decode_formulation(plan: Mapping[str, Any]) -> Formulation:
+    start = plan["start"]
+    points = start["x"], start["values"], start["violations"]
+    return Formulation(decode_space(plan["space"]), plan["maximize"], plan["noisy"], points)
 
 
 def encode_algorithm(algorithm: "Algorithm") -> Stored:

@@ -7,29 +7,18 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from ray_de.columns import concatenated, encodable, loose_column, point_columns
 from ray_de.core.arrays import Floats
 from ray_de.core.evaluations import NO_INFO, EvaluationInfo
 from ray_de.core.failure import Failure
 from ray_de.islands.history import GenerationRecord, Row, Snapshot
 from ray_de.space import Space
-from ray_de.store.columns import concatenated, encodable, list_column, loose_column, variable_column
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 HISTORY = ("island", "generation", "nfev", "best", "diversity")
 MIGRATIONS = ("generation", "source", "target", "value", "accepted")
-EVALUATIONS = (
-    "id",
-    "island",
-    "generation",
-    "value",
-    "violation",
-    "status",
-    "cause",
-    "attempts",
-    "seconds",
-)
 _INTEGERS = {
     "island",
     "generation",
@@ -249,7 +238,7 @@ def _location_columns(
     return {
         "island": np.array([batch.island for batch in batches], np.int64).repeat(sizes),
         "generation": np.array([batch.generation for batch in batches], np.int64).repeat(sizes),
-        **_point_columns(x, space),
+        **point_columns(x, space),
     }
 
 
@@ -261,20 +250,3 @@ def in_order(name: str, parts: Sequence["pa.Table"]) -> "pa.Table":
         fixed = table.column_names[: table.column_names.index("seconds") + 1]
         table = table.select(fixed + sorted(table.column_names[len(fixed) :]))
     return table.sort_by([(key, "ascending") for key in keys.get(name, ("generation", "island"))])
-
-
-def column_of(name: str, space: Space) -> str:
-    """A variable's column, which has a prefix if its name is that of a built-in one."""
-    if name in EVALUATIONS:
-        while name in EVALUATIONS or name in (space.names or ()):
-            name = f"x_{name}"
-    return name
-
-
-def _point_columns(x: Floats, space: Space) -> dict[str, "pa.Array"]:
-    if space.names is None:
-        return {"x": list_column(space.array(x))}
-    return {
-        column_of(name, space): variable_column(variable, values)
-        for variable, (name, values) in zip(space.declared, space.columns(x).items())
-    }

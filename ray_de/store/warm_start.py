@@ -13,6 +13,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from ray_de.columns import EVALUATIONS, column_of, is_json_coded
 from ray_de.core import checks
 from ray_de.core.evaluations import SKIPPED
 from ray_de.core.failure import Status
@@ -24,9 +25,7 @@ from ray_de.result import Result
 from ray_de.space import Space
 from ray_de.spreadsheets import CsvTable, NumberParser, folded, read_table
 from ray_de.store import layout
-from ray_de.store.columns import is_json_coded
 from ray_de.store.reader import read_result
-from ray_de.store.tables import EVALUATIONS, column_of
 from ray_de.variables import Choice, Variable, element_names, elements, size_of
 
 NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none")

@@ -7,12 +7,12 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
+from ray_de.columns import concatenated
 from ray_de.core.evaluations import Evaluations
 from ray_de.core.sources import without_printed_values
 from ray_de.core.warning import warn
 from ray_de.result import TABLES, Result
 from ray_de.store import layout, schema, tables
-from ray_de.store.columns import concatenated
 from ray_de.store.history import RunHistory
 from ray_de.store.journal import Journal, read_journal
 from ray_de.store.parts import PartWriter

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ray_de.columns import encodable
 from ray_de.settings import SQLITE
-from ray_de.store.columns import encodable
 from ray_de.tracking.curves import Point
 
 if TYPE_CHECKING:

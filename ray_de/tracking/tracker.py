@@ -144,7 +144,7 @@ class Tracker:
         client.log_points(self._run, (each for each in distinct if each.step > self._logged_step))
 
     def _convergence_figure(self, history: Mapping[str, Floats]) -> "Figure":
-        from ray_de import plots
+        from ray_de.postprocessing import plots
 
         plan = self._settings["plan"]
         names = self._algorithm_names

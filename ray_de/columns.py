@@ -1,4 +1,4 @@
-"""Arrow columns for users' own values, whose types we cannot know beforehand."""
+"""The Arrow columns of users' own variables and extras, whose names and types vary."""
 
 import contextlib
 import json
@@ -8,10 +8,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ray_de.core.arrays import Floats
+from ray_de.space import Space
 from ray_de.variables import Choice, Variable
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+EVALUATIONS = (
+    "id",
+    "island",
+    "generation",
+    "value",
+    "violation",
+    "status",
+    "cause",
+    "attempts",
+    "seconds",
+)
 
 
 def encodable(text: str) -> str:
@@ -28,17 +42,35 @@ def is_json_coded(variable: Variable) -> bool:
     return huge or (len(kinds) > 1 and kinds != {int, float})
 
 
-def variable_column(variable: Variable, values: Any) -> "pa.Array":
+def column_of(name: str, space: Space) -> str:
+    """A variable's column, which has a prefix if its name is that of a built-in one."""
+    if name in EVALUATIONS:
+        while name in EVALUATIONS or name in (space.names or ()):
+            name = f"x_{name}"
+    return name
+
+
+def point_columns(x: Floats, space: Space) -> dict[str, "pa.Array"]:
+    """The columns of points that are given in the search's coordinates."""
+    if space.names is None:
+        return {"x": _list_column(space.array(x))}
+    return {
+        column_of(name, space): _variable_column(variable, values)
+        for variable, (name, values) in zip(space.declared, space.columns(x).items())
+    }
+
+
+def _variable_column(variable: Variable, values: Any) -> "pa.Array":
     import pyarrow as pa
 
     if is_json_coded(variable):
         return pa.array([json.dumps(value, ensure_ascii=False) for value in values], pa.string())
     if isinstance(variable, Choice):
         return pa.array(values.tolist(), pa.array(variable.choices).type)
-    return pa.array(values) if variable.size is None else list_column(values)
+    return pa.array(values) if variable.size is None else _list_column(values)
 
 
-def list_column(rows: NDArray[Any]) -> "pa.Array":
+def _list_column(rows: NDArray[Any]) -> "pa.Array":
     """A column with a list for each row of a matrix."""
     import pyarrow as pa
 
