@@ -161,6 +161,13 @@ class Diagnostics:
         object.__setattr__(self, "snapshots", checks.integer("snapshots", self.snapshots, low=0))
 
 
+class _DefaultName(str):
+    """A name that the user did not give, and that therefore yields to the environment's."""
+
+
+_DEFAULT_EXPERIMENT = _DefaultName("ray-de")
+
+
 @dataclass(frozen=True)
 class Tracking:
     """Settings for where and how a run appears in MLflow.
@@ -169,13 +176,15 @@ class Tracking:
         uri: The URI of the tracking store. By default it is MLFLOW_TRACKING_URI if that is set,
             and otherwise ``sqlite:///mlflow.db``.
         experiment: The name of the MLflow experiment, which is created if it does not exist.
+            Unless it is given, a stored run stays in its experiment, and a new one goes to that
+            of MLFLOW_EXPERIMENT_NAME or MLFLOW_EXPERIMENT_ID if one of them is set.
         run_name: The name of the MLflow run. By default it is made of the objective's and the
             algorithm's names.
         tags: The tags of the MLflow run.
     """
 
     uri: str | None = None
-    experiment: str = "ray-de"
+    experiment: str = _DEFAULT_EXPERIMENT
     run_name: str | None = None
     tags: Mapping[str, Any] | None = None
 
@@ -205,6 +214,11 @@ class Tracking:
         if tracking is None or isinstance(tracking, bool):
             return cls() if tracking else None
         return tracking if isinstance(tracking, Tracking) else cls(tracking)
+
+    @property
+    def names_experiment(self) -> bool:
+        """Whether ``experiment`` was given, and is not just the default."""
+        return not isinstance(self.experiment, _DefaultName)
 
     def resolved_uri(self) -> str:
         """Return the URI to use. A SQLite path is made absolute, so that it holds in any folder."""

@@ -25,7 +25,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # further threads spin as Nu
 def own_folder(tmp_path, monkeypatch):
     """Each test works in an empty folder, and reaches no cluster or server of the user's."""
     monkeypatch.chdir(tmp_path)
-    for name in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI"):
+    for name in (
+        "RAY_ADDRESS",
+        "MLFLOW_TRACKING_URI",
+        "MLFLOW_EXPERIMENT_NAME",
+        "MLFLOW_EXPERIMENT_ID",
+    ):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
 

@@ -149,7 +149,8 @@ class Campaign:
                 missing = writer.begin(self._settings(plan, path) | call, set(jobs))
             tracker = None
             if tracking:
-                tracker = stack.enter_context(CampaignTracker(tracking, path))
+                tracker = stack.enter_context(CampaignTracker(tracking, path, len(missing)))
+                stack.callback(writer.flush)  # the tracker's last upload reads the directory
             missing_jobs = [job for key, job in jobs.items() if key in missing]
             n_stored = len(jobs) - len(missing)
             with _progress_watcher(len(jobs), n_stored, progress, tracker) as watch:
@@ -197,7 +198,7 @@ def _progress_watcher(
         if bar:
             bar.show(stored + made, f"{failed:,} failed" if failed else "")
         if tracker:
-            tracker.log_progress(stored + made, failed)
+            tracker.note_progress(made)
 
     with contextlib.closing(bar) if bar else contextlib.nullcontext():
         yield watch

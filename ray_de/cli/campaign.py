@@ -21,6 +21,7 @@ def campaign(
     backend: Annotated[str | None, Option(help="auto, local or ray.")] = None,
     address: Annotated[str | None, Option(help="A Ray cluster's host:port.")] = None,
     tracking: Annotated[str | None, Option(help="An MLflow URI.")] = None,
+    experiment: Annotated[str | None, Option(help="The MLflow experiment's name.")] = None,
     no_tracking: Annotated[bool, Option("--no-tracking", help="Do not log to MLflow.")] = False,
     no_report: Annotated[bool, Option("--no-report", help="Do not write the report.")] = False,
     as_json: JsonFlag = False,
@@ -37,7 +38,7 @@ def campaign(
             "report": False if no_report else None,
         },
         "workers": {"n": workers},
-        "tracking": config.tracking_flags(tracking, no_tracking),
+        "tracking": config.tracking_flags(tracking, experiment, no_tracking),
     }
     folder = file.absolute().parent
     with output.exit_on_bad_input():

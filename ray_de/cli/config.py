@@ -83,11 +83,12 @@ def override(tables: Tables, flags: Tables) -> None:
             tables[name] = tables.get(name, {}) | given
 
 
-def tracking_flags(uri: str | None, no_tracking: bool) -> dict[str, Any]:
-    """The ``[tracking]`` table that ``--tracking`` and ``--no-tracking`` stand for."""
+def tracking_flags(uri: str | None, experiment: str | None, no_tracking: bool) -> dict[str, Any]:
+    """The ``[tracking]`` table for ``--tracking``, ``--experiment`` and ``--no-tracking``."""
+    table = {"uri": uri, "experiment": experiment}
     if no_tracking:
-        return {"uri": uri, "enabled": False}
-    return {"uri": uri, "enabled": True if uri else None}
+        return table | {"enabled": False}
+    return table | {"enabled": True if uri or experiment else None}
 
 
 def resume_metadata(tables: Tables, folder: Path, store: ray_de.Tracking | None) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from ray_de.cli.relocation import relocated
 from ray_de.core import checks
 from ray_de.files import parse_toml
 from ray_de.store import layout
+from ray_de.tracking.links import last_tracking
 
 
 def _flag(panel: str, help_text: str, *names: str) -> Any:
@@ -71,6 +72,7 @@ def run(
     run_dir: Annotated[Path | None, _flag("Results", "By default a new folder in runs/.")] = None,
     record: Annotated[str | None, _flag("Results", "auto, evaluations or generations.")] = None,
     tracking: Annotated[str | None, _flag("Results", "An MLflow URI.")] = None,
+    experiment: Annotated[str | None, _flag("Results", "The MLflow experiment's name.")] = None,
     no_tracking: Annotated[
         bool, _flag("Results", "Do not log to MLflow.", "--no-tracking")
     ] = False,
@@ -105,7 +107,7 @@ def run(
             "retries": retries,
             "asynchronous": asynchronous,
         },
-        "tracking": config.tracking_flags(tracking, no_tracking),
+        "tracking": config.tracking_flags(tracking, experiment, no_tracking),
     }
     with output.exit_on_bad_input():
         if not (file or problem or function):
@@ -146,6 +148,10 @@ def resume(
     tables, folder = relocated(stored, run_dir)
     if folder != Path(stored["folder"]):
         print(f"It was started in {stored['folder']}, and goes on in {folder}.", file=sys.stderr)
+    with output.exit_on_bad_input():
+        tracking = last_tracking(run_dir, tables.get("tracking", {}).get("uri"))
+    if tracking.names_experiment:  # `ray-de sync` may have taken it to another one
+        config.override(tables, {"tracking": {"experiment": tracking.experiment}})
     config.override(tables, {"workers": {"n": workers}})
     if is_campaign:
         flags: dict[str, Any] = {"run_dir": str(run_dir.absolute()), "address": address}

@@ -83,14 +83,24 @@ def list_names(what: Listing, as_json: JsonFlag = False) -> None:
 def sync(
     run_dir: Path,
     tracking: Annotated[str | None, typer.Option(help="By default the store that it used.")] = None,
+    experiment: Annotated[str | None, typer.Option(help="By default the one it is in.")] = None,
 ) -> None:
     """Upload a stored run or campaign to MLflow, or bring it up to date there."""
-    from ray_de.campaign.tracker import upload as upload_campaign
+    from ray_de.campaign.upload import BusyError
+    from ray_de.campaign.upload import upload as upload_campaign
+    from ray_de.tracking.links import last_tracking
     from ray_de.tracking.tracker import upload as upload_run
 
     with output.exit_on_bad_input():
         upload = upload_campaign if layout.CAMPAIGN.is_in(run_dir) else upload_run
-        error = upload(run_dir.absolute(), tracking)
+        settings = last_tracking(run_dir, tracking, experiment)
+        try:
+            error = upload(run_dir.absolute(), settings)
+        except BusyError as busy:
+            if settings.experiment != last_tracking(run_dir, tracking).experiment:
+                output.fail(f"{busy} Change its experiment when that has ended.", output.FAILED)
+            print(busy)
+            return
     if error:
         output.fail(f"MLflow did not take it: {error}", output.FAILED)
     print(f"{run_dir} is up to date in MLflow.")
@@ -107,9 +117,9 @@ def ui(
     from ray_de.tracking.ui import serve
 
     with output.exit_on_bad_input():
-        uri, page = _store_and_page(run_dir, tracking)
+        uri, pages = _store_and_pages(run_dir, tracking)
         if uri.startswith("http"):
-            print(f"That store has a server already: open {uri.rstrip('/')}/{page}")
+            _print_pages("That store has a server already: open", uri.rstrip("/"), pages)
             return
         if uri.startswith(SQLITE) and not Path(uri.removeprefix(SQLITE)).is_file():
             raise ValueError(
@@ -120,20 +130,25 @@ def ui(
             socket.create_server(("127.0.0.1", port)).close()
         except OSError as error:
             raise ValueError(f"port {port}: {error.strerror}; choose another with --port") from None
-    print(f"Starting MLflow; Ctrl-C stops it. Open http://127.0.0.1:{port}/{page}", flush=True)
+    _print_pages("Starting MLflow; Ctrl-C stops it. Open", f"http://127.0.0.1:{port}", pages)
     serve(uri, port)
 
 
-def _store_and_page(run_dir: Path | None, uri: str | None) -> tuple[str, str]:
-    """The URI of the MLflow store to show, and the page of the UI to open."""
+def _print_pages(lead: str, server: str, pages: list[str]) -> None:
+    for words, page in zip((lead, "Its curves are at"), pages):
+        print(f"{words} {server}/{page}", flush=True)
+
+
+def _store_and_pages(run_dir: Path | None, uri: str | None) -> tuple[str, list[str]]:
+    """The URI of the MLflow store to show, and the pages of the UI to open."""
     from ray_de.tracking import links
 
     if run_dir is None:
-        return Tracking(uri).resolved_uri(), f"#/experiments?{links.MODEL_TRAINING}"
+        return Tracking(uri).resolved_uri(), [f"#/experiments?{links.MODEL_TRAINING}"]
     if not layout.CAMPAIGN.is_in(run_dir):
         layout.read_manifest(run_dir)  # raises unless it is a run directory
     tracking = links.last_tracking(run_dir, uri)
-    page = links.page_of(run_dir, tracking)
-    if page is None:
+    pages = links.pages_of(run_dir, tracking)
+    if not pages:
         raise ValueError(f"{run_dir} is not in MLflow; `ray-de sync` uploads it")
-    return tracking.resolved_uri(), page
+    return tracking.resolved_uri(), pages

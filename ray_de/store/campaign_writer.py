@@ -1,5 +1,6 @@
 """Keeping a campaign directory up to date."""
 
+import threading
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -33,6 +34,9 @@ class CampaignWriter:
         self._failed: list[Row] = []
         self._unwritten: list[Record] = []
         self._next_flush = 0.0
+        self._writing = threading.RLock()
+        self._timer: threading.Timer | None = None
+        self._timer_error: Exception | None = None
 
     def open(self) -> dict[str, dict[str, Any]]:
         """Read what is stored. Returns the entries of the algorithms that have runs, by label."""
@@ -67,11 +71,39 @@ class CampaignWriter:
         return missing
 
     def add(self, records: list[Record]) -> None:
-        self._unwritten += records
-        if monotonic() >= self._next_flush:
-            self.flush()
+        """Store the records within ``FLUSH_SECONDS``, however long the next run takes."""
+        with self._writing:
+            self._unwritten += records
+            if monotonic() >= self._next_flush:
+                self.flush()
+            elif self._unwritten and self._timer is None:
+                self._timer = threading.Timer(FLUSH_SECONDS, self._flush_on_time)
+                self._timer.start()
 
     def flush(self) -> None:
+        with self._writing:
+            if self._timer:
+                self._timer.cancel()
+                self._timer = None
+            if self._timer_error:  # more rows would leave curves and results out of step
+                raise self._timer_error
+            self._write_records()
+
+    def close(self) -> None:
+        try:
+            self.flush()
+        finally:
+            self._lock.release()
+
+    def _flush_on_time(self) -> None:
+        with self._writing:
+            try:
+                if self._unwritten:
+                    self.flush()
+            except Exception as error:  # the next flush raises it in the campaign's own thread
+                self._timer_error = error
+
+    def _write_records(self) -> None:
         records, self._unwritten = self._unwritten, []
         with layout.writing_to(self.path):
             if finished := [record for record in records if record.curve]:
@@ -83,12 +115,6 @@ class CampaignWriter:
                 self._failed += failed
                 self._write_failed()
         self._next_flush = monotonic() + FLUSH_SECONDS * bool(records)
-
-    def close(self) -> None:
-        try:
-            self.flush()
-        finally:
-            self._lock.release()
 
     def _write_failed(self) -> None:
         path = self.path / RESULTS / FAILED

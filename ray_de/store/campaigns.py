@@ -59,6 +59,14 @@ def read_results(path: Path) -> "pa.Table":
     return table.take(pa.array(_order(table, read_manifest(path)), pa.int64()))
 
 
+def count_runs(path: Path) -> tuple[int, int]:
+    """How many runs are stored, and how many of those failed. It reads only the files' footers."""
+    import pyarrow.parquet as pq
+
+    counts = {file.name: pq.read_metadata(file).num_rows for file in _files(path, RESULTS)}
+    return sum(counts.values()), counts.get(FAILED, 0)
+
+
 def read_curves(path: Path, columns: Sequence[str] | None = None) -> "pa.Table":
     """A row per run that did not fail, in no order."""
     return _read(path, CURVES, columns)
@@ -69,9 +77,12 @@ def _read(path: Path, name: str, columns: Sequence[str] | None) -> "pa.Table":
     import pyarrow.parquet as pq
 
     empty = schema(name).empty_table().select(columns or schema(name).names)
-    files = sorted((path / name).glob("[!.]*.parquet"))  # macOS adds "._NAME" to archives
-    parts = [pq.ParquetFile(file).read(columns).cast(empty.schema) for file in files]
+    parts = [pq.ParquetFile(file).read(columns).cast(empty.schema) for file in _files(path, name)]
     return pa.concat_tables([empty, *parts])
+
+
+def _files(path: Path, name: str) -> list[Path]:
+    return sorted((path / name).glob("[!.]*.parquet"))  # macOS adds "._NAME" to archives
 
 
 def _order(table: "pa.Table", manifest: Mapping[str, Any]) -> list[int]:

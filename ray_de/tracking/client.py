@@ -1,25 +1,27 @@
 """A wrapper of MLflow's client, which handles its limits and quirks in one place."""
 
-import contextlib
+import base64
 import json
 import logging
 import os
 import re
 import time
 import warnings
+import zlib
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ray_de.columns import encodable
 from ray_de.settings import SQLITE
+from ray_de.tracking.artifacts import ArtifactQueue, error_text
 from ray_de.tracking.curves import Point
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 METRICS_PER_BATCH = 1000
-PARAMETERS_PER_BATCH = 100
 MAX_KEY_LENGTH = 250
 MAX_VALUE_LENGTH = 6000
 EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}  # so the UI shows runs
@@ -30,9 +32,20 @@ class MlflowRun(NamedTuple):
     """A run as an MLflow store holds it, with the last value of each metric."""
 
     id: str
+    experiment: str
+    status: str
+    is_deleted: bool
+    parameters: dict[str, str]
     tags: dict[str, str]
     metrics: dict[str, float]
-    has_ended: bool
+
+
+class Experiment(NamedTuple):
+    """An experiment as an MLflow store holds it. A deleted one keeps its name from being used."""
+
+    id: str
+    name: str
+    is_deleted: bool
 
 
 def quiet_environment() -> dict[str, str]:
@@ -74,7 +87,7 @@ class Client:
     """A connection to one MLflow store. It leaves the caller's own active run alone.
 
     Runs are given by their ids. ``on_progress`` is called as requests finish, so that a slow store
-    can be told from one that hangs.
+    can be told from one that hangs. Artifacts are only queued, and go up on a thread of their own.
     """
 
     def __init__(self, uri: str, on_progress: Callable[[], None]) -> None:
@@ -82,6 +95,7 @@ class Client:
         import mlflow
 
         logging.getLogger("mlflow.store.db.utils").setLevel(logging.WARNING)
+        self.artifacts = ArtifactQueue()
         self._uri = uri
         self._on_progress = on_progress
         if not uri.startswith(SQLITE):  # a new SQLite store takes seconds, but cannot hang
@@ -94,8 +108,9 @@ class Client:
         return self.create_run_in(self._experiment(experiment), name, tags)
 
     def create_run_in(self, experiment_id: str, name: str, tags: Mapping[str, Any]) -> str:
+        context = json.loads(os.environ.get("MLFLOW_RUN_CONTEXT") or "{}")
         run = self._client.create_run(
-            experiment_id, tags=safe_keys(tags), run_name=name[:MAX_KEY_LENGTH]
+            experiment_id, tags=safe_keys({**context, **tags}), run_name=name[:MAX_KEY_LENGTH]
         )
         self._on_progress()
         return str(run.info.run_id)
@@ -103,37 +118,46 @@ class Client:
     def experiment_of(self, run: str) -> str:
         return str(self._client.get_run(run).info.experiment_id)
 
+    def experiment_named(self, name: str) -> Experiment | None:
+        return _experiment_of(self._find(self._client.get_experiment_by_name, name))
+
+    def experiment_with_id(self, experiment_id: str) -> Experiment | None:
+        return _experiment_of(self._find(self._client.get_experiment, experiment_id))
+
+    def find_run(self, run: str) -> MlflowRun | None:
+        found = self._find(self._client.get_run, run)
+        return _run_of(found) if found else None
+
+    def last_step(self, run: str, metric: str) -> int:
+        """The highest step of a metric, which is the one whose value the UI shows."""
+        history = self._client.get_metric_history(run, metric)
+        self._on_progress()
+        return max((int(point.step) for point in history), default=0)
+
     def runs_tagged(self, tag: str, run: str) -> list[MlflowRun]:
         """Find the runs in this run's experiment whose ``tag`` holds its id."""
         experiments = [self.experiment_of(run)]
         query = f"tags.`{tag}` = '{run}'"
-        runs = []
+        runs: list[MlflowRun] = []
         token = None
         while True:
             page = self._client.search_runs(experiments, query, page_token=token)
             self._on_progress()
-            runs += [
-                MlflowRun(
-                    id=found.info.run_id,
-                    tags=found.data.tags,
-                    metrics=found.data.metrics,
-                    has_ended=found.info.status != "RUNNING",
-                )
-                for found in page
-            ]
+            runs += map(_run_of, page)
             token = page.token
             if not token:
                 return runs
 
-    def save_view(self, run: str, name: str, state: Mapping[str, Any]) -> None:
-        """Save a view of the run table under the run's id, in the form that the UI uses."""
+    def save_view(self, run: str, key: str, name: str, state: Mapping[str, Any]) -> None:
+        """Save a view of the runs in this run's experiment, in the form that the UI uses."""
+        packed = base64.b64encode(zlib.compress(json.dumps(state).encode())).decode()
         view = {
             "name": name[:MAX_KEY_LENGTH],
             "createdAt": _milliseconds(),
-            "state": json.dumps(state),
+            "state": f"deflate;{packed}",
         }
-        key = f"mlflow.sharedViewState.{run}"
-        self._client.set_experiment_tag(self.experiment_of(run), key, json.dumps(view))
+        tag = f"mlflow.sharedViewState.{key}"
+        self._client.set_experiment_tag(self.experiment_of(run), tag, json.dumps(view))
         self._on_progress()
 
     def delete_run(self, run: str) -> None:
@@ -145,80 +169,133 @@ class Client:
 
         Returns None if the store lacks the run, or has it deleted or without parameters.
         """
-        from mlflow.exceptions import MlflowException
-
-        try:
-            found = self._client.get_run(run)
-        except MlflowException as error:
-            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
-                return None
-            raise
-        if found.info.lifecycle_stage != "active" or not found.data.params:
+        found = self.find_run(run)
+        if found is None or found.is_deleted or not found.parameters:
             return None
-        self._client.update_run(run, status="RUNNING")
+        self.set_status(run, "RUNNING")
         self.set_tags(run, tags)
-        return int(found.data.metrics.get("nfev", 0))
+        return int(found.metrics.get("nfev", 0))
 
     def set_tags(self, run: str, tags: Mapping[str, Any]) -> None:
-        for key, value in safe_keys(tags).items():
-            self._client.set_tag(run, key, value)
-            self._on_progress()
+        self.log(run, tags=tags)
+
+    def delete_tag(self, run: str, key: str) -> None:
+        self._client.delete_tag(run, key)
+        self._on_progress()
 
     def log_parameters(self, run: str, parameters: Mapping[str, Any]) -> None:
-        from mlflow.entities import Param
-
-        entries = [Param(*entry) for entry in safe_keys(parameters).items()]
-        for start in range(0, len(entries), PARAMETERS_PER_BATCH):
-            self._client.log_batch(run, params=entries[start : start + PARAMETERS_PER_BATCH])
-            self._on_progress()
+        self.log(run, parameters=parameters)
 
     def log_points(self, run: str, points: Iterable[Point]) -> None:
-        from mlflow.entities import Metric
+        listed = list(points)
+        for start in range(0, len(listed), METRICS_PER_BATCH):
+            self.log(run, points=listed[start : start + METRICS_PER_BATCH])
+
+    def log(
+        self,
+        run: str,
+        parameters: Mapping[str, Any] | None = None,
+        points: Iterable[Point] = (),
+        tags: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Log parameters, metrics and tags, in one request if MLflow's limits allow."""
+        from mlflow.entities import Metric, Param, RunTag
 
         now = _milliseconds()
-        metrics = [
-            Metric("/".join(map(safe_key, key.split("/"))), value, now, step)
-            for key, value, step in points
-        ]
-        for start in range(0, len(metrics), METRICS_PER_BATCH):
-            self._client.log_batch(run, metrics=metrics[start : start + METRICS_PER_BATCH])
-            self._on_progress()
+        self._client.log_batch(
+            run,
+            metrics=[Metric(_metric_key(key), value, now, step) for key, value, step in points],
+            params=[Param(*entry) for entry in safe_keys(parameters or {}).items()],
+            tags=[RunTag(*entry) for entry in safe_keys(tags or {}).items()],
+            synchronous=True,  # MLFLOW_ENABLE_ASYNC_LOGGING would hide failures
+        )
+        self._on_progress()
 
     def log_text(self, run: str, name: str, text: str) -> None:
-        self._client.log_text(run, text, name)
-        self._on_progress()
+        self.artifacts.submit(run, name, partial(self._client.log_text, run, text, name))
 
     def log_figure(self, run: str, name: str, figure: "Figure") -> None:
-        self._client.log_figure(run, figure, name)
-        self._on_progress()
+        self.artifacts.submit(run, name, partial(self._client.log_figure, run, figure, name))
 
     def log_file(self, run: str, path: Path) -> None:
-        """Attach a file or a folder to the run."""
-        self._client.log_artifact(run, str(path))
+        """Attach a file, or the files in a folder, to the run."""
+        for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+            if file.is_file():
+                name = file.relative_to(path.parent)
+                folder = name.parent.as_posix() if name.parent.parts else None
+                upload = partial(self._client.log_artifact, run, str(file), folder)
+                self.artifacts.submit(run, name.as_posix(), upload)
+
+    def set_status(self, run: str, status: str) -> None:
+        if status == "RUNNING":
+            self._client.update_run(run, status=status)
+        else:
+            self._client.set_terminated(run, status)
         self._on_progress()
 
     def end_run(self, run: str, status: str, tags: Mapping[str, Any]) -> None:
         self.set_tags(run, tags)
-        self._client.set_terminated(run, status)
+        self.set_status(run, status)
+
+    def _find(self, get: Callable[[str], Any], key: str) -> Any:
+        """Call one of MLflow's getters, and return None if the store has no such thing."""
+        from mlflow.exceptions import MlflowException
+
+        try:
+            return get(key)
+        except MlflowException as error:
+            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+                return None
+            raise
+        finally:
+            self._on_progress()
 
     def _experiment(self, name: str) -> str:
         """Return the id of the experiment of this name, which is created if need be."""
         from mlflow.exceptions import MlflowException
 
-        found = self._client.get_experiment_by_name(name)
-        if found is None:
-            with contextlib.suppress(MlflowException):  # another run may just have made it
-                self._client.create_experiment(name, self._artifact_location(), EXPERIMENT_TAGS)
-            found = self._client.get_experiment_by_name(name)
-        if found is None:
-            raise RuntimeError(f"the experiment {name!r} cannot be created")
-        return str(found.experiment_id)
+        if found := self.experiment_named(name):
+            return found.id
+        try:
+            location = self._artifact_location()
+            return str(self._client.create_experiment(name, location, EXPERIMENT_TAGS))
+        except MlflowException as error:
+            if found := self.experiment_named(name):  # another run has just made it
+                return found.id
+            raise RuntimeError(
+                f"the experiment {name!r} cannot be created: {error_text(error)}; name another "
+                "with --experiment or Tracking(experiment=...)"
+            ) from error
 
     def _artifact_location(self) -> str | None:
         """Put artifacts beside a SQLite store, and not wherever the first run was started."""
         if not self._uri.startswith(SQLITE):
             return None
         return Path(self._uri.removeprefix(SQLITE)).with_name("mlflow-artifacts").as_uri()
+
+
+def _run_of(run: Any) -> MlflowRun:
+    return MlflowRun(
+        id=run.info.run_id,
+        experiment=str(run.info.experiment_id),
+        status=run.info.status,
+        is_deleted=run.info.lifecycle_stage != "active",
+        parameters=run.data.params,
+        tags=run.data.tags,
+        metrics=run.data.metrics,
+    )
+
+
+def _experiment_of(found: Any) -> Experiment | None:
+    if found is None:
+        return None
+    return Experiment(str(found.experiment_id), found.name, found.lifecycle_stage != "active")
+
+
+@cache
+def _metric_key(name: str) -> str:
+    """A safe key that keeps its slashes, by which the UI groups charts."""
+    return "/".join(map(safe_key, name.split("/")))
 
 
 def _milliseconds() -> int:

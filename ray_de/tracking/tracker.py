@@ -20,7 +20,7 @@ from ray_de.store.schema import decode_space
 from ray_de.store.tables import number_columns
 from ray_de.tracking.client import Client
 from ray_de.tracking.curves import CurveThinner, Point
-from ray_de.tracking.links import Links, last_tracking
+from ray_de.tracking.links import Links
 from ray_de.tracking.uploader import Uploader
 
 if TYPE_CHECKING:
@@ -69,12 +69,13 @@ class Tracker:
         unsent = {name: column[self._rows_sent :] for name, column in history.items()}
         self._uploader.submit(partial(self._log_rows, unsent))
         self._uploader.submit(partial(self._end, result, history))
+        self._uploader.after_failure = lambda client: client.set_status(self._run, _status(result))
 
-    def wait(self) -> str | None:
+    def wait(self, patient: bool = False) -> str | None:
         """Wait for the last upload, and return what went wrong, if anything did."""
         if not self._ended:
             self._uploader.submit(lambda client: client.end_run(self._run, "FAILED", {}))
-        self._uploader.close()
+        self._uploader.close(patient)
         return self._uploader.error
 
     def close(self) -> None:
@@ -100,13 +101,14 @@ class Tracker:
         """Reopen the directory's MLflow run in this store, or create one."""
         # A parameter can be written only once, so the budget in force is a tag.
         tags = {**(tracking.tags or {}), "budget": self._settings["plan"]["stages"][-1]}
-        run = self._links.run
+        run = self._links.find_run(client)
         step = client.reopen_run(run, tags) if run else None
         if run and step is not None:
             self._run = run
             self._logged_step = step
             return
-        self._run = client.create_run(tracking.experiment, tracking.run_name or self._title, tags)
+        name = tracking.run_name or self._title
+        self._run = client.create_run(self._links.experiment, name, tags)
         self._links.remember(self._run, client.experiment_of(self._run))
         client.log_parameters(self._run, _parameters(self._settings))
 
@@ -125,8 +127,7 @@ class Tracker:
             tags: dict[str, Any] = {"stop": result.stop}
             if result.run_dir:
                 tags["run_dir"] = result.run_dir
-            status = _STATUS.get(result.stop, "FAILED" if result.x is None else "FINISHED")
-            client.end_run(self._run, status, tags)
+            client.end_run(self._run, _status(result), tags)
 
     def _log_last_points(self, result: Result, client: Client) -> None:
         totals: dict[str, float] = {"nfev": result.nfev, "n_failed": result.n_failed}
@@ -153,12 +154,16 @@ class Tracker:
         return plots.convergence(history, labels, self._title, optimum)
 
 
-def upload(run_dir: Path, uri: str | None) -> str | None:
+def _status(result: Result) -> str:
+    return _STATUS.get(result.stop, "FAILED" if result.x is None else "FINISHED")
+
+
+def upload(run_dir: Path, tracking: Tracking) -> str | None:
     """Upload a stored run, and return what went wrong, if anything did."""
     result = read_result(run_dir)
-    tracker = Tracker(last_tracking(run_dir, uri), read_manifest(run_dir), run_dir)
+    tracker = Tracker(tracking, read_manifest(run_dir), run_dir)
     tracker.end(result, number_columns(result.history))
-    return tracker.wait()
+    return tracker.wait(patient=True)
 
 
 def _parameters(settings: Mapping[str, Any]) -> dict[str, Any]:
