@@ -5,7 +5,7 @@ numbers are updated in place, while new curves need a new MLflow run in place of
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ray_de.campaign.cell_runs import BEST, CellRun, CellRuns, SingleRun, scalars
@@ -48,13 +48,18 @@ class CellUploads:
                 self._logged[_identity(run.parameters)].append(run)
 
     def outdated(self, cells: CellRuns) -> list[CellRun]:
-        """The cells that need an upload, with those that lack the largest share of runs first."""
+        """The cells that need an upload, in the order in which they should get it.
+
+        Those that lack the largest share of their runs come first. For exact curves they come
+        last, so that an upload which is cut short leaves cells missing and not outdated.
+        """
 
         def logged_share(cell: CellRun) -> float:
             runs = self._logged[_identity(cell.parameters)]
             return max((run.metrics.get("runs", 0) for run in runs), default=0) / cell.runs
 
-        return sorted((c for c in cells if not self._is_current(c, cells)), key=logged_share)
+        outdated = (cell for cell in cells if not self._is_current(cell, cells))
+        return sorted(outdated, key=logged_share, reverse=self._exact)
 
     def delete_others(self, cells: CellRuns | None) -> None:
         """Delete the runs of cells that the campaign no longer has."""
@@ -85,12 +90,14 @@ class CellUploads:
             self._client.delete_run(each.id)
         self._logged[identity] = [run._replace(status=status)]
 
-    def end_running(self) -> None:
+    def end_running(self, outdated: Iterable[CellRun]) -> None:
         """End the runs that still show as running, without bringing them up to date."""
-        for runs in self._logged.values():
+        statuses = {_identity(cell.parameters): self._status(cell) for cell in outdated}
+        for identity, runs in self._logged.items():
+            status = statuses.get(identity, self._incomplete_status)
             for run in runs:
-                if run.status == "RUNNING":
-                    self._client.set_status(run.id, self._incomplete_status)
+                if run.status == "RUNNING" and status != "RUNNING":
+                    self._client.set_status(run.id, status)
 
     def _status(self, cell: CellRun) -> str:
         if not cell.is_complete:

@@ -7,7 +7,6 @@ from ray_de.tracking.client import PARENT, safe_keys
 
 CAMPAIGN_TAG = "ray_de.campaign"  # the parent's id, on the parent and on its cells
 ORDER_TAG = "ray_de.order"  # sorted by time, the UI would fold the cells into their parent
-MAX_CHARTS = 200  # of those that the view sets up, since a store limits a view's size
 
 # The table's columns and their widths. A number that is cut short would lose its exponent.
 _COLUMNS = {
@@ -80,7 +79,6 @@ def curves_view(parent: str, charts: Sequence[Chart]) -> dict[str, Any]:
 
 
 def _sorted_with_charts(charts: Sequence[Chart]) -> dict[str, Any]:
-    charts = charts[:MAX_CHARTS]
     # A chart's own heading is always its metric, so each gets a section with its problem's name.
     layout = {"display": True, "columns": 1, "cardHeight": 420}
     sections = [{"uuid": chart.metric, "name": chart.title, **layout} for chart in charts]

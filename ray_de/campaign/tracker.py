@@ -3,7 +3,6 @@
 import contextlib
 import importlib
 import math
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from time import monotonic, thread_time
@@ -19,9 +18,10 @@ from ray_de.tracking.uploader import Uploader
 if TYPE_CHECKING:
     from ray_de.analysis.results import Results
 
-CPU_SHARE = 0.02  # of the campaign's time, for uploads
+CPU_SHARE = 0.02  # of the campaign's time, for uploads while it runs
 FIRST_ALLOWANCE = 2.0  # seconds of CPU on top of that, so that the first cells appear at once
-PROGRESS_SECONDS = 4.0  # between updates of the parent
+END_SHARE = 0.025  # of its time, for updating cells at its end
+MIN_END_SECONDS = 60.0
 STOP_SECONDS = 4.0  # for updating cells after Ctrl-C or an error
 MAX_FAILURES = 3  # of updates in a row
 
@@ -37,12 +37,13 @@ class CampaignTracker:
         self._path = path
         self._upload = CampaignUpload(tracking, path)
         self._lock = upload_lock(path, tracking)
+        with contextlib.suppress(OSError):  # if a sync has it, the uploader waits for that
+            self._lock.acquire(blocking=False)
         self._to_make = to_make
         self._made = 0
         self._started = monotonic()
         self._expected_end = -math.inf
         self._outcome: tuple[Results, Path | None] | None = None
-        self._next_progress = 0.0
         self._cpu_spent = 0.0
         self._failures = 0
         self._warned = False
@@ -70,9 +71,12 @@ class CampaignTracker:
         results, page = self._outcome or (None, None)
         if results:
             status = "FAILED" if results.table["error"].null_count else "FINISHED"
+            elapsed = monotonic() - self._started
+            self._upload.time_limit = max(MIN_END_SECONDS, END_SHARE * elapsed)
         else:
             status = "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED"
             self._upload.time_limit = STOP_SECONDS
+            self._uploader.submit(partial(self._upload.set_status, status))  # a kill may follow
         self._uploader.after_failure = partial(self._upload.end_after_failure, status)
         self._uploader.submit(partial(self._upload.end, status, results, page))
         try:
@@ -85,50 +89,43 @@ class CampaignTracker:
             self._lock.release()
         self._warn_of_error()
         if self._upload.cells_behind and not self._uploader.error:
-            warn(f"Some cells are not up to date in MLflow; `ray-de sync {self._path}` does that.")
+            warn(
+                f"The campaign did not wait until MLflow had {self._upload.cells_behind:,} more of "
+                f"its cells. `ray-de sync {self._path}` uploads them."
+            )
 
     def _warn_of_error(self) -> None:
         if self._uploader.error and not self._warned:
             self._warned = True
+            self._lock.release()  # so that a sync can take over
             warn(
                 f"MLflow tracking stopped ({self._uploader.error}); the campaign is unharmed. "
                 f"`ray-de sync {self._path}` uploads it later."
             )
 
-    @contextlib.contextmanager
-    def _yielding_to_sync_on_failure(self) -> Iterator[None]:
-        try:
-            yield
-        except Exception:
-            self._lock.release()
-            raise
-
     def _begin(self, client: Client) -> None:
-        self._lock.acquire()  # a sync may be under way
-        with self._yielding_to_sync_on_failure():
-            self._upload.begin(client)
-            # Its second of loading would come out of the allowance, though the end needs it anyway.
-            importlib.import_module("ray_de.analysis.load")
+        if not self._lock.is_locked:
+            self._lock.acquire()
+        self._upload.begin(client)
+        # Loading it would use up the allowance, though the campaign's end needs it anyway.
+        importlib.import_module("ray_de.analysis.load")
 
     def _update(self, client: Client) -> None:
         """Update the cells as far as the allowance goes, and then the parent."""
-        with self._yielding_to_sync_on_failure():
-            # The thread's CPU time is what the runs lose. Waiting for a server costs them nothing.
-            start = thread_time()
-            allowance = FIRST_ALLOWANCE + CPU_SHARE * (monotonic() - self._started)
-            try:
-                self._upload.update_cells(allowance - self._cpu_spent, client)
-                if monotonic() >= self._next_progress:
-                    self._next_progress = monotonic() + PROGRESS_SECONDS
-                    self._upload.update_parent(self._time_left(), client)
-                self._failures = 0
-            except Exception:  # as when a user deletes a cell's run
-                self._upload.forget_cells()
-                self._failures += 1
-                if self._failures == MAX_FAILURES:
-                    raise
-            finally:
-                self._cpu_spent += thread_time() - start
+        # The thread's CPU time is what the runs lose. Waiting for a server costs them nothing.
+        start = thread_time()
+        allowance = FIRST_ALLOWANCE + CPU_SHARE * (monotonic() - self._started)
+        try:
+            self._upload.update_cells(allowance - self._cpu_spent, client)
+            self._upload.update_parent(self._time_left(), client)
+            self._failures = 0
+        except Exception:  # as when a user deletes a cell's run
+            self._upload.forget_cells()
+            self._failures += 1
+            if self._failures == MAX_FAILURES:
+                raise
+        finally:
+            self._cpu_spent += thread_time() - start
 
     def _time_left(self) -> str | None:
         """The time left at the pace so far. It is unknown before a run ends, and when overdue."""

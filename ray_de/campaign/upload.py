@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 TURN_SECONDS = 4.0  # the longest that cells keep the parent's progress waiting
 READ_SHARE = 0.25  # of the uploads' cost, for reading newer results while cells are waiting
+CHART_LIMITS = (200, 50, 10)  # for a view; each is tried if the store refuses the one before
 
 PLANNED_TAG = "ray_de.planned_runs"
 TIME_LEFT_TAG = "time_left"
@@ -141,9 +142,7 @@ class CampaignUpload:
     def end(
         self, status: str, results: "Results | None", page: Path | None, client: Client
     ) -> None:
-        """Bring everything up to date, and give the parent its status."""
-        if math.isfinite(self.time_limit):  # a signal may soon be followed by a kill
-            client.set_status(self._run, status)
+        """Bring the cells up to date, as far as ``time_limit`` allows, and end the parent."""
         if page:
             client.log_file(self._run, page)
             client.log_file(self._run, page.with_name(campaigns.REPORT_TABLES))
@@ -158,15 +157,17 @@ class CampaignUpload:
                 self.update_parent(None, client)
             uploads.update(self._waiting.popleft(), self._cells)
         self.update_parent(None, client)
+        self.set_status(status, client)
+        uploads.end_running(self._waiting)
+
+    def set_status(self, status: str, client: Client) -> None:
         client.set_status(self._run, status)
-        if self._waiting:
-            uploads.end_running()
 
     def end_after_failure(self, status: str, client: Client) -> None:
         """Try to leave at least the parent's progress and every status true."""
-        client.set_status(self._run, status)
+        self.set_status(status, client)
         self.update_parent(None, client)
-        self._read_store(client, status, exact=True).end_running()
+        self._read_store(client, status, exact=True).end_running(())
 
     def stored_status(self) -> str:
         """The parent's status as the directory tells it, for a process that is not its campaign."""
@@ -201,11 +202,18 @@ class CampaignUpload:
             self._save_view(list(self._cells.charts.values()), client)
 
     def _save_view(self, charts: list[Chart], client: Client) -> None:
-        if charts != self._charts:
-            run = self._run
-            client.save_view(run, run, self._name, table_view(run, charts))
-            client.save_view(run, run + CURVES, f"{self._name}: curves", curves_view(run, charts))
-            self._charts = charts
+        if charts == self._charts:
+            return
+        run = self._run
+        views = [
+            (run, self._name, table_view),
+            (run + CURVES, f"{self._name}: curves", curves_view),
+        ]
+        for key, name, view in views:
+            for limit in CHART_LIMITS:
+                if client.save_view(run, key, name, view(run, charts[:limit])):
+                    break
+        self._charts = charts
 
 
 def _stored_results(path: Path) -> "Results | None":

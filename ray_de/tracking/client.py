@@ -1,6 +1,7 @@
 """A wrapper of MLflow's client, which handles its limits and quirks in one place."""
 
 import base64
+import contextlib
 import json
 import logging
 import os
@@ -19,6 +20,7 @@ from ray_de.tracking.artifacts import ArtifactQueue, error_text
 from ray_de.tracking.curves import Point
 
 if TYPE_CHECKING:
+    import filelock
     from matplotlib.figure import Figure
 
 METRICS_PER_BATCH = 1000
@@ -98,9 +100,13 @@ class Client:
         self.artifacts = ArtifactQueue()
         self._uri = uri
         self._on_progress = on_progress
-        if not uri.startswith(SQLITE):  # a new SQLite store takes seconds, but cannot hang
-            on_progress()
-        self._client = mlflow.MlflowClient(uri)
+        with contextlib.ExitStack() as stack:
+            if uri.startswith(SQLITE):  # a new one takes seconds, but cannot hang
+                with contextlib.suppress(OSError):  # its folder may be read-only
+                    stack.enter_context(_creation_lock(uri))
+            else:
+                on_progress()
+            self._client = mlflow.MlflowClient(uri)
         on_progress()
 
     def create_run(self, experiment: str, name: str, tags: Mapping[str, Any]) -> str:
@@ -148,8 +154,13 @@ class Client:
             if not token:
                 return runs
 
-    def save_view(self, run: str, key: str, name: str, state: Mapping[str, Any]) -> None:
-        """Save a view of the runs in this run's experiment, in the form that the UI uses."""
+    def save_view(self, run: str, key: str, name: str, state: Mapping[str, Any]) -> bool:
+        """Save a view of the runs in this run's experiment, in the form that the UI uses.
+
+        Returns False if the store finds it too large, or the user may not edit the experiment.
+        """
+        from mlflow.exceptions import MlflowException
+
         packed = base64.b64encode(zlib.compress(json.dumps(state).encode())).decode()
         view = {
             "name": name[:MAX_KEY_LENGTH],
@@ -157,8 +168,15 @@ class Client:
             "state": f"deflate;{packed}",
         }
         tag = f"mlflow.sharedViewState.{key}"
-        self._client.set_experiment_tag(self.experiment_of(run), tag, json.dumps(view))
-        self._on_progress()
+        try:
+            self._client.set_experiment_tag(self.experiment_of(run), tag, json.dumps(view))
+        except MlflowException as error:
+            if error.error_code in ("INVALID_PARAMETER_VALUE", "PERMISSION_DENIED"):
+                return False
+            raise
+        finally:
+            self._on_progress()
+        return True
 
     def delete_run(self, run: str) -> None:
         self._client.delete_run(run)
@@ -272,6 +290,13 @@ class Client:
         if not self._uri.startswith(SQLITE):
             return None
         return Path(self._uri.removeprefix(SQLITE)).with_name("mlflow-artifacts").as_uri()
+
+
+def _creation_lock(uri: str) -> "filelock.BaseFileLock":
+    """The lock for opening a SQLite store, whose tables only one process at a time can create."""
+    import filelock
+
+    return filelock.FileLock(Path(uri.removeprefix(SQLITE)).with_name(".mlflow.lock"))
 
 
 def _run_of(run: Any) -> MlflowRun:

@@ -14,7 +14,7 @@ PATIENCE_SECONDS = 15.0
 # `ray-de sync` keeps no result waiting, so it waits this many times as long.
 SYNC_REQUEST_FACTOR = 4
 SYNC_ARTIFACT_FACTOR = 40
-IDLE_SECONDS = 2.0
+IDLE_SECONDS = 3.0
 
 Upload = Callable[[Client], None]
 

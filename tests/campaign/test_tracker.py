@@ -74,7 +74,6 @@ def held_campaign(algorithms, problems, **options):
 @pytest.fixture
 def eager(monkeypatch):
     monkeypatch.setattr(uploader, "IDLE_SECONDS", 0.05)
-    monkeypatch.setattr(tracker, "PROGRESS_SECONDS", 0.0)
     monkeypatch.setattr(tracker, "FIRST_ALLOWANCE", 1000.0)
 
 
@@ -115,11 +114,21 @@ def test_a_parent_with_a_child_per_cell_that_follows_the_campaign(tracking):
     assert logged_runs(tracking)[1]["my study"].info.status == "FAILED"
 
 
-def test_sync_uploads_later_with_a_child_per_run(tracking):
-    table = Campaign(["de"], PROBLEMS[:1], **SMALL).run("out", track_each_run=True, **LOCAL).table
+def test_sync_uploads_later_with_a_child_per_run(tracking, monkeypatch):
+    monkeypatch.setattr(tracker, "MIN_END_SECONDS", 0.0)
+    monkeypatch.setattr(tracker, "END_SHARE", 0.0)
+    monkeypatch.setattr(tracker, "CPU_SHARE", 0.0)
+    monkeypatch.setattr(tracker, "FIRST_ALLOWANCE", 0.0)
+    study = Campaign(["de"], PROBLEMS[:1], **SMALL)
+    with pytest.warns(ray_de.RayDEWarning, match="1 more of its cells"):
+        table = study.run("out", tracking=tracking.uri, track_each_run=True, **LOCAL).table
+    (parent,) = logged_runs(ray_de.Tracking(tracking.uri))[1].values()
+    assert (parent.info.status, parent.data.tags["cells_behind"]) == ("FINISHED", "1")
+    monkeypatch.setattr(tracker, "MIN_END_SECONDS", 60.0)
     for _ in range(2):
         assert CliRunner().invoke(app, ["sync", "out", "--tracking", tracking.uri]).exit_code == 0
     _, runs = logged_runs(ray_de.Tracking(tracking.uri))
+    assert "cells_behind" not in runs["my study"].data.tags
     single = runs["de on classic/sphere, 2-D, run 2"]
     assert single.data.metrics["error"] == table["error"][2].as_py()
     assert single.data.tags["mlflow.parentRunId"] == runs["de on classic/sphere, 2-D"].info.run_id
