@@ -99,7 +99,8 @@ def minimize(
             seems never to work. "continue" does not stop even then. "raise" stops at the first.
         callback: Gets the result so far after each epoch, or each generation if there is one
             island. A true return value stops the run.
-        progress: Whether to show a bar. By default on a terminal or in a notebook.
+        progress: Whether to show a bar, or in a log a line now and then. By default only on a
+            terminal or in a notebook.
         diagnostics: ``Diagnostics(...)``, for a measure of clustering or copies of populations.
         metadata: JSON data of your own, kept in the run directory's ``run.json``.
 

@@ -15,7 +15,10 @@ from ray_de.campaign.tracker import CampaignTracker
 from ray_de.core import checks, limits
 from ray_de.runtime.backend import Backend
 from ray_de.settings import Diagnostics, Tracking, Workers
-from ray_de.tracking.progress import ProgressBar, is_interactive
+from ray_de.store import layout
+from ray_de.store.status import StatusFile, stored_pace
+from ray_de.tracking.pace import PaceMeter, TimeLeft, refreshing
+from ray_de.tracking.progress import Progress, is_interactive
 
 if TYPE_CHECKING:
     from ray_de.analysis.results import Results
@@ -145,16 +148,19 @@ class Campaign:
         with contextlib.ExitStack() as stack:
             with checks.error_prefix("run_dir"):
                 writer = stack.enter_context(contextlib.closing(CampaignWriter(path)))
+                earlier = stored_pace(path) if layout.CAMPAIGN.is_in(path) else None
                 plan = self._plan.as_stored(writer.open())
                 missing = writer.begin(self._settings(plan, path) | call, set(jobs))
+            meter = PaceMeter(TimeLeft(len(missing), cycle=len(jobs) // self.runs), earlier)
             tracker = None
             if tracking:
-                tracker = stack.enter_context(CampaignTracker(tracking, path, len(missing)))
+                tracker = stack.enter_context(CampaignTracker(tracking, path, meter.read))
                 stack.callback(writer.flush)  # the tracker's last upload reads the directory
             missing_jobs = [job for key, job in jobs.items() if key in missing]
             n_stored = len(jobs) - len(missing)
-            with _progress_watcher(len(jobs), n_stored, progress, tracker) as watch:
-                make_runs(plan, missing_jobs, chosen_backend, writer.add, watch)
+            watcher = _progress_watcher(len(jobs), n_stored, progress, tracker, meter)
+            with _status_kept(path, meter), watcher as watch:
+                make_runs(plan, missing_jobs, chosen_backend, writer.add, watch, meter.start)
             writer.flush()
             return _load_and_report(path, report, tracker)
 
@@ -188,19 +194,35 @@ def _choose_backend(name: str, address: str | None, workers: int | Workers) -> B
 
 
 @contextlib.contextmanager
+def _status_kept(path: Path, meter: PaceMeter) -> Iterator[None]:
+    """Keep the pace in the directory current. Unless the runs are all made, it reads as halted."""
+    status = StatusFile(path, meter.read)
+    with layout.writing_to(path):
+        status.write()
+    with refreshing([status.refresh]):
+        yield
+    meter.halt(is_complete=True)
+    status.summary = {"stop": "complete"}
+    with layout.writing_to(path):
+        status.write()
+
+
+@contextlib.contextmanager
 def _progress_watcher(
-    total: int, stored: int, progress: bool, tracker: CampaignTracker | None
+    total: int, stored: int, progress: bool, tracker: CampaignTracker | None, meter: PaceMeter
 ) -> Iterator[Watcher]:
-    """Give a callback that shows progress on the bar, if wanted, and in MLflow."""
-    bar = ProgressBar(total, "runs", stored) if progress else None
+    """Give a callback that shows progress on the bar, if wanted, and warns if tracking stops."""
+    bar = Progress(total, "runs", stored, meter.read) if progress else None
 
     def watch(made: int, failed: int) -> None:
+        meter.count(made)
         if bar:
-            bar.show(stored + made, f"{failed:,} failed" if failed else "")
+            bar.show(stored + made, failed)
         if tracker:
-            tracker.note_progress(made)
+            tracker.warn_of_error()
 
-    with contextlib.closing(bar) if bar else contextlib.nullcontext():
+    closing = contextlib.closing(bar) if bar else contextlib.nullcontext()
+    with closing, refreshing([bar.refresh] if bar else []):
         yield watch
 
 

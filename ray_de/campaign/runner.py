@@ -8,6 +8,7 @@ from functools import partial
 
 from ray_de.campaign.jobs import CampaignPlan, Job
 from ray_de.campaign.value_sources import ValueSources
+from ray_de.core.pace import WorkerLoad
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.runtime.backend import Backend
 from ray_de.runtime.signals import default_sigterm_after_fork, deferred_signals
@@ -18,6 +19,9 @@ REPORT_SECONDS = 0.5
 
 Watcher = Callable[[int, int], None]
 """A function that is told how many runs have been made so far, and how many of those failed."""
+
+OnStart = Callable[[Callable[[], WorkerLoad]], None]
+"""A function that is told, once the runs can begin, how to ask what the workers are doing."""
 
 
 class CampaignInterrupted(KeyboardInterrupt):
@@ -38,13 +42,14 @@ def make_runs(
     backend: Backend,
     store: Callable[[list[Record]], None],
     watch: Watcher,
+    on_start: OnStart,
 ) -> None:
     """Make the runs, and hand their records to ``store`` as they come."""
     made = failed = 0
     sources = ValueSources()
     with deferred_signals() as stop_request:
         try:
-            with contextlib.closing(_records(plan, jobs, backend)) as batches:
+            with contextlib.closing(_records(plan, jobs, backend, on_start)) as batches:
                 for records in batches:
                     store(records)
                     sources.add(records)
@@ -62,10 +67,11 @@ def make_runs(
 
 
 def _records(
-    plan: CampaignPlan, jobs: list[Job], backend: Backend
+    plan: CampaignPlan, jobs: list[Job], backend: Backend, on_start: OnStart
 ) -> Generator[list[Record], None, None]:
     """The records as they come. On Ray it yields at least every half second, if only none."""
     if backend.name == "local" or not jobs:
+        on_start(WorkerLoad)
         yield from ([plan.perform(job)] for job in jobs)
         return
     payload = Payload.pack(plan)
@@ -78,6 +84,7 @@ def _records(
         workload = _RunWorkload(plan, cluster.prepare(payload, files))
         capacity = Capacity(cluster, backend.workers)
         with contextlib.closing(TaskPool(workload, backend.workers, capacity)) as pool:
+            on_start(pool.load)
             pool.submit(jobs)
             while pool.is_busy:
                 yield pool.collect(REPORT_SECONDS)

@@ -2,13 +2,14 @@
 
 import contextlib
 import importlib
-import math
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from time import monotonic, thread_time
 from typing import TYPE_CHECKING, Any
 
 from ray_de.campaign.upload import CampaignUpload
+from ray_de.core.pace import Pace, time_span
 from ray_de.core.warning import warn
 from ray_de.settings import Tracking
 from ray_de.tracking.client import Client
@@ -30,19 +31,17 @@ class CampaignTracker:
     """Logs a running campaign to MLflow in the background.
 
     Args:
-        to_make: How many runs this call of the campaign is going to make.
+        pace: Gives the campaign's pace at that moment, on any thread.
     """
 
-    def __init__(self, tracking: Tracking, path: Path, to_make: int) -> None:
+    def __init__(self, tracking: Tracking, path: Path, pace: Callable[[], Pace]) -> None:
         self._path = path
         self._upload = CampaignUpload(tracking, path)
         self._lock = upload_lock(path, tracking)
         with contextlib.suppress(OSError):  # if a sync has it, the uploader waits for that
             self._lock.acquire(blocking=False)
-        self._to_make = to_make
-        self._made = 0
+        self._pace = pace
         self._started = monotonic()
-        self._expected_end = -math.inf
         self._outcome: tuple[Results, Path | None] | None = None
         self._cpu_spent = 0.0
         self._failures = 0
@@ -50,14 +49,6 @@ class CampaignTracker:
         self._uploader = Uploader(tracking.resolved_uri())
         self._uploader.submit(self._begin)
         self._uploader.when_idle = self._update
-
-    def note_progress(self, made: int) -> None:
-        """Take the number of runs that this call has made, from which the time left follows."""
-        if made > self._made:
-            self._made = made
-            elapsed = monotonic() - self._started
-            self._expected_end = self._started + elapsed * self._to_make / made
-        self._warn_of_error()
 
     def end(self, results: "Results", page: Path | None) -> None:
         """Take the results and the report's page of a campaign that has made all its runs."""
@@ -87,14 +78,15 @@ class CampaignTracker:
             raise
         finally:
             self._lock.release()
-        self._warn_of_error()
+        self.warn_of_error()
         if self._upload.cells_behind and not self._uploader.error:
             warn(
                 f"The campaign did not wait until MLflow had {self._upload.cells_behind:,} more of "
                 f"its cells. `ray-de sync {self._path}` uploads them."
             )
 
-    def _warn_of_error(self) -> None:
+    def warn_of_error(self) -> None:
+        """Warn once if tracking has stopped."""
         if self._uploader.error and not self._warned:
             self._warned = True
             self._lock.release()  # so that a sync can take over
@@ -128,11 +120,5 @@ class CampaignTracker:
             self._cpu_spent += thread_time() - start
 
     def _time_left(self) -> str | None:
-        """The time left at the pace so far. It is unknown before a run ends, and when overdue."""
-        from ray_de.reporting.wording import duration
-
-        seconds = self._expected_end - monotonic()
-        if seconds <= 0:
-            return None
-        step = 1 if seconds < 120 else 60 if seconds < 7200 else 360  # it is no more exact
-        return f"about {duration(step * math.ceil(seconds / step))}"
+        seconds = self._pace().seconds_left
+        return f"about {time_span(seconds)}" if seconds else None

@@ -89,8 +89,7 @@ class CampaignUpload:
             ORDER_TAG: 0,
         }
         run = self._links.find_run(client)
-        before = client.find_run(run) if run else None
-        if before and client.reopen_run(before.id, tags) is not None:
+        if run and (before := client.reopen_run(run, tags)):
             self._run = before.id
             self._parent_before = before
             self._parent_tags = dict(before.tags)

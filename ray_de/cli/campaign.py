@@ -10,7 +10,9 @@ from ray_de.cli import config, output
 from ray_de.cli.config import Tables
 from ray_de.cli.output import JsonFlag
 from ray_de.cli.relocation import relocated
+from ray_de.core.pace import Pace
 from ray_de.store import campaigns
+from ray_de.store.status import read_pace
 
 
 def campaign(
@@ -65,6 +67,7 @@ def execute(tables: Tables, folder: Path, as_json: bool) -> NoReturn:
     with output.exit_on_bad_input(), output.exit_on_run_errors():
         study = campaign_file.campaign_of(tables, folder)
         arguments = campaign_file.run_arguments(tables, folder)
+        arguments.setdefault("progress", None if as_json else True)
         metadata = config.resume_metadata(tables, folder, arguments["tracking"])
         try:
             results = study.run(**arguments, metadata=metadata)
@@ -100,17 +103,19 @@ def read_status(path: Path) -> dict[str, Any]:
         "finished": len(results) - len(failed),
         "failed": len(failed),
         "first_failures": failed.select([*campaigns.KEY, "cause"]).slice(0, 5).to_pylist(),
+        "pace": read_pace(path)._asdict(),
         "run_dir": str(path),
         "report": str(page) if page.exists() else None,
     }
 
 
-def print_status(status: dict[str, Any]) -> None:
+def print_status(status: dict[str, Any], is_live: bool = False) -> None:
     print(f"{status['name']}: {status['finished']:,} of {status['total']:,} runs are finished.")
     if status["failed"]:
         print(f"{status['failed']:,} failed; a campaign that lists them tries again. The first:")
     for row in status["first_failures"]:
         print("  {algorithm} on {problem} ({dim}), run {run}: {cause}".format(**row))
+    output.print_pace(Pace(**status["pace"]), is_live)
     print(f"stored in   {output.short_path(Path(status['run_dir']))}")
     if status["report"]:
         print(f"report      {output.short_path(Path(status['report']))}")

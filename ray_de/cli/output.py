@@ -14,6 +14,7 @@ import typer
 
 from ray_de.core.extras import MissingExtra
 from ray_de.core.failure import ClusterError, is_from_objective
+from ray_de.core.pace import Pace, time_span
 from ray_de.evaluation.named_function import CannotLoad
 from ray_de.files import to_json
 from ray_de.result import Result
@@ -103,7 +104,8 @@ def print_result(result: Result, optimum: float | None) -> None:
     print(result.message)
     if result.x is not None:
         error = "" if optimum is None else f"  ({result.fun - optimum:.6g} from the optimum)"
-        print(f"best value  {result.fun:.10g}{error}")
+        caveat = "" if result.feasible else "  (infeasible)"
+        print(f"best value  {result.fun:.10g}{error}{caveat}")
         if result.fun_stderr is not None:
             print(f"std. error  {result.fun_stderr:.3g}")
         print(f"best point  {_format_point(result.summary()['x'])}")
@@ -113,6 +115,20 @@ def print_result(result: Result, optimum: float | None) -> None:
         # In a noisy run that folder is the luckiest evaluation's, which had another point.
         if result.fun_stderr is None and (folder := best_output(result.run_dir / OUTPUTS)):
             print(f"its output  {short_path(folder)}")
+
+
+def print_pace(pace: Pace, is_live: bool, has_target: bool = False) -> None:
+    if pace.elapsed_seconds is not None:
+        print(f"elapsed     {time_span(pace.elapsed_seconds)}")
+    if is_live and pace.seconds_left is None:
+        print("time left   not known yet")
+    elif is_live and pace.seconds_left is not None:
+        condition = ", unless it reaches the target" if has_target else ""
+        print(f"time left   about {time_span(pace.seconds_left)}{condition}")
+    if is_live and pace.workers:
+        print(f"workers     {pace.busy_workers:,} of {pace.workers:,} busy")
+    if pace.worker_use is not None:
+        print(f"worker use  {pace.worker_use:.0%}{' so far' if is_live else ''}")
 
 
 def print_ui_command(tracking: Tracking | None, path: Path | None) -> None:

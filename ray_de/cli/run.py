@@ -176,6 +176,7 @@ def execute(tables: Tables, folder: Path, as_json: bool) -> NoReturn:
     exit_code = 0
     with output.exit_on_bad_input(), output.exit_on_run_errors():
         arguments = config.minimize_arguments(tables, folder)
+        arguments.setdefault("progress", None if as_json else True)
         metadata = config.resume_metadata(tables, folder, arguments["tracking"])
         try:
             result = ray_de.minimize(**arguments, metadata=metadata)

@@ -11,9 +11,11 @@ import typer
 import ray_de
 from ray_de.cli import campaign, output
 from ray_de.cli.output import JsonFlag
+from ray_de.core.pace import Pace
 from ray_de.result import Result
 from ray_de.settings import SQLITE, Tracking
 from ray_de.store import layout
+from ray_de.store.status import read_pace
 
 
 class Listing(StrEnum):
@@ -32,7 +34,8 @@ def status(run_dir: Path, as_json: JsonFlag = False) -> None:
             return
         result = ray_de.load(run_dir)
         manifest = layout.read_manifest(run_dir)
-    _show_run(result, manifest, as_json)
+        pace = read_pace(run_dir)
+    _show_run(result, manifest, pace, as_json)
 
 
 def _show_campaign(run_dir: Path, as_json: bool) -> None:
@@ -40,20 +43,22 @@ def _show_campaign(run_dir: Path, as_json: bool) -> None:
     if as_json:
         output.print_json(campaign_status)
     else:
-        campaign.print_status(campaign_status)
+        campaign.print_status(campaign_status, is_live=layout.is_locked(run_dir))
 
 
-def _show_run(result: Result, manifest: Mapping[str, Any], as_json: bool) -> None:
+def _show_run(result: Result, manifest: Mapping[str, Any], pace: Pace, as_json: bool) -> None:
     objective = manifest["objective"]
     plan = manifest["plan"]
     budget = plan["stages"][-1]
     if as_json:
-        output.print_json(output.result_as_json(result) | {"budget": budget})
+        added = {"budget": budget, "pace": pace._asdict()}
+        output.print_json(output.result_as_json(result) | added)
         return
     names = ", ".join(algorithm["name"] for algorithm in plan["algorithms"])
     islands = f" ({plan['islands']['n']} islands)" if plan["islands"]["n"] > 1 else ""
     print(f"{names}{islands} on {objective['name']}, with a budget of {budget:,}")
     output.print_result(result, objective.get("optimum"))
+    output.print_pace(pace, is_live=result.stop is None, has_target=plan["target"] is not None)
 
 
 def list_names(what: Listing, as_json: JsonFlag = False) -> None:

@@ -16,7 +16,7 @@ sign, and count as 0.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -233,12 +233,14 @@ class BestPoint(NamedTuple):
         score: Its sort key, as an array of one row.
         residuals: Its residuals, if its evaluation is at hand and has any.
         searcher: The searcher of a portfolio that found it on this island, if one did.
+        extras: Its extras, if its evaluation is at hand and has any.
     """
 
     x: Floats | None = None
     score: Floats = unscored(1)
     residuals: Floats | None = None
     searcher: str | None = None
+    extras: dict[str, Any] | None = None
 
     @property
     def cost(self) -> float:
@@ -266,9 +268,9 @@ class BestPoint(NamedTuple):
         return BestPoint(x[row].copy(), scores[row : row + 1].copy())
 
     def updated_by(self, evaluations: ScoredEvaluations) -> "BestPoint":
-        """As ``updated``, and a new best point has its residuals."""
+        """As ``updated``, and a new best point has its residuals and extras."""
         best = self.updated(evaluations.x, evaluations.scores)
         if best is self or not evaluations.info:
             return best
         info = evaluations.info_by_row()[best_row(evaluations.scores)]
-        return best._replace(residuals=info.residuals)
+        return best._replace(residuals=info.residuals, extras=info.extras)

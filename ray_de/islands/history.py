@@ -90,6 +90,7 @@ class IslandReport(NamedTuple):
     n_skipped: int = 0
     estimate: Estimate | None = None  # in a noisy run, once fresh repeats have given a value
     noise_evidence: str | None = None  # in any other run, two results of one point that differ
+    n_replayed: int = 0  # how many of its evaluations it has taken from a journal
 
 
 class IslandHistory:

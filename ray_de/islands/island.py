@@ -85,6 +85,7 @@ class Island:
         self._pending: dict[int, PendingBatch] = {}  # by first id
         self._told: list[ScoredEvaluations] = []  # in the generation under way
         self._journalled_points: dict[int, Floats] = {}  # by id, in an asynchronous run
+        self._n_replayed = 0
         self._cache = EvaluationCache(config.space, config.noisy)
         self._context = self._new_context()
         self._watch = NoiseWatch(config.sign, BestPoint())
@@ -211,6 +212,7 @@ class Island:
         if differs.any():
             self.history.delta.warnings.append(OTHER_POINTS_WARNING)
             self._cache.release(asked[differs])
+        self._n_replayed += len(evaluations)
         self._take(evaluations)  # not ``tell``, since an old failure must not stop the run again
 
     def run_compiled(self, evaluate: compiled.Evaluate, until: float, deadline: float) -> bool:
@@ -354,6 +356,7 @@ class Island:
             n_skipped=history.n_skipped + sum(each.n_skipped for each in open_generation),
             estimate=self._repeats.estimate if self._repeats else None,
             noise_evidence=self._watch.evidence,
+            n_replayed=self._n_replayed,
         )
 
     def state(self) -> dict[str, Any]:

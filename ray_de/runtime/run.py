@@ -18,7 +18,7 @@ from ray_de.evaluation.outputs import OutputPolicy
 from ray_de.islands.config import RunConfig
 from ray_de.result import Interrupted, Result
 from ray_de.runtime.backend import Backend, RunSinks
-from ray_de.runtime.coordinator import Coordinator, Observer
+from ray_de.runtime.coordinator import Coordinator
 from ray_de.runtime.early_warnings import EarlyWarnings
 from ray_de.runtime.group import GroupSetup, ResumeState
 from ray_de.runtime.signals import StopRequest, deferred_signals
@@ -29,7 +29,9 @@ from ray_de.store.history import RunHistory
 from ray_de.store.outputs import OutputStore
 from ray_de.store.reader import evaluations_by_island, read_result
 from ray_de.store.resuming import check_resumable, warn_of_other_objective
-from ray_de.tracking.progress import ProgressBar
+from ray_de.store.status import stored_pace
+from ray_de.tracking.pace import PaceMeter, TimeLeft, refreshing
+from ray_de.tracking.progress import Progress
 from ray_de.tracking.tracker import Tracker
 
 if TYPE_CHECKING:
@@ -84,33 +86,42 @@ class Run:
         if self.run_dir:
             writer, keeps_searchers = self._open_directory(stack, self.run_dir)
             run_history = RunHistory(self.config, writer.sinks, self.run_dir)
-            checkpoint, journal = writer.begin(self._settings, run_history, keeps_searchers)
+            earlier = None if writer.is_new else stored_pace(self.run_dir)
+            meter = PaceMeter(TimeLeft(self.config.budget), earlier)
+            checkpoint, journal = writer.begin(
+                self._settings, run_history, meter.read, keeps_searchers
+            )
             states = dict(enumerate(checkpoint["islands"])) if checkpoint else {}
             resume = ResumeState(states, tuple(journal))
             stack.enter_context(_freed_after_failed_start(writer))
         else:
             run_history = RunHistory(self.config)
+            meter = PaceMeter(TimeLeft(self.config.budget))
 
-        observers: list[Observer] = [writer] if writer else []
+        views: list[RunWriter | Tracker | Progress] = [writer] if writer else []
+        tracker = None
         if self.tracking:
-            tracker = Tracker(self.tracking, self._settings, self.run_dir)
-            observers.append(stack.enter_context(contextlib.closing(tracker)))
+            tracker = Tracker(self.tracking, self._settings, self.run_dir, meter.read)
+            views.append(stack.enter_context(contextlib.closing(tracker)))
         if self.progress:
-            bar = ProgressBar(self.config.budget)
-            observers.append(stack.enter_context(contextlib.closing(bar)))
+            stored = layout.read_status(self.run_dir)["nfev"] if self.run_dir else 0
+            progress = Progress(self.config.budget, "evaluations", stored, meter.read)
+            views.append(stack.enter_context(contextlib.closing(progress)))
+        stack.enter_context(refreshing([view.refresh for view in views]))
 
         setup = GroupSetup(self.config, self.objective, self.record, self.on_error == "raise")
         source = ValueSource(run_history, writer, checkpoint, resume.journal)
         try:
             sinks = self._sinks(writer)
             scheduler = stack.enter_context(self.backend.start(setup, resume, sinks, source))
+            meter.start(scheduler.load, self.max_time)
             return Coordinator(
                 scheduler,
                 run_history,
                 checkpoint,
                 store=writer.checkpoint if writer else None,
                 wants_checkpoint=writer.wants_checkpoint if writer else None,
-                observers=observers,
+                observers=[meter, *views] if views else [],
                 callback=self.callback,
                 max_time=self.max_time,
                 stop_request=stop_request,
@@ -120,6 +131,8 @@ class Run:
             )
         except KeyboardInterrupt:
             stop_request.acknowledge()
+            if tracker:
+                tracker.end("interrupted")
             return run_history.result("interrupted")
 
     def _conclude(self, result: Result, stop_request: StopRequest) -> Result:

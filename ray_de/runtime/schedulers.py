@@ -9,6 +9,7 @@ import numpy as np
 
 from ray_de.core.arrays import Ints, id_array
 from ray_de.core.evaluations import Evaluations, OnEvaluated, Points
+from ray_de.core.pace import WorkerLoad
 from ray_de.core.sources import sources_of, without_printed_values
 from ray_de.islands.config import RunConfig
 from ray_de.islands.history import IslandReport
@@ -47,6 +48,9 @@ class Scheduler(Protocol):
     def halt(self) -> list[IslandReport]:
         """End the open generations, and give every report that has not been given."""
 
+    def load(self) -> WorkerLoad:
+        """What the workers are doing, if there are any. Any thread may ask."""
+
 
 class InProcess:
     """All islands live in this process, and evaluate their own points."""
@@ -70,6 +74,9 @@ class InProcess:
 
     def halt(self) -> list[IslandReport]:
         return self._group.halt()
+
+    def load(self) -> WorkerLoad:
+        return WorkerLoad()
 
 
 class AskTell(InProcess):
@@ -144,6 +151,9 @@ class InActors(_OnActors):
     def halt(self) -> list[IslandReport]:
         return self._groups.halt()
 
+    def load(self) -> WorkerLoad:
+        return WorkerLoad()
+
 
 class Generational(_OnActors):
     """For expensive objectives: actors hand out whole generations, which workers evaluate."""
@@ -183,6 +193,9 @@ class Generational(_OnActors):
         self._pool.close()
         self._until = HALTING
         return [reply.report for reply in self._tell(list(self._untold))] + self._groups.halt()
+
+    def load(self) -> WorkerLoad:
+        return self._pool.load()
 
     def _continue_epoch(self) -> list[StepReply]:
         self._collect(STEP_SECONDS)

@@ -92,6 +92,12 @@ class RunHistory:
                 best = best.updated(report.best.x[None], report.best.score)
         return best
 
+    def extras_of_best(self) -> dict[str, Any]:
+        """The extras of the best single evaluation."""
+        best = self.best()
+        owns = (report.best for _, report in sorted(self.reports.items()))
+        return next((own.extras for own in owns if own.extras and _is_same(own, best)), {})
+
     def estimate(self) -> Estimate | None:
         """A noisy run's point. Fresh repeats have no say in which island's it is."""
         estimates = [each.estimate for _, each in sorted(self.reports.items()) if each.estimate]
@@ -175,7 +181,7 @@ class RunHistory:
         """Only the island that evaluated the point has them, not those that it migrated to."""
         for _, report in sorted(self.reports.items()):
             own = report.best
-            if own.residuals is not None and own.cost == best.cost and np.all(own.x == best.x):
+            if own.residuals is not None and _is_same(own, best):
                 return own.residuals.copy()
         return None
 
@@ -191,6 +197,10 @@ class RunHistory:
             return tables.in_order(name, [self.migrations.to_arrow(stop=migration_rows)])
         empty = tables.no_rows(name, self.config.space)
         return tables.in_order(name, [empty, *self.sinks[name].read()])
+
+
+def _is_same(one: BestPoint, other: BestPoint) -> bool:
+    return one.cost == other.cost and bool(np.all(one.x == other.x))
 
 
 def _origin_of_noisy_value(best: BestPoint, estimate: Estimate | None) -> str:

@@ -35,7 +35,7 @@ def read_result(run_dir: Path) -> Result:
         status["message"] = f"{KILLED} after {status['nfev']:,} evaluations."
         status["message"] += run.origin_of_value(status)
     status["x"] = _with_arrays(status["x"])
-    fields = {name: status[name] for name in status.keys() - {"updated", "feasible"}}
+    fields = {name: status[name] for name in status.keys() - {"updated", "feasible", "pace"}}
     return Result(**fields, run_dir=run_dir, _load_table=run.table, _formulation=run.formulation)
 
 

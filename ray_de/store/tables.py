@@ -9,7 +9,7 @@ import numpy as np
 
 from ray_de.columns import concatenated, encodable, loose_column, point_columns
 from ray_de.core.arrays import Floats
-from ray_de.core.evaluations import NO_INFO, EvaluationInfo
+from ray_de.core.evaluations import NO_INFO, SKIPPED, EvaluationInfo
 from ray_de.core.failure import Failure
 from ray_de.islands.history import GenerationRecord, Row, Snapshot
 from ray_de.space import Space
@@ -131,6 +131,27 @@ def searcher_column(evaluations: "pa.Table") -> str | None:
         (each for each in evaluations.column_names if each.rstrip("_") == "searcher"), default=None
     )
     return name if name and evaluations[name].type == pa.string() else None
+
+
+def failures_by_status(evaluations: "pa.Table") -> dict[str, int]:
+    counts = evaluations["status"].value_counts().to_pylist()
+    return {row["values"]: row["counts"] for row in counts if row["values"] not in ("ok", SKIPPED)}
+
+
+def extras_of_best(
+    evaluations: "pa.Table", space: Space, value: float, violation: float
+) -> dict[str, Any]:
+    """The extras of the first evaluation with this value and violation, if there is one."""
+    import pyarrow.compute as pc
+
+    is_best = (pc.field("value") == value) & (pc.field("violation") == violation)
+    built_in = {*no_rows("evaluations", space).column_names, searcher_column(evaluations)}
+    return {
+        name.removeprefix("extra_"): cell
+        for row in evaluations.filter(is_best).slice(0, 1).to_pylist()
+        for name, cell in row.items()
+        if cell is not None and name not in built_in and name.rstrip("_") != "constraints"
+    }
 
 
 def _free_name(name: str, taken: Container[str]) -> str:

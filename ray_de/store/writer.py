@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ray_de.columns import concatenated
 from ray_de.core.evaluations import Evaluations
+from ray_de.core.pace import Pace
 from ray_de.core.sources import without_printed_values
 from ray_de.core.warning import warn
 from ray_de.result import TABLES, Result
@@ -16,6 +17,7 @@ from ray_de.store import layout, schema, tables
 from ray_de.store.history import RunHistory
 from ray_de.store.journal import Journal, read_journal
 from ray_de.store.parts import PartWriter
+from ray_de.store.status import StatusFile
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -48,13 +50,18 @@ class RunWriter:
         return self._has_journalled or any(writer.rows for writer in self._parts.values())
 
     def begin(
-        self, settings: dict[str, Any], run_history: RunHistory, keeps_searchers: bool = True
+        self,
+        settings: dict[str, Any],
+        run_history: RunHistory,
+        pace: Callable[[], Pace],
+        keeps_searchers: bool,
     ) -> tuple[dict[str, Any] | None, list[Evaluations]]:
         """Store the settings, and take the tables and ``run_history`` back to the last checkpoint.
 
         Returns:
             The checkpoint, if there is one, and the journal's entries.
         """
+        self._status = StatusFile(self.path, pace)
         checkpoint = layout.read_checkpoint(self.path)
         if checkpoint and not keeps_searchers:
             checkpoint = schema.without_searchers(checkpoint, settings["plan"])
@@ -98,7 +105,7 @@ class RunWriter:
             self._parts["history"].rewrite(tables.without_best)
             no_best = {"x": None, "fun": math.nan, "violation": math.inf, "feasible": False}
             no_best["fun_stderr"] = None
-            self._write_status(layout.read_status(self.path) | no_best)
+            self._write_status({**self._status.summary, **no_best})
 
     def update(self, result: Result, run_history: RunHistory) -> None:
         """Bring the tables and the status up to date, now and then and at the end."""
@@ -108,6 +115,12 @@ class RunWriter:
                 self._write_residuals(result)
                 self._write_status(result.summary())
             self._next_flush = monotonic() + FLUSH_SECONDS
+        else:
+            self._status.summary = result.summary()  # a long evaluation may come next
+
+    def refresh(self) -> None:
+        """Keep the status current between updates. Any thread may call it."""
+        self._status.refresh()
 
     def wants_checkpoint(self) -> bool:
         """Whether one should come before its time."""
@@ -165,7 +178,8 @@ class RunWriter:
             self._residuals_x = x
 
     def _write_status(self, summary: dict[str, Any]) -> None:
-        layout.write_json(self.path / layout.STATUS, summary | {"updated": layout.now()})
+        self._status.summary = summary
+        self._status.write()
 
 
 def _number_tables(run_history: RunHistory) -> dict[str, tables.NumberTable]:

@@ -178,12 +178,18 @@ class Client:
             self._on_progress()
         return True
 
+    def tags_and_metrics(self, run: str) -> tuple[dict[str, str], dict[str, float]]:
+        """A run's tags, and the last value of each of its metrics."""
+        data = self._client.get_run(run).data
+        self._on_progress()
+        return data.tags, data.metrics
+
     def delete_run(self, run: str) -> None:
         self._client.delete_run(run)
         self._on_progress()
 
-    def reopen_run(self, run: str, tags: Mapping[str, Any]) -> int | None:
-        """Mark a run as running again, and return the last step that it has logged.
+    def reopen_run(self, run: str, tags: Mapping[str, Any]) -> MlflowRun | None:
+        """Mark a run as running again, and return it as it was before.
 
         Returns None if the store lacks the run, or has it deleted or without parameters.
         """
@@ -192,7 +198,7 @@ class Client:
             return None
         self.set_status(run, "RUNNING")
         self.set_tags(run, tags)
-        return int(found.metrics.get("nfev", 0))
+        return found
 
     def set_tags(self, run: str, tags: Mapping[str, Any]) -> None:
         self.log(run, tags=tags)

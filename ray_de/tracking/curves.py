@@ -15,11 +15,7 @@ MAX_ISLANDS = 16  # beyond these, islands count towards "best" but get no curves
 
 
 class Point(NamedTuple):
-    """One value of an MLflow metric.
-
-    Its repr goes into the digests that campaigns keep in MLflow, so a new name or field would
-    make each of them upload its child runs again.
-    """
+    """One value of an MLflow metric."""
 
     key: str
     value: float

@@ -1,9 +1,15 @@
-"""The progress bar."""
+"""Progress on standard error: a bar on a terminal, and a line now and then in a log."""
 
 import sys
+from collections.abc import Callable
+from time import monotonic
 
+from ray_de.core.pace import Pace, time_span
 from ray_de.result import Result
 from ray_de.store.history import RunHistory
+
+FIRST_LINE_SECONDS = 5.0  # each later pause is twice the one before
+MAX_LINE_SECONDS = 300.0
 
 
 def is_interactive() -> bool:
@@ -11,35 +17,83 @@ def is_interactive() -> bool:
     return (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
 
 
-class ProgressBar:
-    """A bar on standard error, which is drawn from its creation until ``close``."""
+def describe_best(result: Result) -> str:
+    """The best value in a few words, or nothing if there is none."""
+    if result.x is None:
+        return ""
+    caveat = "" if result.feasible else f" (infeasible, violation {result.violation:.3g})"
+    return f"best {result.fun:.6g}{caveat}"
 
-    def __init__(self, total: int, unit: str = "evaluations", completed: int = 0) -> None:
+
+class Progress:
+    """Shows how far some work has come, from its creation until ``close``."""
+
+    def __init__(self, total: int, unit: str, completed: int, pace: Callable[[], Pace]) -> None:
+        self._total = total
+        self._unit = unit
+        self._pace = pace
+        self._latest: tuple[int, list[str]] = (completed, [])
+        self._pause = FIRST_LINE_SECONDS
+        self._next_line = monotonic() + self._pause
+        self._bar = _Bar(total, unit) if is_interactive() else None
+        self._draw()
+
+    def show(self, completed: int, failed: int, best: str = "") -> None:
+        notes = [best, f"{failed:,} failed" if failed else ""]
+        self._latest = (completed, list(filter(None, notes)))
+        self._draw()
+
+    def update(self, result: Result, history: RunHistory) -> None:
+        """Show a run's count of evaluations, its best value and its failures."""
+        self.show(result.nfev, result.n_failed, describe_best(result))
+
+    def refresh(self) -> None:
+        """Bring the bar's time up to date, or write a line if one is due."""
+        if self._bar:
+            self._draw()
+        elif sys.stderr is not None and monotonic() >= self._next_line:
+            self._pause = min(2 * self._pause, MAX_LINE_SECONDS)
+            self._next_line = monotonic() + self._pause
+            completed, notes = self._latest
+            count = f"{completed:,}/{self._total:,} {self._unit}"
+            sys.stderr.write(", ".join([count, *notes, *self._pace().phrases()]) + "\n")
+            sys.stderr.flush()
+
+    def close(self) -> None:
+        if self._bar:
+            self._draw()
+            self._bar.close()
+
+    def _draw(self) -> None:
+        if self._bar:
+            completed, notes = self._latest
+            self._bar.show(completed, "  ".join(filter(None, [_time(self._pace()), *notes])))
+
+
+def _time(pace: Pace) -> str:
+    if pace.seconds_left:
+        return f"{time_span(pace.seconds_left)} left"
+    return "" if pace.elapsed_seconds is None else f"{time_span(pace.elapsed_seconds)} elapsed"
+
+
+class _Bar:
+    def __init__(self, total: int, unit: str) -> None:
         from rich import progress
         from rich.console import Console
 
         self._bar = progress.Progress(
             progress.BarColumn(bar_width=20),
             progress.TextColumn(f"{{task.completed:,}}/{{task.total:,}} {unit}"),
-            progress.TimeRemainingColumn(compact=True, elapsed_when_finished=True),
             progress.TextColumn("{task.description}"),
             console=Console(stderr=True),
             refresh_per_second=4,
-            speed_estimate_period=3600,  # one step can take many minutes
             redirect_stdout=sys.stdout is not None and sys.stdout.isatty(),
         )
-        self._task = self._bar.add_task("starting", total=total, completed=completed)
+        self._task = self._bar.add_task("", total=total)
         self._bar.start()
 
     def show(self, completed: int, note: str) -> None:
         self._bar.update(self._task, completed=completed, description=note)
-
-    def update(self, result: Result, history: RunHistory) -> None:
-        """Show a run's count of evaluations, its best value and its failures."""
-        note = "" if result.x is None else f"best {result.fun:.6g}"
-        if result.n_failed:
-            note += f"  {result.n_failed:,} failed"
-        self.show(result.nfev, note)
 
     def close(self) -> None:
         self._bar.stop()

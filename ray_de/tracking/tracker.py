@@ -1,169 +1,181 @@
 """Logging one run to MLflow, while it goes on or from its directory."""
 
+import contextlib
 import json
-import math
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from time import monotonic
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ray_de.core.arrays import Floats
+from ray_de.core.pace import Pace
 from ray_de.core.warning import warn
-from ray_de.files import to_json
 from ray_de.result import Result, Stop
 from ray_de.settings import Tracking
 from ray_de.store.history import RunHistory
 from ray_de.store.layout import read_manifest
 from ray_de.store.reader import read_result
 from ray_de.store.schema import decode_space
+from ray_de.store.status import read_pace
 from ray_de.store.tables import number_columns
 from ray_de.tracking.client import Client
-from ray_de.tracking.curves import CurveThinner, Point
 from ray_de.tracking.links import Links
+from ray_de.tracking.overview import RunState
+from ray_de.tracking.run_files import RunFiles
+from ray_de.tracking.run_log import RunLog
 from ray_de.tracking.uploader import Uploader
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-UPLOAD_SECONDS = 2.0
-_STATUS: dict[Stop | None, str] = {None: "RUNNING", "interrupted": "KILLED", "error": "FAILED"}
+UPLOAD_SECONDS = 3.0
+_STATUS: dict[Stop, str] = {"interrupted": "KILLED", "error": "FAILED"}
 
 
 class Tracker:
-    """Logs a run's settings, curves and result to MLflow.
+    """Logs a run's settings, curves, state and files to MLflow.
 
-    The search's thread only hands over rows; all else happens on the uploader's thread. A stored
-    run remembers its MLflow run in each store, and a resume goes on in it.
+    The search's thread only hands over rows and states; all else happens on other threads. A
+    stored run remembers its MLflow run in each store, and a resume goes on in it.
+
+    Args:
+        pace: Gives the run's pace at that moment, on any thread.
     """
 
     def __init__(
-        self, tracking: Tracking, settings: Mapping[str, Any], run_dir: Path | None
+        self,
+        tracking: Tracking,
+        settings: Mapping[str, Any],
+        run_dir: Path | None,
+        pace: Callable[[], Pace],
     ) -> None:
         self._settings = settings
         self._run_dir = run_dir
+        self._pace = pace
         self._links = Links(run_dir, tracking)
-        self._curves = CurveThinner(settings["plan"])
-        self._rows_sent = 0
+        self._state: RunState | None = None
+        self._rows: deque[Mapping[str, Floats]] = deque()  # of the history, not yet logged
+        self._rows_taken = 0
+        self._stop: Stop | None = "error"  # until the run says otherwise
         self._next_upload = 0.0
-        self._logged_step = 0
-        self._ended = False
+        self._is_upload_queued = False
+        self._files = RunFiles(settings, self._title)
         self._warned = False
         self._uploader = Uploader(tracking.resolved_uri())
         self._uploader.submit(partial(self._begin, tracking))
 
     def update(self, result: Result, history: RunHistory) -> None:
-        """Upload the new rows, at most once in ``UPLOAD_SECONDS``, or end a run that stopped."""
+        """Take the run's state and its new rows, for the next upload."""
         table = history.history
-        if result.stop:
-            self.end(result, table.columns())
-        elif len(table) > self._rows_sent and monotonic() > self._next_upload:
-            self._uploader.submit(partial(self._log_rows, table.columns(self._rows_sent)))
-            self._rows_sent = len(table)
-            self._next_upload = monotonic() + UPLOAD_SECONDS
-            self._warn_of_error()
-
-    def end(self, result: Result, history: Mapping[str, Floats]) -> None:
-        """Upload the rest of the history and the result, and end the MLflow run."""
-        self._ended = True
-        unsent = {name: column[self._rows_sent :] for name, column in history.items()}
-        self._uploader.submit(partial(self._log_rows, unsent))
-        self._uploader.submit(partial(self._end, result, history))
-        self._uploader.after_failure = lambda client: client.set_status(self._run, _status(result))
-
-    def wait(self, patient: bool = False) -> str | None:
-        """Wait for the last upload, and return what went wrong, if anything did."""
-        if not self._ended:
-            self._uploader.submit(lambda client: client.end_run(self._run, "FAILED", {}))
-        self._uploader.close(patient)
-        return self._uploader.error
-
-    def close(self) -> None:
-        self.wait()
+        if len(table) > self._rows_taken and not self._uploader.error:
+            self._rows.append(table.columns(self._rows_taken))
+            self._rows_taken = len(table)
+        self._state = RunState.live(result, history)
+        self._stop = result.stop or self._stop
         self._warn_of_error()
 
-    @property
-    def _algorithm_names(self) -> list[str]:
-        return [algorithm["name"] for algorithm in self._settings["plan"]["algorithms"]]
+    def refresh(self) -> None:
+        """Upload the latest state, at most once in ``UPLOAD_SECONDS``."""
+        if monotonic() >= self._next_upload and not self._is_upload_queued:
+            self._next_upload = monotonic() + UPLOAD_SECONDS
+            self._is_upload_queued = True
+            self._uploader.submit(self._log_state)
+
+    def end(self, stop: Stop) -> None:
+        """Note why the run has stopped."""
+        self._stop = stop
+
+    def sync(self, state: RunState) -> str | None:
+        """Upload a stored run, and return what went wrong, if anything did."""
+        self._rows.append(number_columns(state.result.history))
+        self._state = state
+        self._stop = state.result.stop
+        self._finish(patient=True)
+        return self._uploader.error or self._files.error
+
+    def close(self) -> None:
+        if self._state and self._run_dir and self._stop in ("interrupted", "time", "callback"):
+            # The journal has more if the run stopped in its replay, or with an actor stuck.
+            with contextlib.suppress(OSError):
+                stored = RunState.stored(self._run_dir)
+                self._state = max(self._state, stored, key=lambda state: state.result.nfev)
+        self._finish(patient=False)
+        self._warn_of_error()
+        if self._files.error and not self._warned:
+            warn(f"MLflow lacks a file that could not be made ({self._files.error}).")
 
     @property
     def _title(self) -> str:
-        algorithms = ", ".join(dict.fromkeys(self._algorithm_names))
-        return f"{algorithms} on {self._settings['objective']['name']}"
+        names = (algorithm["name"] for algorithm in self._settings["plan"]["algorithms"])
+        return f"{', '.join(dict.fromkeys(names))} on {self._settings['objective']['name']}"
+
+    @property
+    def _advice(self) -> str:
+        return f" `ray-de sync {self._run_dir}` uploads it later." if self._run_dir else ""
 
     def _warn_of_error(self) -> None:
-        if self._uploader.error and not self._warned:
+        if (error := self._uploader.error) and not self._warned:
             self._warned = True
-            later = f" `ray-de sync {self._run_dir}` uploads it later." if self._run_dir else ""
-            warn(f"MLflow tracking stopped ({self._uploader.error}); the run is unharmed.{later}")
+            warn(f"MLflow tracking stopped ({error}); the run is unharmed.{self._advice}")
+
+    def _finish(self, patient: bool) -> None:
+        """Upload the last state and the status, and only then the files, which take longer."""
+        self._uploader.after_failure = self._log_status
+        self._uploader.submit(self._log_state)
+        self._uploader.submit(self._log_status)
+        self._files.stop_following()
+        if self._state and not self._uploader.error:
+            self._files.make_final(self._state.result)
+            self._uploader.submit(self._log_state)
+        self._uploader.close(patient)
 
     def _begin(self, tracking: Tracking, client: Client) -> None:
+        self._run = self._open(tracking, client)
+        self._log = RunLog(self._run, self._settings["plan"])
+        if self._run_dir:
+            self._files.follow(self._run_dir)
+
+    def _open(self, tracking: Tracking, client: Client) -> str:
         """Reopen the directory's MLflow run in this store, or create one."""
         # A parameter can be written only once, so the budget in force is a tag.
         tags = {**(tracking.tags or {}), "budget": self._settings["plan"]["stages"][-1]}
+        if self._run_dir:
+            tags["run_dir"] = self._run_dir
         run = self._links.find_run(client)
-        step = client.reopen_run(run, tags) if run else None
-        if run and step is not None:
-            self._run = run
-            self._logged_step = step
-            return
-        name = tracking.run_name or self._title
-        self._run = client.create_run(self._links.experiment, name, tags)
-        self._links.remember(self._run, client.experiment_of(self._run))
-        client.log_parameters(self._run, _parameters(self._settings))
+        if run and (before := client.reopen_run(run, tags)):
+            if "stop" in before.tags:
+                client.delete_tag(run, "stop")
+            return run
+        run = client.create_run(self._links.experiment, tracking.run_name or self._title, tags)
+        self._links.remember(run, client.experiment_of(run))
+        client.log_parameters(run, _parameters(self._settings))
+        return run
 
-    def _log_rows(self, rows: Mapping[str, Floats], client: Client) -> None:
-        points = [point for point in self._curves.add(rows) if point.step > self._logged_step]
-        if points:
-            step = max(point.step for point in points)
-            client.log_points(self._run, [*points, Point("nfev", step, step)])
+    def _log_state(self, client: Client) -> None:
+        self._is_upload_queued = False
+        if state := self._state:  # taken before the rows, so that it is not ahead of them
+            rows = [self._rows.popleft() for _ in range(len(self._rows))]
+            self._log.write(client, state, self._pace(), rows, self._files.findings)
+        for name, content in self._files.take():
+            if isinstance(content, str):
+                client.log_text(self._run, name, content)
+            else:
+                client.log_figure(self._run, name, content)
 
-    def _end(self, result: Result, history: Mapping[str, Floats], client: Client) -> None:
-        self._log_last_points(result, client)
-        try:
-            client.log_text(self._run, "best.json", to_json(result.summary()))
-            client.log_figure(self._run, "convergence.png", self._convergence_figure(history))
-        finally:
-            tags: dict[str, Any] = {"stop": result.stop}
-            if result.run_dir:
-                tags["run_dir"] = result.run_dir
-            client.end_run(self._run, _status(result), tags)
-
-    def _log_last_points(self, result: Result, client: Client) -> None:
-        totals: dict[str, float] = {"nfev": result.nfev, "n_failed": result.n_failed}
-        if result.fun_stderr is not None:  # the curve of best is one of single evaluations
-            totals |= {"fun": result.fun, "fun_stderr": result.fun_stderr}
-        elif result.feasible:
-            totals["best"] = result.fun
-        if not result.feasible:
-            totals["violation"] = result.violation
-        points = self._curves.last_points()
-        for key, value in totals.items():
-            if math.isfinite(value):
-                points.append(Point(key, value, result.nfev))
-        distinct = dict.fromkeys(points)
-        client.log_points(self._run, (each for each in distinct if each.step > self._logged_step))
-
-    def _convergence_figure(self, history: Mapping[str, Floats]) -> "Figure":
-        from ray_de.postprocessing import plots
-
-        plan = self._settings["plan"]
-        names = self._algorithm_names
-        labels = [f"island {i}: {names[i % len(names)]}" for i in range(plan["islands"]["n"])]
-        optimum = None if plan["maximize"] else self._settings["objective"].get("optimum")
-        return plots.convergence(history, labels, self._title, optimum)
-
-
-def _status(result: Result) -> str:
-    return _STATUS.get(result.stop, "FAILED" if result.x is None else "FINISHED")
+    def _log_status(self, client: Client) -> None:
+        if self._stop:
+            has_value = self._state and self._state.result.x is not None
+            status = _STATUS.get(self._stop, "FINISHED" if has_value else "FAILED")
+            client.end_run(self._run, status, {"stop": self._stop})
 
 
 def upload(run_dir: Path, tracking: Tracking) -> str | None:
     """Upload a stored run, and return what went wrong, if anything did."""
-    result = read_result(run_dir)
-    tracker = Tracker(tracking, read_manifest(run_dir), run_dir)
-    tracker.end(result, number_columns(result.history))
-    return tracker.wait(patient=True)
+    manifest = read_manifest(run_dir)
+    state = RunState.stored(run_dir)
+    tracker = Tracker(tracking, manifest, run_dir, partial(read_pace, run_dir))
+    error = tracker.sync(state)
+    has_ended_or_resumed = read_result(run_dir).stop != state.result.stop
+    return upload(run_dir, tracking) if has_ended_or_resumed and not error else error
 
 
 def _parameters(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -64,6 +64,8 @@ def test_stopped_then_killed_and_resumed_it_equals_an_unbroken_one(monkeypatch):
             printed, advice = first.communicate()
         before = count_stored_runs()
         assert (first.returncode, json.loads(printed)["finished"]) == (143, before)
+        pace = json.loads(printed)["pace"]
+        assert (pace["seconds_left"], pace["busy_workers"] or 0) == (None, 0)
         assert advice.startswith("To go on:")
         assert advice.rstrip().endswith("ray-de resume out")
         with running(command):
@@ -71,6 +73,7 @@ def test_stopped_then_killed_and_resumed_it_equals_an_unbroken_one(monkeypatch):
     assert count_stored_runs() < 120
     resumed = finished(cli("resume", "out", "--workers", 0, "--json"))
     assert json.loads(resumed.stdout) == json.loads(invoke("status", "out", "--json").stdout)
+    assert json.loads(resumed.stdout)["pace"]["elapsed_seconds"] > pace["elapsed_seconds"] > 0
     assert_same_campaign("out", "unbroken")
 
 

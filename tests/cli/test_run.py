@@ -112,6 +112,9 @@ def test_a_run_shows_progress_on_a_terminal_and_then_opens_in_the_ui(project):
         assert "ray-de ui 'my project/out'\n" in run.communicate()[0]
     os.close(terminal)
     drain.wait()
+    pace = json.loads(invoke("status", "my project/out", "--json").stdout)["pace"]
+    assert (pace["workers"], pace["busy_workers"], pace["seconds_left"]) == (2, 0, 0)
+    assert 0 < pace["worker_use"] <= 1
 
     port = free_port()
     url = f"http://127.0.0.1:{port}/api/2.0/mlflow/experiments/get-by-name?experiment_name=ray-de"

@@ -89,6 +89,7 @@ class Capacity:
         self._autoscalers_most = self._fitting_in(private.autoscalers_node_types())
         self._nodes = cluster.nodes
         self._tasks = 0
+        self.workers = 0  # how many of the tasks can run on the nodes that were last seen
         self._empty_since = math.inf
         if not (self._autoscalers_most or self._fitting_now()):
             most = {r: max(node.get(r, 0) for node in self._nodes.values()) for r in self._demand}
@@ -102,7 +103,9 @@ class Capacity:
         """The number for the nodes that are there now."""
         if self._cluster.nodes is not self._nodes or not self._tasks:
             self._nodes = self._cluster.nodes
-            self._tasks = self._measure(self._fitting_now())
+            fitting = self._fitting_now()
+            self._tasks = self._measure(fitting)
+            self.workers = int(min(self._tasks, fitting))
         return self._tasks
 
     @property

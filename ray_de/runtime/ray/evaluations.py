@@ -8,6 +8,7 @@ import numpy as np
 
 from ray_de.core.evaluations import Evaluations, Points
 from ray_de.core.failure import Failure
+from ray_de.core.pace import WorkerLoad
 from ray_de.evaluation.outputs import Output, Score
 from ray_de.evaluation.sandbox.supervisor import Supervisor, SupervisorSettings
 from ray_de.evaluation.shipping.payload import Payload
@@ -54,6 +55,9 @@ class EvaluationPool:
         """How many more points could start at once."""
         pool = self._pool
         return max(pool.free_tasks * self._count_within(SHORTEST_TASK) - pool.queued, 0)
+
+    def load(self) -> WorkerLoad:
+        return self._pool.load()
 
     def submit(self, batches: list[Points]) -> None:
         if batches:

@@ -5,10 +5,12 @@ import pickle
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from time import monotonic
 from typing import Any, Generic, Protocol, TypeVar
 
 import ray
 
+from ray_de.core.pace import WorkerLoad
 from ray_de.evaluation.shipping import log_forwarding
 from ray_de.runtime.ray import worker
 from ray_de.runtime.ray.calls import Lost, cancel, fetch, finished
@@ -85,6 +87,8 @@ class TaskPool(Generic[JobT, ResultT]):
         self._running: dict[Any, deque[_QueuedJob[JobT]]] = {}  # each task's unfinished jobs
         self._running_jobs = 0
         self._lone_task: Any = None  # one that makes a job's last attempt
+        self._busy_seconds = 0.0  # in the jobs that have ended, by the workers' own clocks
+        self._busy_since: dict[Any, float] = {}  # by task: its start or its last results
 
     @property
     def is_busy(self) -> bool:
@@ -97,6 +101,13 @@ class TaskPool(Generic[JobT, ResultT]):
     @property
     def queued(self) -> int:
         return len(self._queue)
+
+    def load(self) -> WorkerLoad:
+        """What the workers are doing. Any thread may ask."""
+        workers = self._capacity.workers
+        starts = list(self._busy_since.values())[:workers]  # further tasks wait for a node
+        under_way = len(starts) * monotonic() - sum(starts)
+        return WorkerLoad(workers, len(starts), self._busy_seconds + under_way)
 
     def submit(self, jobs: Iterable[JobT]) -> None:
         self._queue.extend(map(_QueuedJob, jobs))
@@ -114,6 +125,8 @@ class TaskPool(Generic[JobT, ResultT]):
     def close(self) -> None:
         """Drop the queue, and cancel the tasks."""
         tasks = list(self._running)
+        self._busy_seconds = self.load().busy_seconds
+        self._busy_since.clear()
         self._running.clear()
         self._queue.clear()
         cancel(tasks)
@@ -129,6 +142,7 @@ class TaskPool(Generic[JobT, ResultT]):
             function = self._perform_one if len(entries) == 1 else self._perform
             task = function.remote([self._reference], arguments)
             self._running[task] = entries
+            self._busy_since[task] = monotonic()
             self._running_jobs += len(entries)
             if is_last_attempt:
                 self._lone_task = task
@@ -149,6 +163,8 @@ class TaskPool(Generic[JobT, ResultT]):
         entries = self._running[task]
         results = [self._workload.finish(entries.popleft().job, *each) for each in message.results]
         self._running_jobs -= len(results)
+        self._busy_since[task] = monotonic()
+        self._busy_seconds += sum(seconds for _, seconds in message.results)
         if message.is_last:
             self._queue.extendleft(reversed(self._end(task)))
         return results
@@ -165,5 +181,6 @@ class TaskPool(Generic[JobT, ResultT]):
     def _end(self, task: Any) -> deque[_QueuedJob[JobT]]:
         """Forget a task. Returns its unfinished jobs."""
         entries = self._running.pop(task)
+        del self._busy_since[task]
         self._running_jobs -= len(entries)
         return entries
