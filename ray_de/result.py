@@ -6,11 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from ray_de.core.warning import warn
+
 if TYPE_CHECKING:
     import pyarrow as pa
 
     from ray_de.core.arrays import Floats
     from ray_de.postprocessing.designs import Designs, Formulation
+    from ray_de.postprocessing.importance import Importance
 
 Stop = Literal["budget", "target", "time", "callback", "exhausted", "interrupted", "error"]
 TABLES = ("history", "evaluations", "migrations", "snapshots")
@@ -109,6 +112,27 @@ class Result:
             "n_failed": self.n_failed,
             "violation": self.violation,
         }
+
+    def importance(self) -> dict[str, float]:
+        """Estimate which variables matter, from a model of the recorded evaluations.
+
+        Returns:
+            Each variable's share of the variance of the objective over the bounds, interactions
+            included. The largest comes first, and they sum to 1. If no model predicts held-out
+            evaluations well enough, the dict is empty and a ``RayDEWarning`` says why.
+
+        Raises:
+            ValueError: If the evaluations were not recorded.
+        """
+        if not self._importance.shares:
+            warn(self._importance.explanation)
+        return dict(self._importance.shares)
+
+    @cached_property
+    def _importance(self) -> "Importance":
+        from ray_de.postprocessing.importance import importance
+
+        return importance(self._designs)
 
     @cached_property
     def _designs(self) -> "Designs":
