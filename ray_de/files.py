@@ -143,3 +143,11 @@ def to_json(content: Any) -> str:
     """Return standard JSON, in which a number that is not finite becomes null."""
     finite = json.loads(json.dumps(content), parse_constant=lambda _: None)
     return json.dumps(finite, indent=1)
+
+
+def read_tail(path: Path, count: int) -> str:
+    """Return the text of about the last ``count`` bytes of a file."""
+    with path.open("rb") as file:
+        start = max(path.stat().st_size - count, 0)
+        file.seek(start - start % 2)  # an even offset keeps UTF-16 aligned
+        return decode_text(file.read())

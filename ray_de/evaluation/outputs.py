@@ -34,6 +34,7 @@ class Output(NamedTuple):
     id: int
     score: Score | None  # None for a failure
     files: dict[str, bytes]
+    cause: str = ""  # of a failure
 
 
 def score_of(evaluation: Evaluations, sign: float) -> Score | None:

@@ -6,9 +6,11 @@ import math
 import shutil
 from pathlib import Path
 
+from ray_de.core.causes import kind_of
 from ray_de.evaluation.outputs import Output, Score
 
 MAX_FAILURES = 20
+MAX_FAILURES_WITH_EXAMPLES = 60  # beyond the first ones, the first of each kind is kept
 SCORE_FILE = ".score"
 
 Record = tuple[float, float, float]
@@ -26,6 +28,12 @@ def best_output(outputs: Path) -> Path | None:
         return outputs / "best"
     scored = (path.parent for path in outputs.glob(f"ok/*/{SCORE_FILE}"))
     return min(scored, key=_record_of, default=None)
+
+
+def output_folders(outputs: Path) -> dict[int, Path]:
+    """The folder of each evaluation that has one, by its id."""
+    folders = [*outputs.glob("ok/*"), *outputs.glob("failed/*")]
+    return {int(folder.name): folder for folder in folders if folder.name.isdecimal()}
 
 
 def _record_of(folder: Path) -> Record:
@@ -49,6 +57,7 @@ class OutputStore:
         self._folder = folder
         self._keeps_everything = keeps_everything
         self._best = folder / "best"
+        self._kinds: set[str] = set()  # of the failures that this process has kept
         found = best_output(folder)
         self._record = _record_of(found) if found else _NO_RECORD
         if found and found != self._best:
@@ -62,8 +71,11 @@ class OutputStore:
     def add(self, output: Output) -> None:
         """Write an evaluation's files, if they are still worth keeping."""
         if output.score is None:
-            if self._keeps_everything or len(list(self._folder.glob("failed/*"))) < MAX_FAILURES:
+            kind = kind_of(output.cause)
+            limit = MAX_FAILURES if kind in self._kinds else MAX_FAILURES_WITH_EXAMPLES
+            if self._keeps_everything or len(list(self._folder.glob("failed/*"))) < limit:
                 self._write(f"failed/{output.id}", output.files)
+                self._kinds.add(kind)
             return
         record = (*output.score, output.id)
         name = f"ok/{output.id}"

@@ -143,3 +143,21 @@ def test_a_variable_without_a_placeholder_is_named_unless_none_has_one(recwarn):
     assert not recwarn
     with pytest.warns(ray_de.RayDEWarning, match="No placeholder names span"):
         Command("cat input.dat", templates=["input.dat"]).check(space, runs_here=True)
+
+
+@pytest.mark.parametrize(
+    ("script", "value", "first_line"),
+    [
+        ("echo a; echo 'Error: b' >&2; echo c >&2; exit 2", None, "code 2: Error: b"),
+        ("echo 'Error: a'; echo c >&2; exit 2", None, "code 2: Error: a"),
+        ("echo a; echo b >&2; echo c >&2; exit 2", None, "code 2: c"),
+        ("echo gain = 1; echo out of range >&2", "cost = (.*)", "stderr.txt says: out of range"),
+        ("echo out of range >&2", None, "stderr.txt says: out of range"),
+        ("echo out of range >&2; echo { > result.json", None, "stderr.txt says: out of range"),
+        ("echo meas failed; echo bye", "cost = (.*)", "stdout.txt says: meas failed"),
+    ],
+)
+def test_the_first_line_of_a_cause_ends_with_the_programs_own_reason(script, value, first_line):
+    with pytest.raises(RuntimeError) as failure:
+        Command(["sh", "-c", script], value=value)({})
+    assert str(failure.value).splitlines()[0].endswith(first_line)

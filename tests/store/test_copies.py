@@ -152,3 +152,11 @@ def test_a_store_whose_folder_is_gone_gives_way_to_the_default_one():
     assert last_tracking(Path("run"), None).uri == tracking.uri
     Path("old").rmdir()
     assert last_tracking(Path("run"), None).uri is None
+
+
+def test_beyond_the_first_twenty_failures_the_first_of_each_kind_is_kept():
+    store = OutputStore(Path("outputs"), keeps_everything=False)
+    for id_ in range(40):
+        cause = f"no licence at {id_}" if id_ >= 30 else f"diverged at {id_}"
+        store.add(Output(id_, None, {f"{id_}.txt": b""}, cause))
+    assert sorted(map(int, kept("outputs"))) == [*range(20), 30]

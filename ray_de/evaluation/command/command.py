@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from ray_de.core import checks
+from ray_de.core.causes import complaint_in
 from ray_de.core.evaluations import Source
 from ray_de.core.failure import Failed, Failure
 from ray_de.core.sources import RESULT, no_result_file
@@ -26,7 +27,7 @@ from ray_de.evaluation.command.input_files import InputFiles, Sources, paths_by_
 from ray_de.evaluation.context import CURRENT, EvaluationContext
 from ray_de.evaluation.outputs import OutputPolicy, how_it_ended
 from ray_de.evaluation.values import Reading
-from ray_de.files import decode_text
+from ray_de.files import read_tail
 from ray_de.space import Space
 from ray_de.variables import Choice, by_element
 
@@ -36,6 +37,7 @@ PARAMETERS = "params.json"
 SCRIPT_SUFFIXES = (".py", ".sh", ".m", ".r", ".jl", ".pl", ".js", ".tcl")
 STALE_TIME = 1_000_000_000  # in 2001, which every file system can store
 MAX_READ_BYTES = 20_000_000  # from the end of the standard output
+MAX_SEARCHED_BYTES = 8000  # from the end of the output, for the reason of a failure
 MAX_QUOTED_BYTES = 600  # of the output, in the cause of a failure
 
 
@@ -214,11 +216,21 @@ class Command:
         if result.exists():  # it may be an input, so it stays, with a time that any write changes
             os.utime(result, (STALE_TIME, STALE_TIME))
         _execute(templates.filled_arguments(self.argv, values), folder)
+        try:
+            reading = self._read_value(folder)
+        except Failed as failed:
+            raise Failed(_with_reason(failed.failure, folder)) from None
+        if isinstance(reading.returned, Failure):
+            return reading._replace(returned=_with_reason(reading.returned, folder))
+        return reading
+
+    def _read_value(self, folder: Path) -> Reading:
+        result = folder / RESULT
         if self._value is None and result.exists() and result.stat().st_mtime != STALE_TIME:
             reading = Reading(parsing.from_json(result), "file")
             self._needs_result_file = True
             return reading
-        return self._read_output(_tail(folder / STDOUT, MAX_READ_BYTES))
+        return self._read_output(read_tail(folder / STDOUT, MAX_READ_BYTES))
 
     def _read_output(self, text: str) -> Reading:
         if callable(self._value):
@@ -280,23 +292,40 @@ def _execute(argv: list[str], folder: Path) -> None:
 
 
 def _failure(program: str, code: int, folder: Path) -> Failure:
-    """Describe a non-zero exit code, and quote the end of the program's output."""
+    """Describe a non-zero exit code by the program's reason, and then the end of its output."""
     cause = f"{program} {how_it_ended(code)}"
     for name in (STDERR, STDOUT):
-        if output := _tail(folder / name, MAX_QUOTED_BYTES).strip():
-            cause += f": {output}"
+        if ending := read_tail(folder / name, MAX_QUOTED_BYTES).strip():
+            cause += f": {_reason(folder)}"
+            if not cause.endswith(ending):
+                cause += f"\nIts {name} ends with:\n{ending}"
             break
     if code < 0:  # a signal ended it
         return Failure.crashed(cause)
     return Failure("error", cause, RuntimeError(cause), is_bug=True)
 
 
-def _tail(path: Path, count: int) -> str:
-    """Return the text of about the last ``count`` bytes of a file."""
-    with path.open("rb") as file:
-        start = max(path.stat().st_size - count, 0)
-        file.seek(start - start % 2)  # an even offset keeps UTF-16 aligned
-        return decode_text(file.read())
+def _reason(folder: Path) -> str:
+    """The line in which a program most likely said why it failed."""
+    errors, printed = (read_tail(folder / name, MAX_SEARCHED_BYTES) for name in (STDERR, STDOUT))
+    return (
+        complaint_in(errors)
+        or complaint_in(printed)
+        or parsing.last_line(errors)
+        or parsing.last_line(printed)
+    )
+
+
+def _with_reason(failure: Failure, folder: Path) -> Failure:
+    """Add the program's own reason to a failure to read its value, where it gave one."""
+    errors = read_tail(folder / STDERR, MAX_SEARCHED_BYTES)
+    if reason := complaint_in(errors) or parsing.last_line(errors):
+        cause = f"{failure.cause}. Its {STDERR} says: {reason}"
+    elif reason := complaint_in(read_tail(folder / STDOUT, MAX_SEARCHED_BYTES)):
+        cause = f"{failure.cause}. Its {STDOUT} says: {reason}"
+    else:
+        return failure
+    return Failure.wrong_kind(cause) if failure.is_bug else Failure.unusable(cause)
 
 
 def _values_by_name(point: Any) -> dict[str, Any]:

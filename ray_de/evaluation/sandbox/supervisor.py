@@ -149,7 +149,9 @@ class Supervisor:
             if not needs_result_file and "file" in sources_of([evaluation]):
                 best = (math.inf, math.inf)  # the run's may be a printed number, to be withdrawn
             if is_last and policy and policy.wants(score, best) and folder.exists():
-                output = Output(id_, score, outputs.read_files(folder, policy.max_bytes))
+                failure = evaluation.info.get(id_, NO_INFO).failure
+                files = outputs.read_files(folder, policy.max_bytes)
+                output = Output(id_, score, files, failure.cause if failure else "")
             outputs.remove(folder)
             if not survived:
                 self._release()
