@@ -19,6 +19,7 @@ from ray_de.runtime.run import Run
 from ray_de.settings import Diagnostics, Islands, Tracking, Workers
 from ray_de.space import Space
 from ray_de.store import layout, resuming, schema
+from ray_de.store.history import SMALL_BUDGET
 from ray_de.store.warm_start import run_dir_of, source_of, start_from
 from ray_de.suites.problem import Problem
 from ray_de.tracking.progress import is_interactive
@@ -93,7 +94,8 @@ def minimize(
         run_dir: A folder to store the run in. The same call again resumes it. A larger
             budget extends it, and a smaller one holds if it has not been spent yet.
         record: "evaluations" keeps a row for each, "generations" only the history. "auto" keeps
-            them when there are workers, or a ``run_dir`` and an objective that is not built in.
+            them when there are workers. For an objective that is not built in, it also does with a
+            ``run_dir``, or with a budget of up to 10,000.
         tracking: An MLflow URI, True for the default store, or ``Tracking(...)``.
         on_error: "record" lets a failed evaluation rank last, and stops only if the objective
             seems never to work. "continue" does not stop even then. "raise" stops at the first.
@@ -156,7 +158,8 @@ def minimize(
             raise ValueError("a command takes neither args nor vectorized")
         fun.check(space, chosen_backend.is_this_machine)
     if checks.one_of("record", record, ("auto", "evaluations", "generations")) == "auto":
-        is_worth_keeping = workers.n or (run_path and not isinstance(fun, Problem))
+        is_stored_or_small = run_path or config.budget <= SMALL_BUDGET
+        is_worth_keeping = workers.n or (is_stored_or_small and not isinstance(fun, Problem))
         record = "evaluations" if is_worth_keeping else "generations"
     objective = Objective(
         fun,

@@ -50,6 +50,37 @@ def column_of(name: str, space: Space) -> str:
     return name
 
 
+def searcher_column(evaluations: "pa.Table") -> str | None:
+    """The name of the column that says which searcher asked for each point, if there is one."""
+    import pyarrow as pa
+
+    return _optional_column(evaluations, "searcher", pa.string())
+
+
+def constraints_column(evaluations: "pa.Table") -> str | None:
+    """The name of the column of the signed constraints, if there is one."""
+    import pyarrow as pa
+
+    return _optional_column(evaluations, "constraints", pa.list_(pa.float64()))
+
+
+def extra_columns(evaluations: "pa.Table") -> list[str]:
+    """The names of the columns of the objective's extras."""
+    built_in = searcher_column(evaluations), constraints_column(evaluations)
+    return [name for name in _after_fixed_columns(evaluations) if name not in built_in]
+
+
+def _optional_column(evaluations: "pa.Table", stem: str, kind: "pa.DataType") -> str | None:
+    """It has trailing underscores if a variable or an extra has its name."""
+    names = [name for name in _after_fixed_columns(evaluations) if name.rstrip("_") == stem]
+    return max(names) if names and evaluations[max(names)].type == kind else None
+
+
+def _after_fixed_columns(evaluations: "pa.Table") -> list[str]:
+    names: list[str] = evaluations.column_names
+    return names[names.index(EVALUATIONS[-1]) + 1 :]
+
+
 def point_columns(x: Floats, space: Space) -> dict[str, "pa.Array"]:
     """The columns of points that are given in the search's coordinates."""
     if space.names is None:
@@ -87,6 +118,12 @@ def loose_column(values: list[Any]) -> "pa.Array":
         with contextlib.suppress(pa.ArrowException, OverflowError, UnicodeError):
             return pa.array(values)
     return _as_text(values)
+
+
+def number_columns(table: "pa.Table") -> dict[str, Floats]:
+    """A table of numbers as arrays, with NaN for a null."""
+    columns = (column.cast("double").fill_null(np.nan) for column in table.columns)
+    return dict(zip(table.column_names, map(np.asarray, columns)))
 
 
 def concatenated(parts: Sequence["pa.Table"]) -> "pa.Table":

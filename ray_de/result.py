@@ -4,18 +4,21 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
+from ray_de.core import checks
 from ray_de.core.warning import warn
 
 if TYPE_CHECKING:
     import pyarrow as pa
+    from matplotlib.figure import Figure
 
     from ray_de.core.arrays import Floats
-    from ray_de.postprocessing.designs import Designs, Formulation
-    from ray_de.postprocessing.importance import Importance
+    from ray_de.postprocessing.designs import Formulation
+    from ray_de.postprocessing.findings import Findings
 
 Stop = Literal["budget", "target", "time", "callback", "exhausted", "interrupted", "error"]
+PlotKind = Literal["convergence", "slices", "importance", "residuals"]
 TABLES = ("history", "evaluations", "migrations", "snapshots")
 SINGLE_NOISY_VALUE = (  # a sentence of the message
     " No fresh repeat has given a value, so the value is the best single evaluation, which noise "
@@ -113,6 +116,24 @@ class Result:
             "violation": self.violation,
         }
 
+    def top(self, n: int = 10) -> "pa.Table":
+        """Return the best designs that are not neighbours of a better one, the best first.
+
+        Neighbours have the same choices, and differ by at most 5% of each other variable's range.
+        Unless a constraint was ever broken, variables of negligible ``importance`` do not count.
+
+        Args:
+            n: How many to return at most. Infeasible designs are left out, unless ``x`` is one.
+
+        Returns:
+            A table with the ``id``, point, ``value``, ``violation`` and extras of ``evaluations``.
+            Its first row is ``x``. In a noisy run the other values are single evaluations.
+        """
+        from ray_de.postprocessing.distinct import designs_table
+
+        rows = self._findings.top_rows(checks.integer("n", n, 1))
+        return designs_table(self._findings.designs, rows, best_value=self.fun)
+
     def importance(self) -> dict[str, float]:
         """Estimate which variables matter, from a model of the recorded evaluations.
 
@@ -124,23 +145,53 @@ class Result:
         Raises:
             ValueError: If the evaluations were not recorded.
         """
-        if not self._importance.shares:
-            warn(self._importance.explanation)
-        return dict(self._importance.shares)
+        found = self._findings.importance
+        if not found.shares:
+            warn(found.explanation)
+        return dict(found.shares)
 
-    @cached_property
-    def _importance(self) -> "Importance":
-        from ray_de.postprocessing.importance import importance
+    def plot(self, kind: PlotKind = "convergence") -> "Figure":
+        """Return a Matplotlib figure, which shows in a notebook and has the method ``savefig``.
 
-        return importance(self._designs)
+        Args:
+            kind: "convergence" for the best value against evaluations, with the late gains beside
+                it; "slices" for the value against each variable; "importance"; or "residuals".
+        """
+        from ray_de.columns import number_columns
+        from ray_de.postprocessing import plots
 
-    @cached_property
-    def _designs(self) -> "Designs":
-        from ray_de.postprocessing.designs import Designs
+        checks.one_of("kind", kind, get_args(PlotKind))
+        if kind == "convergence":
+            return plots.convergence(number_columns(self.history), self._problem.maximize)
+        if kind == "slices":
+            return plots.slices(self._findings)
+        if kind == "importance":
+            return plots.importance(self._findings.importance)
+        if self.residuals is None:
+            raise ValueError("this result has no residuals; give them in the objective's Outcome")
+        return plots.residuals(self.residuals)
 
+    @property
+    def _problem(self) -> "Formulation":
         if self._formulation is None:
             raise ValueError("this result was pickled by an earlier release; use ray_de.load")
-        return Designs(self.evaluations, self._formulation)
+        return self._formulation
+
+    @cached_property
+    def _findings(self) -> "Findings":
+        from ray_de.postprocessing.designs import Designs
+        from ray_de.postprocessing.findings import Findings
+
+        if self.nfev and not len(self.evaluations):
+            raise ValueError(
+                'this run kept no single evaluations; minimize does with record="evaluations"'
+            )
+        return Findings(Designs(self.evaluations, self._problem, self.x))
+
+    def _repr_html_(self) -> str:
+        from ray_de.postprocessing.notebook import summary_as_html
+
+        return summary_as_html(self.summary())
 
     def __getstate__(self) -> dict[str, Any]:
         # The loader reaches into the run that made it, so a copy takes the tables themselves.

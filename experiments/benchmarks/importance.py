@@ -201,7 +201,7 @@ def score(case: Case, seeds: range) -> list[str]:
     truth = true_shares(case)
     results = [run(case, seed) for seed in seeds]
     start = process_time()
-    found = [importance(result._designs) for result in results]
+    found = [importance(result._findings.designs) for result in results]
     seconds = (process_time() - start) / len(seeds)
     shown = [each for each in found if each.shares]
     right = sum(any(truth.values()) and is_in_order(each.shares, truth, SMALL) for each in shown)

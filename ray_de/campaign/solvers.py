@@ -12,6 +12,7 @@ from ray_de.campaign.outside_solvers import CONSTRAINTS_REFUSED, SOLVERS, Budget
 from ray_de.campaign.trace import RunTrace
 from ray_de.catalogue.algorithms import Algorithm, algorithms, as_algorithm
 from ray_de.catalogue.tables import algorithm_of, islands_of
+from ray_de.columns import number_columns
 from ray_de.core import checks, limits
 from ray_de.core.extras import MissingExtra
 from ray_de.core.searcher import Searcher
@@ -21,7 +22,6 @@ from ray_de.evaluation.command.command import Command
 from ray_de.islands.config import RunConfig, algorithms_of
 from ray_de.settings import Diagnostics, Islands
 from ray_de.store import resuming, schema
-from ray_de.store.tables import number_columns
 from ray_de.store.warm_start import start_from
 
 
@@ -76,6 +76,7 @@ class NativeSolver:
             seed=seed,
             diagnostics=diagnostics,
             backend="local",
+            record="generations",
             progress=False,
         )
         if result.x is None:

@@ -15,6 +15,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command()(run.run)
 app.command()(campaign.campaign)
 app.command()(report.report)
+app.command()(report.export)
 app.command()(run.resume)
 app.command()(views.status)
 app.command()(views.sync)

@@ -1,4 +1,4 @@
-"""The command ``ray-de report``."""
+"""The commands ``ray-de report`` and ``ray-de export``."""
 
 from pathlib import Path
 from typing import Annotated
@@ -32,7 +32,7 @@ def report(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Write the tables, tests and figures of stored or outside results as one HTML page."""
+    """Write one HTML page on a run, or on campaigns and outside results."""
     with output.exit_on_bad_input():
         written = ray_de.report(
             *sources,
@@ -50,3 +50,15 @@ def report(
     print(written)
     print(f"report      {output.short_path(written.path)}")
     print(f"tables      {output.short_path(written.tables)}")
+
+
+def export(
+    run_dir: Annotated[Path, Argument(metavar="DIR", help="A run or a campaign.")],
+    file: Annotated[Path, Argument(metavar="FILE.csv")],
+) -> None:
+    """Write a run's evaluations, or a campaign's runs, as a CSV file."""
+    from ray_de.reporting.export import export
+
+    with output.exit_on_bad_input():
+        content = export(run_dir, file)
+    print(f"Wrote {content} to {file}.")

@@ -26,3 +26,8 @@ def id_array(ids: Ids) -> Ints:
 def row_numbers(size: int, times: int = 1) -> Ints:
     """0 to ``size`` - 1, each so many ``times``. Callers share it, and must not change it."""
     return np.arange(size).repeat(times)
+
+
+def evenly_spaced(length: int, max_count: int) -> Ints:
+    """Return at most ``max_count`` indices into ``length`` items, from the first to the last."""
+    return np.linspace(0, length - 1, min(length, max_count)).round().astype(np.int64)

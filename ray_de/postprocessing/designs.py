@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ray_de.columns import column_of, concatenated, is_json_coded, point_columns
 from ray_de.core.arrays import Bools, Floats, Ints
-from ray_de.space import Space
-from ray_de.variables import Choice, Integer, Variable, element_names, size_of
+from ray_de.core.text import rounded
+from ray_de.space import Point, Space
+from ray_de.variables import Choice, Integer, Real, Variable, by_element, element_names, size_of
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -48,7 +49,7 @@ class Axis:
     def is_log(self) -> bool:
         return not isinstance(self.variable, Choice) and self.variable.log
 
-    @property
+    @cached_property
     def bounds(self) -> tuple[float, float]:
         """The lowest and the highest number."""
         if isinstance(self.variable, Choice):
@@ -73,9 +74,21 @@ class Axis:
             return self.variable.choices[int(number)]
         return int(number) if isinstance(self.variable, Integer) else float(number)
 
+    def number(self, value: Any) -> float:
+        """The reverse of ``value``."""
+        return self.variable.encode(value) if self.is_choice else float(value)
+
+    def text(self, number: float, digits: int = 4) -> str:
+        """The value in a sentence or on a tick."""
+        value = self.value(number)
+        return rounded(value, digits) if isinstance(self.variable, Real) else str(value)
+
 
 class Designs:
     """A run's evaluations in their order, after the points of ``x0`` whose values were known.
+
+    Args:
+        best: The run's best point.
 
     Attributes:
         table: Their rows. Those from ``x0`` have no ``id``.
@@ -87,8 +100,11 @@ class Designs:
         feasible: Whether a row has a value and breaks no constraint.
     """
 
-    def __init__(self, evaluations: "pa.Table", formulation: Formulation) -> None:
+    def __init__(
+        self, evaluations: "pa.Table", formulation: Formulation, best: Point = None
+    ) -> None:
         self.formulation = formulation
+        self._best = best
         self.table = _with_known_starts(evaluations, formulation)
         self.axes = axes_of(formulation.space)
         self.values = _floats(self.table["value"])
@@ -102,29 +118,50 @@ class Designs:
 
     @cached_property
     def ranking(self) -> Ints:
-        """The rows that have a value, from the best to the worst."""
+        """The rows that have a value, from the best to the worst.
+
+        The run's best point comes before its equals, and in a noisy run before all.
+        """
         rows = np.flatnonzero(~np.isnan(self.costs))
-        return rows[np.lexsort((self.costs[rows], self.violations[rows]))]
+        is_other = np.ones(len(self), bool)
+        if self._best is not None:
+            is_other[self.rows_at(self._best)] = False
+        keys = [self.costs[rows], self.violations[rows]]
+        keys = [*keys, is_other[rows]] if self.formulation.noisy else [is_other[rows], *keys]
+        return rows[np.lexsort(keys)]
+
+    @cached_property
+    def columns(self) -> list[NDArray[Any]]:
+        """The numbers on each axis."""
+        space = self.formulation.space
+        if space.names is None:
+            return list(_matrix(self.table["x"], space.dim).T)
+        return [
+            column
+            for name, variable in zip(space.names, space.declared)
+            for column in _numbers(self.table[column_of(name, space)], variable).T
+        ]
+
+    def outcomes(self, rows: Ints) -> NDArray[np.str_]:
+        """Whether each of some rows is "feasible", "infeasible" or "failed"."""
+        kinds = [self.feasible[rows], self.failed[rows]]
+        return np.select(kinds, ["feasible", "failed"], "infeasible")
+
+    def rows_at(self, point: Point) -> Ints:
+        """The rows whose point is this one."""
+        rows = np.arange(len(self))
+        for column, number in zip(self.columns, numbers_of(point, self.axes)):
+            rows = rows[column[rows] == number]
+        return rows
 
     def numbers(self, rows: Ints) -> Floats:
         """The points of some rows, with a column for each axis."""
-        return np.column_stack([block[rows] for block in self._blocks]).astype(float)
+        return np.column_stack([column[rows] for column in self.columns]).astype(float)
 
     def positions(self, rows: Ints) -> Floats:
         """The points of some rows in the unit cube, which only an unconfined search leaves."""
         columns = zip(self.axes, self.numbers(rows).T)
         return np.column_stack([axis.positions(numbers) for axis, numbers in columns])
-
-    @cached_property
-    def _blocks(self) -> list[NDArray[Any]]:
-        """The numbers of each column of the points."""
-        space = self.formulation.space
-        if space.names is None:
-            return [_matrix(self.table["x"], space.dim)]
-        return [
-            _numbers(self.table[column_of(name, space)], variable)
-            for name, variable in zip(space.names, space.declared)
-        ]
 
 
 def axes_of(space: Space) -> list[Axis]:
@@ -134,6 +171,15 @@ def axes_of(space: Space) -> list[Axis]:
         sizes = map(size_of, space.declared)
         names = [each for pair in zip(space.names, sizes) for each in element_names(*pair)]
     return list(map(Axis, names, space.variables))
+
+
+def numbers_of(point: Point, axes: list[Axis]) -> list[float]:
+    """A point's number on each axis."""
+    if not isinstance(point, dict):
+        return list(map(float, point))
+    lists = {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in point.items()}
+    values = by_element(lists)
+    return [axis.number(values[axis.name]) for axis in axes]
 
 
 def _with_known_starts(evaluations: "pa.Table", formulation: Formulation) -> "pa.Table":
@@ -160,8 +206,9 @@ def _matrix(column: "pa.ChunkedArray", size: int) -> NDArray[Any]:
 
 
 def _numbers(column: "pa.ChunkedArray", variable: Variable) -> NDArray[Any]:
+    """A variable's numbers, with a column for each of its elements."""
     if not isinstance(variable, Choice):
-        return _matrix(column, variable.size) if variable.size else np.asarray(column)
+        return _matrix(column, variable.size) if variable.size else np.asarray(column)[:, None]
     import pyarrow.compute as pc
 
     cells = pc.unique(column)
@@ -170,4 +217,4 @@ def _numbers(column: "pa.ChunkedArray", variable: Variable) -> NDArray[Any]:
         choices = map(json.loads, choices)
     indices = np.array([variable.encode(choice) for choice in choices], np.int64)
     numbers: Ints = indices[np.asarray(pc.index_in(column, cells), np.int64)]
-    return numbers
+    return numbers[:, None]

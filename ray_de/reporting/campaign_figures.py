@@ -10,7 +10,7 @@ from ray_de.analysis.cells import quantiles
 from ray_de.analysis.curves import ConvergenceCurve
 from ray_de.analysis.results import Results
 from ray_de.analysis.sources import CaseKey, CellKey
-from ray_de.core.arrays import Floats
+from ray_de.core.arrays import Floats, evenly_spaced
 from ray_de.reporting import wording
 from ray_de.reporting.charts import SMALL, WIDE, SvgChart, SvgText
 from ray_de.reporting.page import ReportFigure
@@ -18,7 +18,6 @@ from ray_de.reporting.scales import (
     CategoryScale,
     LinearScale,
     Scale,
-    evenly_spaced,
     fit_linear_scale,
     fit_scale,
 )

@@ -10,6 +10,7 @@ from ray_de.reporting.page import ReportTable, TableCell
 from ray_de.reporting.wording import printable
 from ray_de.spreadsheets import escape_formula
 
+BYTE_ORDER_MARK = "\ufeff"  # without it, Excel takes UTF-8 for a code page
 # In LaTeX, wider tables are split and wider columns are wrapped. Both are in characters.
 MAX_LINE_WIDTH = 95
 MAX_COLUMN_WIDTH = 30
@@ -40,8 +41,7 @@ def rows_as_csv(rows: Iterable[Iterable[object]]) -> str:
     for row in rows:
         writer.writerow(escape_formula(cell) if isinstance(cell, str) else cell for cell in row)
     text = file.getvalue()
-    # Without a byte order mark, Excel takes UTF-8 for a code page.
-    return text if text.isascii() else f"\ufeff{text}"
+    return text if text.isascii() else BYTE_ORDER_MARK + text
 
 
 def as_csv(table: ReportTable) -> str:

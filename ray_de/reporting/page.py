@@ -1,17 +1,22 @@
 """The tables, figures and verdict that make up a report's page, and its HTML."""
 
+import base64
+import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib import resources
 from importlib.metadata import version
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jinja2
+from markupsafe import Markup
 
 from ray_de.reporting.charts import SvgChart
 from ray_de.reporting.wording import printable
 
 PAGE_WIDTH = 160  # characters
+BAR_WIDTH = 20
 PAGE_ROWS = 40
 
 CellStyle = Literal["", "best", "lost", "total", "words"]
@@ -29,6 +34,9 @@ class TableCell(NamedTuple):
     suffix: str = ""  # in small print, such as "± 0.1"
     mark: str = ""  # of a significance test
     style: CellStyle = ""
+    link: str = ""  # this and the fields below show only on the page
+    bar: tuple[float, float] | None = None  # where it starts and ends, from 0 to 1
+    details: tuple[str, ...] = ()  # lines that unfold
 
     def __str__(self) -> str:
         return " ".join(filter(None, (self.text, self.suffix, self.mark)))
@@ -64,7 +72,8 @@ class ReportTable:
     @property
     def is_narrow(self) -> bool:
         """Whether another block fits beside it."""
-        return not self.collapsed and 2 * sum(self.widths) <= PAGE_WIDTH
+        bar = BAR_WIDTH * any(cell.bar for row in self.rows for cell in row)
+        return not self.collapsed and 2 * (sum(self.widths) + bar) <= PAGE_WIDTH
 
     @property
     def is_long(self) -> bool:
@@ -72,7 +81,9 @@ class ReportTable:
 
     @property
     def is_wide(self) -> bool:
-        return sum(self.widths) > PAGE_WIDTH
+        """Whether its cells' small print must go below their numbers."""
+        has_prose = any(cell.style == "words" for row in self.rows for cell in row)
+        return sum(self.widths) > PAGE_WIDTH and not has_prose
 
 
 @dataclass
@@ -91,7 +102,48 @@ class ReportFigure:
         return not self.collapsed and len(self.charts) == 1
 
 
-Sections = dict[str, Sequence[ReportTable | ReportFigure]]
+@dataclass
+class PlotlyFigure:
+    """One or more interactive plots under one title and legend."""
+
+    stem: str  # its id in the HTML
+    title: str
+    caption: str
+    specs: list[dict[str, Any]]  # each has a plot's ``data`` and ``layout``
+    legend: dict[str, str] = field(default_factory=dict)  # each entry's colour
+
+    is_narrow = False
+    collapsed = False
+
+
+@dataclass
+class DataTable:
+    """A long table that the page's script sorts, filters and shows a part of."""
+
+    title: str
+    caption: str
+    header: list[str]
+    columns: list[list[float | str | None]]
+    links: dict[int, list[str]]  # of each row, by the number of their column
+
+    is_narrow = False
+    collapsed = False
+
+
+@dataclass
+class Paragraph:
+    """A block that has only words."""
+
+    title: str
+    caption: str
+
+    is_narrow = True
+    collapsed = False
+
+
+Block = ReportTable | ReportFigure | PlotlyFigure | DataTable | Paragraph
+
+Sections = dict[str, Sequence[Block]]
 """The blocks under each heading of a page. A section without any is not shown."""
 
 
@@ -113,11 +165,14 @@ class Page:
     sections: Sections
 
     @property
-    def blocks(self) -> list[ReportTable | ReportFigure]:
+    def blocks(self) -> list[Block]:
         return [block for blocks in self.sections.values() for block in blocks]
 
     def html(self) -> str:
-        """Render the page as one document that needs no other file and no script."""
+        """Render the page as one document that needs no other file.
+
+        It has scripts only if it has interactive blocks.
+        """
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader("ray_de.reporting"),
             autoescape=True,
@@ -127,13 +182,26 @@ class Page:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        environment.tests["table"] = lambda block: isinstance(block, ReportTable)
+        environment.tests["a"] = lambda block, kind: type(block).__name__ == kind
+        environment.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
+        scripts = self._scripts()
         return environment.get_template("page.html").render(
             page=self,
             sections={title: blocks for title, blocks in self.sections.items() if blocks},
             series=self._series(),
+            scripts=list(map(Markup, scripts)),
+            script_hashes=list(map(_script_hash, scripts)),
             version=version("ray-de"),
         )
+
+    def _scripts(self) -> list[str]:
+        if not any(isinstance(block, PlotlyFigure | DataTable) for block in self.blocks):
+            return []
+        from plotly.offline import get_plotlyjs
+
+        folder = resources.files("ray_de.reporting") / "templates"
+        own = [(folder / name).read_text(encoding="utf-8") for name in ("table.js", "plots.js")]
+        return [get_plotlyjs(), *own]
 
     def _series(self) -> list[int]:
         """Return the series that the style sheet needs colours for."""
@@ -144,3 +212,8 @@ class Page:
                 for chart in block.charts:
                     series.update(s.series for s in chart.shapes if s.series is not None)
         return sorted(series)
+
+
+def _script_hash(script: str) -> str:
+    """The digest by which the page's security policy lets this script run, and no other."""
+    return base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()

@@ -14,7 +14,7 @@ from ray_de.files import atomic_write
 from ray_de.reporting import formats
 from ray_de.reporting.campaign_page import campaign_page
 from ray_de.reporting.page import Page, ReportTable, Verdict
-from ray_de.reporting.run_page import run_page
+from ray_de.reporting.run.page import run_page
 from ray_de.reporting.wording import printable
 from ray_de.store import layout
 from ray_de.store.campaigns import REPORT, REPORT_TABLES
@@ -30,6 +30,12 @@ OPTIONAL_TABLES = (
     "rivals",
     "pairs",
     "success",
+    "constraints",
+    "gains",
+    "importance",
+    "region",
+    "top",
+    "uncertainties",
 )
 
 
@@ -85,7 +91,9 @@ def report(
             raise ValueError(
                 f"{run_dir} is a single run, which is reported with nothing to compare"
             )
-        page, statistics = run_page(read_result(run_dir), layout.read_manifest(run_dir))
+        manifest = layout.read_manifest(run_dir)
+        folder = _output_paths(run_dir, out)[0].parent
+        page, statistics = run_page(read_result(run_dir), manifest, folder)
         return _publish(page, statistics, extra_files={}, sources=paths, out=out)
     results = load_results(
         *paths,
@@ -102,7 +110,8 @@ def report(
 def report_on(results: Results, paths: list[Path], out: Path | None = None) -> Report:
     """Write the report on results that have already been loaded from ``paths``."""
     page = campaign_page(results)
-    return _publish(page, results.statistics, _runs_file(results), sources=paths, out=out)
+    runs = {"runs.csv": runs_as_csv(results)} if len(results.table) else {}
+    return _publish(page, results.statistics, runs, sources=paths, out=out)
 
 
 def _publish(
@@ -149,12 +158,9 @@ def _table_files(page: Page) -> dict[str, str]:
     }
 
 
-def _runs_file(results: Results) -> dict[str, str]:
-    """Return ``runs.csv``, with a row per run in a form that ``load_results`` reads back."""
-    table = results.table
-    if len(table) == 0:
-        return {}
-    columns = table.to_pydict()
+def runs_as_csv(results: Results) -> str:
+    """Write a row per run, in a form that ``load_results`` reads back."""
+    columns = results.table.to_pydict()
     cases = map(CaseKey, columns["problem"], columns["dim"])
     columns["optimum"] = [results.cases[case].optimum for case in cases]
     filled = {
@@ -162,7 +168,7 @@ def _runs_file(results: Results) -> dict[str, str]:
         for name, cells in columns.items()
         if name in ("error", "optimum") or cells.count(None) < len(cells)
     }
-    return {"runs.csv": formats.rows_as_csv([filled, *zip(*filled.values())])}
+    return formats.rows_as_csv([filled, *zip(*filled.values())])
 
 
 def _write(texts: dict[Path, str], sources: list[Path]) -> None:

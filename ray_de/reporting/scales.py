@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ray_de.core.arrays import Floats, Ints
+from ray_de.core.arrays import Floats
 
 HUGE = 1e300  # differences of larger numbers overflow
 MIN_LOG_DECADES = 1.3  # values that span fewer get a linear scale
@@ -122,11 +122,6 @@ def fit_linear_scale(values: Floats) -> LinearScale:
     high = float(values.max())
     margin = max(0.05 * (high - low), 1e-4 * size)  # labels have six digits
     return LinearScale(low - margin, high + margin)
-
-
-def evenly_spaced(length: int, max_count: int) -> Ints:
-    """Return at most ``max_count`` indices into ``length`` items, from the first to the last."""
-    return np.linspace(0, length - 1, min(length, max_count)).round().astype(np.int64)
 
 
 def _round_step(least: float) -> float:

@@ -17,7 +17,7 @@ from ray_de.core.ordering import BestPoint
 from ray_de.core.warning import warn
 from ray_de.islands.config import RunConfig
 from ray_de.islands.estimate import Estimate
-from ray_de.islands.history import HistoryDelta, IslandReport, Row
+from ray_de.islands.history import GenerationRecord, HistoryDelta, IslandReport, Row
 from ray_de.postprocessing.designs import Formulation
 from ray_de.result import SINGLE_NOISY_VALUE, Result, Stop
 from ray_de.store import tables
@@ -25,6 +25,7 @@ from ray_de.store import tables
 if TYPE_CHECKING:
     import pyarrow as pa
 
+SMALL_BUDGET = 10_000  # up to it, a run can afford to keep its evaluations as they came
 _MAX_UNNUMBERED_ROWS = 1000  # as dicts they take ten times the room that they do in a table
 REASONS: dict[Stop | None, str] = {
     None: "Running",
@@ -63,6 +64,9 @@ class RunHistory:
         self._run_dir = run_dir
         self._unnumbered: list[Row] = []  # rows whose nfev is not yet the run's running total
         self._numbered_nfev = 0
+        # A small run in memory loads PyArrow only if its evaluations are read.
+        self._converts_late = sinks is None and config.budget <= SMALL_BUDGET
+        self._unconverted: list[GenerationRecord] = []
 
     def add(self, reports: list[IslandReport]) -> None:
         for report in reports:
@@ -74,12 +78,15 @@ class RunHistory:
             self.number_rows()
         if moves := [row for report in reports for row in report.delta.migrations]:
             self.migrations.extend(moves)
-        for name, as_table in tables.POINT_TABLES.items():
-            if batches := [batch for report in reports for batch in getattr(report.delta, name)]:
-                self.sinks[name].append(as_table(batches, self.config.space))
+        if snapshots := [each for report in reports for each in report.delta.snapshots]:
+            self.sinks["snapshots"].append(tables.snapshots_table(snapshots, self.config.space))
+        self._unconverted += [each for report in reports for each in report.delta.evaluations]
+        if not self._converts_late:
+            self._convert_evaluations()
 
     def withdraw_values(self, failure: Failure) -> None:
         """Record every evaluation so far that has a value as failed instead."""
+        self._convert_evaluations()
         self.sinks["evaluations"].rewrite(partial(tables.as_failed, failure=failure))
         self.history.blank("best")
         for row in self._unnumbered:
@@ -190,11 +197,17 @@ class RunHistory:
             return any(report.reached_target for report in self.reports.values())
         return best.reaches(self.config.target_cost)
 
+    def _convert_evaluations(self) -> None:
+        records, self._unconverted = self._unconverted, []
+        if records:
+            self.sinks["evaluations"].append(tables.evaluations_table(records, self.config.space))
+
     def _table(self, history_rows: int, migration_rows: int, name: str) -> "pa.Table":
         if name == "history":
             return self.history.to_arrow(stop=history_rows)
         if name == "migrations":
             return tables.in_order(name, [self.migrations.to_arrow(stop=migration_rows)])
+        self._convert_evaluations()
         empty = tables.no_rows(name, self.config.space)
         return tables.in_order(name, [empty, *self.sinks[name].read()])
 

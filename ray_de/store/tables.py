@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from ray_de.columns import concatenated, encodable, loose_column, point_columns
+from ray_de.columns import concatenated, encodable, extra_columns, loose_column, point_columns
 from ray_de.core.arrays import Floats
 from ray_de.core.evaluations import NO_INFO, SKIPPED, EvaluationInfo
 from ray_de.core.failure import Failure
@@ -72,12 +72,6 @@ class NumberTable:
         return pa.table(table)
 
 
-def number_columns(table: "pa.Table") -> dict[str, Floats]:
-    """The reverse of ``NumberTable.to_arrow``."""
-    columns = (column.cast("double").fill_null(np.nan) for column in table.columns)
-    return dict(zip(table.column_names, map(np.asarray, columns)))
-
-
 class TableSink(Protocol):
     """Where the parts of a table of points go: to memory, or to a run directory."""
 
@@ -123,35 +117,19 @@ def evaluations_table(records: Sequence[GenerationRecord], space: Space) -> "pa.
     return pa.table(columns)
 
 
-def searcher_column(evaluations: "pa.Table") -> str | None:
-    """The name of the column that says which searcher asked for each point, if there is one."""
-    import pyarrow as pa
-
-    name = max(
-        (each for each in evaluations.column_names if each.rstrip("_") == "searcher"), default=None
-    )
-    return name if name and evaluations[name].type == pa.string() else None
-
-
 def failures_by_status(evaluations: "pa.Table") -> dict[str, int]:
     counts = evaluations["status"].value_counts().to_pylist()
     return {row["values"]: row["counts"] for row in counts if row["values"] not in ("ok", SKIPPED)}
 
 
-def extras_of_best(
-    evaluations: "pa.Table", space: Space, value: float, violation: float
-) -> dict[str, Any]:
+def extras_of_best(evaluations: "pa.Table", value: float, violation: float) -> dict[str, Any]:
     """The extras of the first evaluation with this value and violation, if there is one."""
     import pyarrow.compute as pc
 
     is_best = (pc.field("value") == value) & (pc.field("violation") == violation)
-    built_in = {*no_rows("evaluations", space).column_names, searcher_column(evaluations)}
-    return {
-        name.removeprefix("extra_"): cell
-        for row in evaluations.filter(is_best).slice(0, 1).to_pylist()
-        for name, cell in row.items()
-        if cell is not None and name not in built_in and name.rstrip("_") != "constraints"
-    }
+    first = evaluations.filter(is_best).slice(0, 1).select(extra_columns(evaluations))
+    cells = (item for row in first.to_pylist() for item in row.items())
+    return {name.removeprefix("extra_"): cell for name, cell in cells if cell is not None}
 
 
 def _free_name(name: str, taken: Container[str]) -> str:

@@ -23,7 +23,7 @@ from ray_de.evaluation.constraints import Constraint, constraint_values
 from ray_de.islands.config import StartPoints
 from ray_de.result import Result
 from ray_de.space import Space
-from ray_de.spreadsheets import CsvTable, NumberParser, folded, read_table
+from ray_de.spreadsheets import CsvTable, NumberParser, folded, read_table, unescape_formula
 from ray_de.store import layout
 from ray_de.store.reader import read_result
 from ray_de.variables import Choice, Variable, element_names, elements, size_of
@@ -31,6 +31,7 @@ from ray_de.variables import Choice, Variable, element_names, elements, size_of
 NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none")
 _UNIT = re.compile(r"(?<=.)(\[[^\[\]]*\]|\((?:[^()]|\([^()]*\))*\))$")  # "[mm]", "(W/(m K))"
 _INDEX = re.compile(r"\[\d+\]")
+_CONSTRAINT = re.compile(r"constraint \d+")  # as ``ray-de export`` names them
 _STATUSES = {"ok", SKIPPED, *get_args(Status)}
 
 _log = logging.getLogger("ray_de")
@@ -237,7 +238,7 @@ def _tell_what_was_read(
             _log.warning("x0: %r is read as %s, with no conversion of units.", header[column], name)
     built_in = {*EVALUATIONS, "searcher"}
     if "violation" in read.values():  # which sums them up
-        built_in.add("constraints")
+        built_in |= {"constraints", *filter(_CONSTRAINT.fullmatch, header)}
     if _status_column(table, header) is None:
         built_in.remove("status")  # it may mark rows whose values are not to be trusted
     unread = [
@@ -276,7 +277,7 @@ def _variable_columns(header: list[str], space: Space) -> dict[str, int | None]:
 
 
 def _column(header: list[str], name: str) -> int | None:
-    exact = [i for i, cell in enumerate(header) if cell == name]
+    exact = [i for i, cell in enumerate(header) if name in (cell, unescape_formula(cell))]
     found = exact or [i for i, cell in enumerate(header) if folded(cell) == folded(name)]
     found = found or [i for i, c in enumerate(header) if folded(_UNIT.sub("", c)) == folded(name)]
     if len(found) > 1:
@@ -296,7 +297,7 @@ def _list_in(cell: str) -> list[float]:
 def _cell(cell: str, variable: Variable, numbers: NumberParser) -> Any:
     if not isinstance(variable, Choice):
         return numbers(cell) if variable.size is None else _list_in(cell)
-    for form in (str, folded):
+    for form in (str, unescape_formula, folded):
         alike = [choice for choice in variable.choices if form(as_text(choice)) == form(cell)]
         if len(alike) == 1:
             return alike[0]

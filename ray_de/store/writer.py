@@ -7,7 +7,7 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
-from ray_de.columns import concatenated
+from ray_de.columns import concatenated, number_columns
 from ray_de.core.evaluations import Evaluations
 from ray_de.core.pace import Pace
 from ray_de.core.sources import without_printed_values
@@ -85,7 +85,7 @@ class RunWriter:
         if checkpoint:
             run_history.restore(checkpoint["history"])
             for name, table in _number_tables(run_history).items():
-                table.restore(tables.number_columns(concatenated(self._parts[name].read())))
+                table.restore(number_columns(concatenated(self._parts[name].read())))
         return checkpoint, journal
 
     def journal(self, evaluations: Evaluations) -> None:

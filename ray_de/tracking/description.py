@@ -41,8 +41,8 @@ def standing(result: Result, pace: Pace, budget: int) -> list[str]:
 
 
 def findings(verdict: "Verdict", nfev: int) -> list[str]:
-    """The paragraphs of a report's verdict."""
-    sentences = [*verdict.findings, *verdict.alerts, *verdict.notes]
+    """The paragraphs of a report's verdict, but for the first two, which ``standing`` has."""
+    sentences = [*verdict.findings[2:], *verdict.alerts, *verdict.notes]
     heading = f"**Findings** after {nfev:,} evaluations, from `report.html` under Artifacts:"
     return [heading, *(f"- {escaped(sentence)}" for sentence in sentences)]
 

@@ -16,9 +16,7 @@ from ray_de.core.pace import Pace
 from ray_de.result import Result
 from ray_de.space import Space
 from ray_de.store.history import RunHistory
-from ray_de.store.layout import read_manifest
 from ray_de.store.reader import read_result
-from ray_de.store.schema import decode_space
 from ray_de.store.tables import extras_of_best, failures_by_status
 from ray_de.tracking.client import safe_keys
 from ray_de.variables import Choice, by_element
@@ -59,8 +57,7 @@ class RunState(NamedTuple):
     def stored(cls, run_dir: Path) -> "RunState":
         result = read_result(run_dir)
         table = result.evaluations
-        space = decode_space(read_manifest(run_dir)["plan"]["space"])
-        extras = extras_of_best(table, space, result.fun, result.violation)
+        extras = extras_of_best(table, result.fun, result.violation)
         return cls(result, extras, failures_by_status(table))
 
 

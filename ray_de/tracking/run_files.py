@@ -7,11 +7,11 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ray_de.columns import number_columns
 from ray_de.files import to_json
 from ray_de.result import Result
 from ray_de.store.layout import read_status
 from ray_de.store.reader import read_result
-from ray_de.store.tables import number_columns
 from ray_de.tracking import description
 from ray_de.tracking.artifacts import error_text
 
@@ -85,11 +85,11 @@ class RunFiles:
             pause = max(REPORT_SECONDS, (monotonic() - start) / REPORT_SHARE)
 
     def _make_report(self, result: Result) -> None:
-        from ray_de.reporting.run_page import run_page
+        from ray_de.reporting.run.page import run_page
 
         page, statistics = run_page(result, self._settings)
         paragraphs = description.findings(page.verdict, result.nfev)
-        self.findings = ReportFindings(paragraphs, statistics.get("importance") or {})
+        self.findings = ReportFindings(paragraphs, statistics["importance"])
         self._made["report.html"] = page.html()
 
     def _make_figure(self, result: Result) -> None:
@@ -100,4 +100,5 @@ class RunFiles:
         labels = [f"island {i}: {names[i % len(names)]}" for i in range(plan["islands"]["n"])]
         optimum = None if plan["maximize"] else self._settings["objective"].get("optimum")
         history = number_columns(result.history)
-        self._made["convergence.png"] = plots.convergence(history, labels, self._title, optimum)
+        figure = plots.convergence(history, plan["maximize"], labels, self._title, optimum)
+        self._made["convergence.png"] = figure

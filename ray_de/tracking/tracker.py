@@ -9,6 +9,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
+from ray_de.columns import number_columns
 from ray_de.core.arrays import Floats
 from ray_de.core.pace import Pace
 from ray_de.core.warning import warn
@@ -19,7 +20,6 @@ from ray_de.store.layout import read_manifest
 from ray_de.store.reader import read_result
 from ray_de.store.schema import decode_space
 from ray_de.store.status import read_pace
-from ray_de.store.tables import number_columns
 from ray_de.tracking.client import Client
 from ray_de.tracking.links import Links
 from ray_de.tracking.overview import RunState

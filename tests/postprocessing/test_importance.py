@@ -39,7 +39,7 @@ def test_a_searchs_own_history_gives_the_shares_of_a_quadratic():
     shares = result.importance()
     assert list(shares)[:3] == ["x2", "x4", "x0"]
     assert sum(shares.values()) == pytest.approx(1)
-    found = result._importance
+    found = result._findings.importance
     for i, share in enumerate(weights**2 / 10101):  # a term's variance goes with its weight squared
         assert shares[f"x{i}"] == pytest.approx(share, rel=0.1, abs=1e-6)
         low, high = found.intervals[f"x{i}"]
@@ -64,7 +64,7 @@ def test_each_kind_of_variable_has_its_share_when_maximizing():
     expected = {name: each / sum(variances.values()) for name, each in variances.items()}
     result = run(objective, space, budget=150, maximize=True)
     assert result.importance() == pytest.approx(expected, abs=0.02)
-    assert sorted(result._importance.negligible) == ["fixed", "w[0]"]
+    assert sorted(result._findings.importance.negligible) == ["fixed", "w[0]"]
 
 
 def test_an_interaction_counts_for_both_of_its_variables():

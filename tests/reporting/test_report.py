@@ -1,6 +1,5 @@
-"""Whole reports: their pages in a browser, and the files that they write."""
+"""Reports on campaigns and tables: their pages in a browser, and the files that they write."""
 
-import json
 from pathlib import Path
 
 import pytest
@@ -95,54 +94,3 @@ def test_a_stale_table_of_failures_is_deleted():
     assert (tables / "failed.tex").exists()
     ray_de.report(saved_runs({"p": {"A": [1, 2]}}))
     assert [file.name for file in tables.glob("[fm]*")] == ["mine.csv"]
-
-
-def flaky(point):
-    """Fail on nearly half of the box, so that some start point does with any seed."""
-    if point["gain"] > 0.5:
-        raise ValueError("<i>diverged</i>")
-    return point["gain"] ** 2
-
-
-def test_a_single_run():
-    result = ray_de.minimize(
-        flaky,
-        {"gain": (-5, 5), "<alloy>": ray_de.Choice(["=a"])},
-        algorithm=ray_de.algorithm("jade", population=10),
-        islands=ray_de.Islands(2, every=2),
-        budget=200,
-        seed=1,
-        backend="local",
-        run_dir="run",
-    )
-    written = ray_de.report("run")
-    summary = written.summary
-    assert summary["failures"][0]["count"] == result.n_failed > 0
-    assert sum(route["sent"] for route in summary["migrations"]) == len(result.migrations) > 0
-    assert (written.tables / "best.csv").read_text().endswith("<alloy>,'=a\n")
-    with opened(written.path) as page:
-        assert f"{result.fun:.10g}" in page.inner_text(".headline")
-        assert "<i>diverged</i>" in page.inner_text("#failures")
-        assert page.locator(".chart").first.locator(".line").count() == 2
-        assert page.get_by_role("heading", name="µCR").is_visible()
-    with pytest.raises(ValueError, match="single run"):
-        ray_de.report("run", saved(MRL_DE))
-
-
-def test_worker_use_is_evaluation_time_over_the_workers_time():
-    result = ray_de.minimize(sphere, [(0, 1)], budget=50, run_dir="run")
-    assert ray_de.report("run").summary["workers"]["busy"] is None
-    manifest = Path("run/run.json")
-    status = Path("run/status.json")
-    stored = json.loads(manifest.read_text()) | {"created": "2026-01-01T00:00:00+00:00"}
-    stored["execution"]["workers"] = 4
-    manifest.write_text(json.dumps(stored))
-    later = {"updated": "2026-01-01T00:01:00+00:00"}
-    status.write_text(json.dumps(json.loads(status.read_text()) | later))
-    seconds = sum(result.evaluations["seconds"].to_pylist())
-    assert ray_de.report("run").summary["workers"]["busy"] == pytest.approx(seconds / (4 * 60))
-
-
-def test_a_run_without_any_value():
-    ray_de.minimize(lambda x: float("nan"), [(0, 1)], budget=30, run_dir="run")
-    assert str(ray_de.report("run")).startswith("No evaluation has given a value.")

@@ -2,14 +2,12 @@
 
 import json
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import ray_de
 from ray_de.parts import Candidates, Searcher
-from ray_de.reporting.run_page import run_page
 from tests.support import assert_same_run
 
 BOX = [(0, 1)] * 2
@@ -63,7 +61,8 @@ def test_the_report_credits_the_island_that_found_the_point_and_not_those_it_rea
     first = [row for row in result.history.to_pylist() if row["island"] == 0]
     assert first[-1]["best"] == 0  # a migrant
 
-    page, statistics = run_page(Path("run"))
+    written = ray_de.report("run")
+    statistics = written.summary
     own = [row["x"] for row in result.evaluations.to_pylist() if row["island"] == 1]
     diagonal = sum(x == y for x, y in own)
     assert statistics["searchers"] == {
@@ -72,22 +71,23 @@ def test_the_report_credits_the_island_that_found_the_point_and_not_those_it_rea
         "jade": 100,
     }
     assert json.dumps(statistics["found_by"]) == '{"searcher": "Diagonal", "island": 1}'
-    assert "The searcher “Diagonal” on island 1 found the best point." in page.html()
+    assert "The searcher “Diagonal” on island 1 found the best point." in written.path.read_text()
 
 
 def test_without_the_evaluations_the_counts_come_from_the_shares():
     exact = Counter(expected_searchers(run(run_dir="recorded")))
     run(record="generations")
-    page, statistics = run_page(Path("run"))
+    written = ray_de.report("run")
+    statistics = written.summary
     assert statistics["searchers"] == pytest.approx(exact, abs=8)  # the start population
-    assert "estimated" in page.html()
+    assert "estimated" in written.path.read_text()
 
 
 def test_a_variable_keeps_the_name_searcher():
     space = {"searcher": ray_de.Choice(["a", "b"]), "y": ray_de.Real(0, 1)}
     result = run(lambda p: p["y"], space, budget=40)
     assert set(result.evaluations["searcher"].to_pylist()) == {"a", "b"}
-    assert run_page(Path("run"))[1]["searchers"] == Counter(
+    assert ray_de.report("run").summary["searchers"] == Counter(
         result.evaluations["searcher_"].to_pylist()
     )
 
@@ -96,4 +96,4 @@ def test_no_searcher_gets_the_credit_for_a_given_point():
     earlier = run(lambda x: -1.0 - x[0], budget=8, run_dir="earlier")
     result = run(x0=earlier)
     assert result.fun == earlier.fun
-    assert run_page(Path("run"))[1]["found_by"] is None
+    assert ray_de.report("run").summary["found_by"] is None

@@ -15,8 +15,8 @@ from typer.testing import CliRunner
 
 import ray_de
 from ray_de.cli.app import app
-from ray_de.reporting import run_page
 from ray_de.reporting.page import Verdict
+from ray_de.reporting.run import page as run_page
 from ray_de.runtime import coordinator, schedulers
 from ray_de.tracking import pace, run_files, tracker, uploader
 from ray_de.tracking.client import Client
@@ -30,7 +30,7 @@ def short_report(monkeypatch):
     """A page that costs no time, for the tests that are not about its content."""
 
     def page_of(result, manifest):
-        verdict = Verdict([f"Seen *{result.nfev}*."], [], [])
+        verdict = Verdict(["Best.", "Running.", f"Seen *{result.nfev}*."], [], [])
         page = SimpleNamespace(verdict=verdict, html=lambda: str(result.nfev))
         return page, {"importance": {"a": 0.75}}
 

@@ -1,17 +1,16 @@
 """The figures of a single run's page."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 import pyarrow as pa
 
 from ray_de.analysis.cells import quantiles
-from ray_de.core.arrays import Floats
+from ray_de.core.arrays import Floats, evenly_spaced
 from ray_de.reporting.charts import WIDE, SvgChart
 from ray_de.reporting.page import ReportFigure
-from ray_de.reporting.scales import LinearScale, evenly_spaced, fit_linear_scale, fit_scale
+from ray_de.reporting.scales import LinearScale, fit_linear_scale, fit_scale
 from ray_de.reporting.wording import describe_trace, sort_traces
-from ray_de.store.tables import number_columns
 
 MAX_ISLANDS = 30
 MAX_POINTS = 500  # on one line
@@ -21,8 +20,8 @@ NOT_TRACES = {"island", "generation", "nfev", "best", "violation"}  # the histor
 class IslandFigures:
     """Draws the figures of a run's history, with a line for each island."""
 
-    def __init__(self, history: pa.Table, labels: list[str]) -> None:
-        self._history = number_columns(history)
+    def __init__(self, history: Mapping[str, Floats], labels: list[str]) -> None:
+        self._history = history
         self._n_islands = len(labels)
         self._labels = labels[:MAX_ISLANDS]
         self._x = LinearScale(0, self._history["nfev"].max(initial=1), integer_ticks=True)
@@ -47,7 +46,7 @@ class IslandFigures:
         caption = ""
         if self._n_islands > 1:
             caption = "Each island’s best feasible point so far, migrants included."
-        return self._figure("Convergence", caption, charts)
+        return self._figure("Best value so far", caption, charts)
 
     def controllers(self, shown_elsewhere: Collection[str]) -> list[ReportFigure]:
         """Draw a chart of each other trace in the history."""

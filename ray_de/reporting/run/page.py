@@ -1,250 +1,118 @@
-"""The page of a single run: its verdict, its tables and the statistics behind them."""
+"""The page of a single run: its sections in their order, and the verdict that they make up."""
 
 from collections.abc import Mapping
-from datetime import datetime
-from typing import Any, NamedTuple
-
-import pyarrow.compute as pc
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
 
 from ray_de.reporting import wording
-from ray_de.reporting.page import Page, ReportTable, Sections, TableCell, Verdict
-from ray_de.reporting.run_figures import IslandFigures, evaluation_times
-from ray_de.reporting.run_searchers import Searchers
-from ray_de.reporting.wording import counted, duration
+from ray_de.reporting.page import Page, ReportTable, TableCell, Verdict
+from ray_de.reporting.run.best import best_section
+from ray_de.reporting.run.convergence import convergence_section
+from ray_de.reporting.run.designs import evaluations_section, top_section
+from ray_de.reporting.run.failures import failures_section
+from ray_de.reporting.run.figures import IslandFigures
+from ray_de.reporting.run.migrations import migrations_section
+from ray_de.reporting.run.reported import ReportedRun, Section
+from ray_de.reporting.run.searchers import Searchers
+from ray_de.reporting.run.variables import variables_section
+from ray_de.reporting.run.workers import workers_section
+from ray_de.reporting.wording import counted
 from ray_de.result import Result
-from ray_de.store import layout
-from ray_de.store.schema import decode_space
-from ray_de.variables import by_element
+from ray_de.store.history import REASONS
 
-MAX_EXPANDED_ROWS = 30
-MAX_CAUSES = 20
-MIN_ELAPSED_SECONDS = 10  # the stored times are whole seconds, which says little of a shorter run
-
-
-class WorkerUse(NamedTuple):
-    """How a run's time was spent. The fields are the keys of ``workers`` in the JSON report."""
-
-    workers: int
-    evaluating_seconds: float  # the sum over all recorded evaluations
-    median_seconds: float
-    longest_seconds: float
-    retried: int
-    elapsed_seconds: float  # from the directory's creation to its last update
-    busy: float | None  # a lower bound: start-up and the pause before a resume count as idle
+NOT_RECORDED = (
+    "Single evaluations were not recorded, so the page cannot show which variables matter, other "
+    'designs or the causes of failures; record="evaluations" keeps them.'
+)
 
 
-def run_page(result: Result, manifest: Mapping[str, Any]) -> tuple[Page, dict[str, Any]]:
+def run_page(
+    result: Result, manifest: Mapping[str, Any], folder: Path | None = None
+) -> tuple[Page, dict[str, Any]]:
     """Return the page of a run, and its statistics as plain values.
 
-    ``manifest`` has the run's settings, as ``run.json`` does.
+    Args:
+        manifest: The run's settings, as ``run.json`` has them.
+        folder: Where the page goes. Without it, links to the run's folders are absolute.
     """
-    plan = manifest["plan"]
-    objective = manifest["objective"]
-    names = [algorithm["name"] for algorithm in plan["algorithms"]]
-    n_islands = plan["islands"]["n"]
-    labels = [f"island {i}: {names[i % len(names)]}" for i in range(n_islands)]
-    optimum = None if plan["maximize"] else objective.get("optimum")
-
-    failures = _count_failures(result)
-    routes = _count_migrations(result)
-    use = _worker_use(result, manifest)
-    figures = IslandFigures(result.history, labels)
-    searchers = Searchers(result, plan, labels)
-    sections: Sections = {
-        "Failures": _failures_table(failures),
-        "Result": [*figures.convergence(optimum), *_best_point_table(result)],
-        "Searchers": searchers.blocks(),
-        "Controllers": figures.controllers(searchers.traces),
-        "Migrations": _migrations_table(routes, labels),
-        "Workers": [*_workers_table(use), *evaluation_times(result.evaluations)],
-        "Settings": [_settings_table(manifest)],
+    run = ReportedRun(result, manifest, folder)
+    searchers = Searchers(result, run.plan, run.labels)
+    sections = {
+        "Best design": best_section(run),
+        "Convergence": convergence_section(run),
+        "Variables": variables_section(run),
+        "Other designs": top_section(run),
+        "Failures": failures_section(run),
+        "Evaluations": evaluations_section(run),
+        "Searchers": Section(
+            searchers.blocks(), notes=searchers.finding(), statistics=searchers.statistics()
+        ),
+        "Controllers": Section(
+            IslandFigures(run.history, run.labels).controllers(searchers.traces)
+        ),
+        "Migrations": migrations_section(run),
+        "Workers": workers_section(run),
+        "Settings": Section([_settings_table(manifest)]),
     }
-    subtitle = [counted(decode_space(plan["space"]).dim, "variable"), f"seed {result.seed}"]
-    if n_islands > 1:
-        subtitle.append(counted(n_islands, "island"))
+    verdict = Verdict(findings=[_headline(run), _progress(run)], alerts=[], notes=[])
+    if result.nfev and run.findings is None:
+        verdict.notes.append(NOT_RECORDED)
+    statistics = result.summary() | {"run_dir": result.run_dir and str(result.run_dir)}
+    for section in sections.values():
+        verdict.findings.extend(section.findings)
+        verdict.alerts.extend(section.alerts)
+        verdict.notes.extend(section.notes)
+        statistics |= section.statistics
+    subtitle = [counted(len(run.axes), "variable"), f"seed {result.seed}"]
+    if len(run.labels) > 1:
+        subtitle.append(counted(len(run.labels), "island"))
     page = Page(
-        title=f"{wording.listed(names)} on {objective['name']}",
+        title=f"{wording.listed(run.algorithms)} on {manifest['objective']['name']}",
         subtitle=" · ".join(subtitle),
-        verdict=_verdict(result, optimum, routes, searchers),
-        sections=sections,
+        verdict=verdict,
+        sections={title: section.blocks for title, section in sections.items()},
     )
-    statistics = result.summary() | {
-        "run_dir": result.run_dir and str(result.run_dir),
-        "failures": failures,
-        "migrations": routes,
-        **searchers.statistics(),
-        "workers": None if use is None else use._asdict(),
-    }
     return page, statistics
 
 
-# Statistics
-
-
-def _count_failures(result: Result) -> list[dict[str, Any]]:
-    """Count the failed evaluations by status and cause, the most frequent first."""
-    failed = result.evaluations.filter(~pc.field("status").isin(["ok", "skipped"]))
-    groups = failed.group_by(["status", "cause"]).aggregate([("id", "count"), ("id", "min")])
-    groups = groups.rename_columns({"id_count": "count", "id_min": "first_id"})
-    return list(groups.sort_by([("count", "descending"), ("first_id", "ascending")]).to_pylist())
-
-
-def _count_migrations(result: Result) -> list[dict[str, Any]]:
-    """Count the migrants that were sent and accepted on each route between two islands."""
-    routes = result.migrations.group_by(["source", "target"])
-    groups = routes.aggregate([("accepted", "count"), ("accepted", "sum")])
-    groups = groups.rename_columns({"accepted_count": "sent", "accepted_sum": "accepted"})
-    return list(groups.sort_by([("source", "ascending"), ("target", "ascending")]).to_pylist())
-
-
-def _worker_use(result: Result, manifest: Mapping[str, Any]) -> WorkerUse | None:
-    """Sum up the times of the evaluations. Return None if none is recorded."""
-    evaluations = result.evaluations
-    seconds = evaluations["seconds"].filter(pc.is_finite(evaluations["seconds"]))
-    if len(seconds) == 0 or result.run_dir is None:
-        return None
-    created = datetime.fromisoformat(layout.read_manifest(result.run_dir)["created"])
-    updated = datetime.fromisoformat(layout.read_status(result.run_dir)["updated"])
-    elapsed = (updated - created).total_seconds()
-    workers = manifest["execution"]["workers"]
-    total = pc.sum(seconds).as_py()
-    busy = None
-    if workers > 0 and elapsed >= MIN_ELAPSED_SECONDS:
-        busy = min(total / (workers * elapsed), 1.0)
-    return WorkerUse(
-        workers=workers,
-        evaluating_seconds=total,
-        median_seconds=pc.quantile(seconds, 0.5)[0].as_py(),
-        longest_seconds=pc.max(seconds).as_py(),
-        retried=len(evaluations.filter(pc.field("attempts") > 1)),
-        elapsed_seconds=elapsed,
-        busy=busy,
-    )
-
-
-# The verdict and the tables
-
-
-def _verdict(
-    result: Result, optimum: float | None, routes: list[dict[str, Any]], searchers: Searchers
-) -> Verdict:
+def _headline(run: ReportedRun) -> str:
+    result = run.result
     if result.x is None:
-        headline = "No evaluation has given a value."
-    elif not result.feasible:
-        headline = f"No point is feasible; the least violation is {result.violation:.6g}."
-    else:
-        distance = "" if optimum is None else f", {result.fun - optimum:.3g} from the optimum"
-        headline = f"The best value is {result.fun:.10g}{distance}."
-    verdict = Verdict(
-        findings=[headline, result.message, *searchers.finding()], alerts=[], notes=[]
-    )
+        return "No evaluation has given a value."
+    if not result.feasible:
+        return f"No point is feasible; the least violation is {result.violation:.6g}."
+    headline = f"The best value is {result.fun:.10g}"
     if result.fun_stderr is not None:
-        verdict.findings.insert(1, f"Its standard error is {result.fun_stderr:.3g}.")
-        verdict.notes.append(
-            "The curves show the best single evaluations, which noise makes look too good."
-        )
-    if routes:
-        sent = sum(route["sent"] for route in routes)
-        accepted = sum(route["accepted"] for route in routes)
-        verdict.findings.append(f"The islands accepted {accepted:,} of {counted(sent, 'migrant')}.")
-    if result.n_failed:
-        verdict.alerts.append(
-            f"{result.n_failed:,} of {counted(result.nfev, 'evaluation')} failed."
-        )
-    if result.nfev and not len(result.evaluations):
-        verdict.notes.append(
-            "Single evaluations were not recorded, so their times and failures are not shown; "
-            'record="evaluations" keeps them.'
-        )
-    return verdict
+        headline += f", with a standard error of {result.fun_stderr:.3g}"
+    elif run.formulation.noisy:
+        headline += ", in a single evaluation that noise makes look too good"
+    if run.optimum is not None:
+        headline += f", {result.fun - run.optimum:.3g} from the optimum"
+    return f"{headline}."
 
 
-def _best_point_table(result: Result) -> list[ReportTable]:
-    point = result.summary()["x"]
-    if point is None:
-        return []
-    if not isinstance(point, dict):
-        point = {f"x{i}": value for i, value in enumerate(point)}
-    rows = []
-    for name, value in by_element(point).items():
-        number = value if isinstance(value, float) else None
-        rows.append([TableCell(name), TableCell(str(value), number)])
-    table = ReportTable(
-        stem="best",
-        title="Best point",
-        header=["Variable", "Value"],
-        rows=rows,
-        collapsed=len(rows) > MAX_EXPANDED_ROWS,
-    )
-    return [table]
+def _progress(run: ReportedRun) -> str:
+    """How far the run has come, and why it stopped or how long it has left."""
+    result = run.result
+    pace = run.status.get("pace") or {}
+    budget = run.plan["stages"][-1]
+    count = counted(budget, "evaluation")
+    if result.nfev != budget:
+        count = f"{result.nfev:,} of {count}"
+    if elapsed := pace.get("elapsed_seconds"):
+        count += f" and {wording.duration(elapsed)}"
+    if result.stop is None:
+        left = pace.get("seconds_left")
+        estimate = "not known yet" if left is None else f"about {wording.duration(left)}"
+        return f"Still running, after {count}. The time left was {estimate} at {_updated(run)}."
+    is_short = run.plan["target"] is not None and not result.success
+    return f"{REASONS[result.stop]} after {count}{', short of the target' if is_short else ''}."
 
 
-def _failures_table(failures: list[dict[str, Any]]) -> list[ReportTable]:
-    rows = [
-        [
-            TableCell(failure["status"]),
-            TableCell.of(failure["count"], ","),
-            TableCell.of(failure["first_id"], ","),
-            TableCell(failure["cause"] or "", style="words"),
-        ]
-        for failure in failures[:MAX_CAUSES]
-    ]
-    caption = ""
-    if len(rows) < len(failures):
-        caption = f"The {len(rows)} most frequent of {len(failures):,}."
-    header = ["Status", "Evaluations", "First id", "Cause"]
-    table = ReportTable(stem="failures", title="Causes", caption=caption, header=header, rows=rows)
-    return [table] if rows else []
-
-
-def _migrations_table(routes: list[dict[str, Any]], labels: list[str]) -> list[ReportTable]:
-    rows = [
-        [
-            TableCell(labels[route["source"]]),
-            TableCell(labels[route["target"]]),
-            TableCell.of(route["sent"], ","),
-            TableCell.of(route["accepted"], ","),
-            TableCell.of(route["accepted"] / route["sent"], wording.share),
-        ]
-        for route in routes
-    ]
-    table = ReportTable(
-        stem="migrations",
-        title="Migrants",
-        header=["From", "To", "Sent", "Accepted", "Share"],
-        rows=rows,
-        key_columns=2,
-        collapsed=len(rows) > MAX_EXPANDED_ROWS,
-    )
-    return [table] if rows else []
-
-
-def _workers_table(use: WorkerUse | None) -> list[ReportTable]:
-    if use is None:
-        return []
-    cells = {
-        "Workers": TableCell.of(use.workers, ",") if use.workers else TableCell("none"),
-        "Time in evaluations": TableCell.of(use.evaluating_seconds, duration),
-        "Median evaluation": TableCell.of(use.median_seconds, duration),
-        "Longest evaluation": TableCell.of(use.longest_seconds, duration),
-        "Evaluations tried again": TableCell.of(use.retried, ","),
-        "From start to last update": TableCell.of(use.elapsed_seconds, "{:,.0f} s".format),
-    }
-    caption = "A run stores how long each evaluation took, but not when or on which worker."
-    if use.busy is not None:
-        cells["Workers busy, at least"] = TableCell.of(use.busy, wording.share)
-        caption += (
-            " So “busy” is their sum over the workers’ whole time, in which start-up and any pause "
-            "before a resume count as idle."
-        )
-    table = ReportTable(
-        stem="workers",
-        title="Worker use",
-        caption=caption,
-        header=["Figure", "Value"],
-        rows=[[TableCell(name), cell] for name, cell in cells.items()],
-    )
-    return [table]
+def _updated(run: ReportedRun) -> str:
+    updated = datetime.fromisoformat(run.status["updated"]) if run.status else datetime.now(UTC)
+    return f"{updated.astimezone():%H:%M:%S %Z on %Y-%m-%d}"
 
 
 def _settings_table(manifest: Mapping[str, Any]) -> ReportTable:

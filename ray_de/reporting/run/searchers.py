@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ray_de.core.arrays import Floats, Ints
+from ray_de.columns import number_columns, searcher_column
+from ray_de.core.arrays import Floats, Ints, evenly_spaced
 from ray_de.portfolio import columns
 from ray_de.reporting import wording
 from ray_de.reporting.charts import WIDE, SvgChart
 from ray_de.reporting.page import ReportFigure, ReportTable, TableCell
-from ray_de.reporting.run_figures import MAX_ISLANDS, MAX_POINTS
-from ray_de.reporting.scales import CategoryScale, LinearScale, evenly_spaced
+from ray_de.reporting.run.figures import MAX_ISLANDS, MAX_POINTS
+from ray_de.reporting.scales import CategoryScale, LinearScale
 from ray_de.result import Result
-from ray_de.store.tables import number_columns, searcher_column
 
 NOT_RECORDED = "not recorded"
 

@@ -1,0 +1,95 @@
+"""Whether a run has converged, judged by what its last evaluations gained."""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ray_de.core.arrays import Floats
+
+LATE_SHARES = (0.5, 0.25, 0.1)  # of the evaluations
+# A gain counts if it is this share of the best value's size, or of the run's whole gain if that is
+# less. The latter keeps a large constant in the objective from hiding all gains.
+NOTABLE = 1e-3
+NEGLIGIBLE = 1e-9  # of the whole gain; a value that tends to 0 always gains a share of its size
+MIN_EVALUATIONS_PER_VARIABLE = 20
+
+State = Literal["infeasible", "improving", "slowing", "too short", "converged"]
+
+
+class BestSoFar(NamedTuple):
+    """Each improvement of a run's best feasible value, and the count of evaluations by then."""
+
+    nfev: Floats
+    values: Floats
+
+    @classmethod
+    def of(cls, history: Mapping[str, Floats], maximize: bool) -> "BestSoFar":
+        costs = -history["best"] if maximize else history["best"]
+        is_feasible = ~(history.get("violation", np.zeros(len(costs))) > 0)
+        rows = np.flatnonzero(is_feasible & np.isfinite(costs))
+        least = np.minimum.accumulate(costs[rows])
+        rows = rows[least < np.append(np.inf, least[:-1])]
+        return cls(history["nfev"][rows], history["best"][rows])
+
+    def ending_at(self, value: float, nfev: int) -> "BestSoFar":
+        """With the run's best value, which the history lacks while its generation is open."""
+        if value in self.values:
+            return self
+        return BestSoFar(np.append(self.nfev, nfev), np.append(self.values, value))
+
+    def to_come(self, nfev: float) -> "BestSoFar":
+        """By how much each value falls short of the last, in a run of ``nfev`` evaluations."""
+        shortfalls = abs(self.values - self.values[-1])
+        return BestSoFar(np.append(self.nfev, nfev), np.append(shortfalls, 0))
+
+
+class LateGain(NamedTuple):
+    """What the best value gained in a run's last evaluations."""
+
+    evaluations: int
+    gain: float | None  # None if no point was feasible before them
+    is_notable: bool
+
+
+class Convergence(NamedTuple):
+    """A verdict and its evidence.
+
+    Attributes:
+        state: "improving" if the last quarter of the evaluations made a notable gain, and "slowing"
+            if only the last half did.
+        late_gains: One for each of ``LATE_SHARES``.
+        notable_gain: The least gain that counts.
+        last_gain_at: The count of evaluations by which the value was within that of its last.
+    """
+
+    state: State
+    late_gains: list[LateGain]
+    notable_gain: float
+    last_gain_at: int
+
+
+def convergence(curve: BestSoFar, nfev: int, dim: int) -> Convergence:
+    """Judge a run of ``nfev`` evaluations in ``dim`` variables."""
+    if not len(curve.values):
+        return Convergence("infeasible", [], 0.0, 0)
+    to_come = curve.to_come(nfev).values
+    whole_gain = to_come[0]
+    notable = max(NOTABLE * min(abs(curve.values[-1]), whole_gain), NEGLIGIBLE * whole_gain)
+
+    def late_gain(share: float) -> LateGain:
+        count = int(np.ceil(share * nfev))
+        row = np.searchsorted(curve.nfev, nfev - count, side="right") - 1
+        gain = None if row < 0 else float(to_come[row])
+        return LateGain(count, gain, gain is None or bool(gain > notable))
+
+    late_gains = half, quarter, _ = list(map(late_gain, LATE_SHARES))
+    state: State = "converged"
+    if quarter.is_notable:
+        state = "improving"
+    elif nfev < MIN_EVALUATIONS_PER_VARIABLE * dim:
+        state = "too short"
+    elif half.is_notable:
+        state = "slowing"
+    last_gain_at = int(curve.nfev[np.argmax(to_come <= notable)])
+    return Convergence(state, late_gains, float(notable), last_gain_at)

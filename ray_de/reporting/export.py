@@ -1,0 +1,101 @@
+"""Writing a run's evaluations, or a campaign's runs, as one CSV file."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import BinaryIO
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ray_de.analysis.load import load_results
+from ray_de.columns import column_of, constraints_column, is_json_coded
+from ray_de.evaluation.command.templates import as_text
+from ray_de.files import atomic_write
+from ray_de.reporting import formats
+from ray_de.reporting.report import runs_as_csv
+from ray_de.reporting.wording import counted
+from ray_de.space import Space
+from ray_de.spreadsheets import escape_formula
+from ray_de.store import layout
+from ray_de.store.reader import read_result
+from ray_de.store.schema import decode_space
+from ray_de.variables import element_names, size_of
+
+Column = tuple[str, pa.ChunkedArray]
+
+
+def export(folder: Path, path: Path) -> str:
+    """Write the file, and return what it holds in words, as in "400 evaluations"."""
+    if path.suffix.lower() != ".csv":
+        raise ValueError(f"the file is written as CSV, so its name must end in .csv, unlike {path}")
+    if layout.CAMPAIGN.is_in(folder):
+        results = load_results(folder)
+        with _opened(path) as file:
+            file.write(runs_as_csv(results).encode(errors="backslashreplace"))
+        return counted(len(results.table), "run")
+
+    manifest = layout.read_manifest(folder)
+    if manifest["execution"]["record"] != "evaluations":
+        raise ValueError(f'{folder} kept no single evaluations; record="evaluations" keeps them')
+    x0 = manifest["execution"].get("x0")
+    if x0 and Path(x0).resolve() == path.resolve():
+        raise ValueError(f"{path} is the run's x0, which a resume reads; choose another name")
+    evaluations = read_result(folder).evaluations
+    names, columns = zip(*_flat_columns(evaluations, decode_space(manifest["plan"]["space"])))
+    columns = tuple(map(_for_a_spreadsheet, columns))
+    header = formats.rows_as_csv([names])
+    texts = [column for column in columns if column.type == pa.string()]
+    if header.isascii() and any(pc.any(pc.invert(pc.string_is_ascii(c))).as_py() for c in texts):
+        header = formats.BYTE_ORDER_MARK + header
+    with _opened(path) as file:
+        file.write(header.replace("\r\n", "\n").encode())
+        options = pyarrow.csv.WriteOptions(include_header=False)
+        pyarrow.csv.write_csv(pa.table(list(columns), names=list(names)), file, options)
+    return counted(len(evaluations), "evaluation")
+
+
+def _opened(path: Path) -> AbstractContextManager[BinaryIO]:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return atomic_write(path)
+
+
+def _flat_columns(evaluations: pa.Table, space: Space) -> Iterator[Column]:
+    """The table's columns, with one for each element of the point and for each constraint."""
+    elements = {"x": [f"x{i}" for i in range(space.dim)]} if space.names is None else {}
+    json_coded = set()
+    for name, variable in zip(space.names or (), space.declared):
+        if size := size_of(variable):
+            elements[column_of(name, space)] = element_names(name, size)
+        elif is_json_coded(variable):
+            json_coded.add(column_of(name, space))
+    if signed := constraints_column(evaluations):
+        count = pc.max(pc.list_value_length(evaluations[signed])).as_py() or 0
+        elements[signed] = [f"constraint {number + 1}" for number in range(count)]
+    for name, column in zip(evaluations.column_names, evaluations.columns):
+        if name in elements:
+            padded = pc.list_slice(column, 0, len(elements[name]), return_fixed_size_list=True)
+            for place, element in enumerate(elements[name]):
+                yield element, pc.list_element(padded, place)
+        elif name in json_coded:
+            yield name, _mapped(column, lambda cell: as_text(json.loads(cell)))
+        else:
+            yield name, column
+
+
+def _for_a_spreadsheet(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The column as numbers or text, none of which a spreadsheet would run."""
+    if pa.types.is_nested(column.type):
+        cells = [None if cell is None else json.dumps(cell) for cell in column.to_pylist()]
+        return pa.chunked_array([cells], pa.string())
+    return _mapped(column, escape_formula) if column.type == pa.string() else column
+
+
+def _mapped(column: pa.ChunkedArray, change: Callable[[str], str]) -> pa.ChunkedArray:
+    """Change each distinct text once."""
+    texts = pc.unique(column).drop_null()
+    return pc.take(
+        pa.array(map(change, texts.to_pylist()), pa.string()), pc.index_in(column, texts)
+    )

@@ -1,0 +1,43 @@
+// Draws the page's plots, and passes what is brushed on to the table and the slices.
+"use strict";
+
+const PLOT_SETTINGS = { responsive: true, displayModeBar: false, showTips: false };
+
+async function draw(plot) {
+  const { data, layout } = JSON.parse(plot.querySelector("script").textContent);
+  await Plotly.newPlot(plot, data, layout, PLOT_SETTINGS);
+  await new Promise(setTimeout); // the page stays responsive between plots
+}
+
+// The rows that lie in a range on every brushed axis, or null if none is brushed.
+function brushedRows(dimensions) {
+  const brushed = dimensions.filter((dimension) => dimension.constraintrange?.length);
+  if (!brushed.length) return null;
+  const holds = ({ values, constraintrange }, row) => {
+    const ranges = Array.isArray(constraintrange[0]) ? constraintrange : [constraintrange];
+    return ranges.some(([low, high]) => low <= values[row] && values[row] <= high);
+  };
+  const rows = [...dimensions[0].values.keys()];
+  return new Set(rows.filter((row) => brushed.every((dimension) => holds(dimension, row))));
+}
+
+function highlight(plot, rows) {
+  const selected = ({ customdata }) =>
+    rows && [...customdata.keys()].filter((point) => rows.has(customdata[point]));
+  Plotly.restyle(plot, { selectedpoints: plot.data.map(selected) });
+}
+
+async function main() {
+  const element = document.querySelector("#evaluations");
+  const table = element && new EvaluationsTable(element);
+  for (const plot of document.querySelectorAll(".plot")) await draw(plot);
+  const parallel = document.querySelector("#parallel .plot");
+  parallel?.on("plotly_restyle", () => {
+    const rows = brushedRows(parallel.data[0].dimensions);
+    table.select(rows);
+    for (const plot of document.querySelectorAll("#slices .plot")) highlight(plot, rows);
+  });
+  document.body.dataset.drawn = "";
+}
+
+main();
