@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from ray_de.core.arrays import Floats
     from ray_de.postprocessing.designs import Formulation
     from ray_de.postprocessing.findings import Findings
+    from ray_de.postprocessing.fit import Fit
+    from ray_de.postprocessing.linearisation import Linearisation
 
 Stop = Literal["budget", "target", "time", "callback", "exhausted", "interrupted", "error"]
 PlotKind = Literal["convergence", "slices", "importance", "residuals"]
@@ -68,11 +70,24 @@ class Result:
     residuals: "Floats | None" = field(default=None, repr=False)
     fun_stderr: float | None = None
     _formulation: "Formulation | None" = field(default=None, repr=False)
+    _linearisation: "Linearisation | None" = field(default=None, repr=False)
 
     @property
     def feasible(self) -> bool:
         """Whether there is a best point that breaks no constraint."""
         return self.violation == 0
+
+    @property
+    def x_stderr(self) -> Any:
+        """The standard errors of a fit's variables, shaped like ``x``, or None without residuals.
+
+        A variable has NaN if its error would not be valid, as at a bound or before convergence.
+        """
+        from ray_de.postprocessing.fit import shaped_like_a_point
+
+        if self._fit is None or self._formulation is None:
+            return None
+        return shaped_like_a_point(self._fit.stderr, self._formulation.space)
 
     @cached_property
     def history(self) -> "pa.Table":
@@ -192,6 +207,14 @@ class Result:
         from ray_de.postprocessing.notebook import summary_as_html
 
         return summary_as_html(self.summary())
+
+    @cached_property
+    def _fit(self) -> "Fit | None":
+        from ray_de.postprocessing.fit import fit_of
+
+        if self.residuals is None or self._formulation is None:
+            return None
+        return fit_of(self.x, self.residuals, self.feasible, self._linearisation, self._formulation)
 
     def __getstate__(self) -> dict[str, Any]:
         # The loader reaches into the run that made it, so a copy takes the tables themselves.

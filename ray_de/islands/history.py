@@ -17,6 +17,7 @@ from ray_de.core.searcher import Members
 from ray_de.core.seeds import Purpose, stream
 from ray_de.islands.config import RunConfig
 from ray_de.islands.estimate import Estimate
+from ray_de.postprocessing.linearisation import Linearisation
 
 MAX_UNREPORTED_CELLS = 250_000
 BUILT_IN_COLUMNS = {"island", "generation", "nfev", "best", "diversity", "violation", "hopkins"}
@@ -91,6 +92,7 @@ class IslandReport(NamedTuple):
     estimate: Estimate | None = None  # in a noisy run, once fresh repeats have given a value
     noise_evidence: str | None = None  # in any other run, two results of one point that differ
     n_replayed: int = 0  # how many of its evaluations it has taken from a journal
+    linearisation: Linearisation | None = None  # of the residuals, near its own best point
 
 
 class IslandHistory:

@@ -29,6 +29,7 @@ from ray_de.islands import migration, pending
 from ray_de.islands.cache import EvaluationCache
 from ray_de.islands.config import RunConfig
 from ray_de.islands.history import BUILT_IN_COLUMNS, BugStreak, IslandHistory, IslandReport
+from ray_de.islands.jacobian import JacobianWatch
 from ray_de.islands.noise_watch import NoiseWatch
 from ray_de.islands.pending import PendingBatch
 from ray_de.islands.projection import Projection
@@ -89,6 +90,7 @@ class Island:
         self._cache = EvaluationCache(config.space, config.noisy)
         self._context = self._new_context()
         self._watch = NoiseWatch(config.sign, BestPoint())
+        self._jacobian = JacobianWatch(config.space)
         self._repeats = Repeats(config, self._context) if config.noisy else None
         self._plan_stage()
         if len(config.start.x):
@@ -241,6 +243,7 @@ class Island:
                 self._close_batch(batch, ordering.score(batch.received, self.config.sign))
         if self._told:
             self._end_generation()
+        self._jacobian.update()
 
     def withdraw_printed_values(self) -> None:
         """Count every evaluation so far as failed, since none had its value from ``result.json``.
@@ -340,6 +343,8 @@ class Island:
         counts = dict(history.failures)
         for failure in failures:
             counts[failure.status] = counts.get(failure.status, 0) + 1
+        if self.done:
+            self._jacobian.update()
         return IslandReport(
             island=self.index,
             generation=history.generation,
@@ -357,6 +362,7 @@ class Island:
             estimate=self._repeats.estimate if self._repeats else None,
             noise_evidence=self._watch.evidence,
             n_replayed=self._n_replayed,
+            linearisation=self._jacobian.linearisation,
         )
 
     def state(self) -> dict[str, Any]:
@@ -375,6 +381,7 @@ class Island:
             "told": [evaluations.state() for evaluations in self._told],
             "repeats": self._repeats and self._repeats.state(),
             "watched": self._watch.best,
+            "jacobian": self._jacobian.state(),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -390,6 +397,8 @@ class Island:
         context.archive.restore(state["archive"])
         self._cache.restore(state["cache"])
         self._watch = NoiseWatch(sign, BestPoint(*state.get("watched", ())))
+        if "jacobian" in state:
+            self._jacobian.restore(state["jacobian"])
         if self._repeats and state.get("repeats"):
             self._repeats.restore(state["repeats"])
         self.history.restore(state["history"])
@@ -592,6 +601,8 @@ class Island:
         self._told.append(evaluations)
         if not self._repeats:
             self._watch.add(evaluations)
+            if evaluations.info and not self.config.maximize:
+                self._jacobian.add(evaluations)
         elif self._repeats.is_under_way:
             self._repeats.tell(evaluations)
             return

@@ -19,6 +19,7 @@ from ray_de.islands.config import RunConfig
 from ray_de.islands.estimate import Estimate
 from ray_de.islands.history import GenerationRecord, HistoryDelta, IslandReport, Row
 from ray_de.postprocessing.designs import Formulation
+from ray_de.postprocessing.linearisation import Linearisation, Location, most_accurate
 from ray_de.result import SINGLE_NOISY_VALUE, Result, Stop
 from ray_de.store import tables
 
@@ -133,6 +134,7 @@ class RunHistory:
         first_cause = next((report.first_cause for report in reports if report.first_cause), None)
         missed_target = config.target is not None and not self._has_reached_target(best)
         has_ended_normally = stop not in (None, "interrupted", "error")
+        residuals = self._residuals_of(best)
         return Result(
             x=None if best.x is None else config.space.points(best.x[None])[0],
             fun=config.sign * best.cost,
@@ -155,9 +157,10 @@ class RunHistory:
             violation=best.violation,
             run_dir=self._run_dir,
             _load_table=partial(self._table, len(self.history), len(self.migrations)),
-            residuals=self._residuals_of(best),
+            residuals=residuals,
             fun_stderr=estimate.fresh.stderr if estimate else None,
             _formulation=Formulation(config.space, config.maximize, config.noisy, config.start),
+            _linearisation=self._linearisation_at(best, residuals),
         )
 
     def number_rows(self, final: bool = False) -> None:
@@ -191,6 +194,13 @@ class RunHistory:
             if own.residuals is not None and _is_same(own, best):
                 return own.residuals.copy()
         return None
+
+    def _linearisation_at(self, best: BestPoint, residuals: Floats | None) -> Linearisation | None:
+        """It may be another island's than the one that found the point."""
+        if best.x is None or residuals is None:
+            return None
+        candidates = [report.linearisation for _, report in sorted(self.reports.items())]
+        return most_accurate(candidates, Location.of(best.x, residuals, self.config.space))
 
     def _has_reached_target(self, best: BestPoint) -> bool:
         if self.config.noisy:

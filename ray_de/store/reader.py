@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ray_de.core.arrays import Floats
 from ray_de.core.evaluations import SKIPPED, Evaluations
+from ray_de.postprocessing.linearisation import Linearisation
 from ray_de.result import SINGLE_NOISY_VALUE, Result
 from ray_de.store import layout, schema
 from ray_de.store.journal import read_journal
@@ -26,7 +26,7 @@ def read_result(run_dir: Path) -> Result:
     if status["stop"] is None and not layout.is_locked(run_dir):
         status = layout.read_status(run_dir)  # it may have ended just now
         was_killed = status["stop"] is None
-    status["residuals"] = _residuals_at(status["x"], run_dir)
+    status |= _fit_at(status["x"], run_dir)
     if was_killed:
         status["stop"] = "interrupted"
     if status["stop"]:
@@ -39,11 +39,18 @@ def read_result(run_dir: Path) -> Result:
     return Result(**fields, run_dir=run_dir, _load_table=run.table, _formulation=run.formulation)
 
 
-def _residuals_at(x: Any, run_dir: Path) -> Floats | None:
-    """The stored residuals, unless the best point has changed between the writing of two files."""
+def _fit_at(x: Any, run_dir: Path) -> dict[str, Any]:
+    """The fields of a result that ``residuals.json`` holds.
+
+    The residuals are left out if the best point has changed between the writing of two files.
+    """
     path = run_dir / layout.RESIDUALS
-    stored = layout.read_json(path) if path.exists() else None
-    return stored["residuals"] if stored and stored["x"] == x else None
+    stored = layout.read_json(path) if path.exists() else {}
+    linearisation = stored.get("linearisation")
+    return {
+        "residuals": stored["residuals"] if stored and stored["x"] == x else None,
+        "_linearisation": linearisation and Linearisation(**linearisation),
+    }
 
 
 def _with_arrays(point: Any) -> Any:

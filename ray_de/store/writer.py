@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ray_de.columns import concatenated, number_columns
 from ray_de.core.evaluations import Evaluations
 from ray_de.core.pace import Pace
+from ray_de.core.snapshot import pack
 from ray_de.core.sources import without_printed_values
 from ray_de.core.warning import warn
 from ray_de.result import TABLES, Result
@@ -40,6 +41,7 @@ class RunWriter:
         self._next_flush = 0.0
         self._has_journalled = False
         self._residuals_x: Any = None  # the point whose residuals were last written
+        self._linearisation: Any = None  # the one that was written with them, packed
 
     @property
     def sinks(self) -> dict[str, tables.TableSink]:
@@ -172,10 +174,13 @@ class RunWriter:
     def _write_residuals(self, result: Result) -> None:
         """They have a file of their own, since the status is written every second."""
         x = result.summary()["x"]
-        if result.residuals is not None and x != self._residuals_x:
-            content = {"x": x, "residuals": result.residuals}
+        linearisation = result._linearisation and pack(result._linearisation._asdict())
+        is_new = x != self._residuals_x or linearisation != self._linearisation
+        if result.residuals is not None and is_new:
+            content = {"x": x, "residuals": result.residuals, "linearisation": linearisation}
             layout.write_json(self.path / layout.RESIDUALS, content)
             self._residuals_x = x
+            self._linearisation = linearisation
 
     def _write_status(self, summary: dict[str, Any]) -> None:
         self._status.summary = summary
