@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ray_de.core.arrays import Bools, Floats, Ints
+from ray_de.core.arrays import Bools, Floats
 from ray_de.postprocessing.designs import Axis, Formulation, axes_of
 from ray_de.postprocessing.linearisation import (
     MAX_DISTANCE,
@@ -24,13 +24,13 @@ from ray_de.space import Point, Space
 from ray_de.variables import size_of
 
 MAX_OFFSET = 0.1  # in standard errors, from the best point to the linear model's minimum
-MAX_ERROR = 0.03  # the relative error of J, in the direction that sets a standard error
+# The relative error of J along the step that sets a standard error. Most of it is at right angles
+# to the residuals' change, and moves the standard error by only half its square.
+MAX_ERROR = 0.1
 NEGLIGIBLE = 1e-10  # a share of JᵀJ, which counts as 0 unless it stands well above its error
+RESOLUTION = 1e-10  # in ranges; errors that are all below it come from the search and rounding
 INVOLVED = 1e-3  # the share of a direction from which a variable has a part in it
 MIN_AUTOCORRELATION = 0.2  # less changes no error by much, however significant it is
-
-UNDETERMINED = "not determined by the data"
-INACCURATE = "slopes not known well enough"
 
 
 class Fit(NamedTuple):
@@ -134,7 +134,7 @@ def _check_problem(formulation: Formulation, n: int, freedom: int, is_feasible: 
 def _moved_to(best: Location, model: Linearisation | None) -> Linearisation:
     """The same linear models, about the best point."""
     if model is None or model.distance(best) > MAX_DISTANCE:
-        raise _too_few_neighbours()
+        raise _inaccurate()
     step = best.position - model.position
     return model._replace(
         position=best.position,
@@ -143,9 +143,9 @@ def _moved_to(best: Location, model: Linearisation | None) -> Linearisation:
     )
 
 
-def _too_few_neighbours() -> _Invalid:
+def _inaccurate() -> _Invalid:
     return _Invalid(
-        INACCURATE,
+        "slopes not known well enough",
         "There are no standard errors, since the evaluations around the best point do not give "
         "the residuals' slopes accurately. The search may not have converged, or the residuals "
         "may be rough.",
@@ -156,42 +156,43 @@ def _covariance(
     model: Linearisation, best: Location, is_confined: bool
 ) -> tuple[Floats, dict[int, str]]:
     """That of the continuous variables' positions, and by index why it is not valid for some."""
-    if best.sigma <= 1e-12 * math.sqrt(model.gram.trace()):
-        raise _Invalid(
-            "exact fit", "The model fits exactly, so there is no scatter to give standard errors."
-        )
     at_bound = _is_at_bound(model, best) & is_confined
     steps, is_undetermined = _unit_steps(model, ~at_bound)
     is_active = _is_active(model, steps, best.sigma)
-    tangents = steps @ _null_space(model.normals[is_active] @ steps)
+    normals = model.normals[is_active]
+    tangents = steps @ _null_space(normals @ steps)
     inverse = tangents @ tangents.T
     covariance = best.sigma**2 * inverse
 
     # Column j of the inverse is the step that changes variable j most, for its cost.
-    errors = np.einsum("ij,ij->j", inverse, model.error @ inverse)
-    is_inaccurate = errors > MAX_ERROR**2 * inverse.diagonal()
-    is_held = _is_in(model.normals[is_active] * np.linalg.norm(steps, axis=1))
-    if is_inaccurate.any() and (is_inaccurate | at_bound | is_undetermined | is_held).all():
-        raise _too_few_neighbours()
-
+    if (_squared_errors(model, inverse) > MAX_ERROR**2 * inverse.diagonal()).any():
+        raise _inaccurate()
+    if best.sigma == 0 or 0 < covariance.max() < RESOLUTION**2:
+        raise _Invalid(
+            "exact fit", "The model fits exactly, so there is no scatter to give standard errors."
+        )
     is_leaving = at_bound & _is_resolved(model) & (model.gradient * (best.position - 0.5) > 0)
-    open_steps, _ = _unit_steps(model, ~at_bound | is_leaving)
-    if _offset(model, open_steps, is_active) > MAX_OFFSET * best.sigma:
+    if _offset(model, ~at_bound | is_leaving, normals) > MAX_OFFSET * best.sigma:
         raise _Invalid(
             "not converged",
             "There are no standard errors, since the best point is not a minimum: the residuals' "
             "slopes still point to a better fit. A larger budget may reach it.",
         )
-    reasons = {  # a later one takes precedence
-        UNDETERMINED: covariance.diagonal() > 1,  # the error is wider than the range
-        INACCURATE: is_inaccurate,
-        "held by a constraint": is_held,
+
+    is_lower = best.position < 0.5
+    masks = {  # a later one takes precedence
+        "not determined by the data": is_undetermined | (covariance.diagonal() > 1),
+        "held by a constraint": _is_in(normals * np.linalg.norm(steps, axis=1)),
+        "at its lower bound": at_bound & is_lower,
+        "at its upper bound": at_bound & ~is_lower,
     }
-    by_index = {int(j): text for text, mask in reasons.items() for j in np.flatnonzero(mask)}
-    by_index |= dict.fromkeys(np.flatnonzero(is_undetermined).tolist(), UNDETERMINED)
-    for j in np.flatnonzero(at_bound).tolist():
-        by_index[j] = f"at its {'lower' if best.position[j] < 0.5 else 'upper'} bound"
-    return covariance, by_index
+    return covariance, {int(j): text for text, mask in masks.items() for j in np.flatnonzero(mask)}
+
+
+def _squared_errors(model: Linearisation, steps: Floats) -> Floats:
+    """Those of the residuals' changes, for the step in each column."""
+    squares: Floats = (steps * (model.error @ steps)).sum(axis=0)
+    return squares
 
 
 def _is_at_bound(model: Linearisation, best: Location) -> Bools:
@@ -204,7 +205,7 @@ def _is_at_bound(model: Linearisation, best: Location) -> Bools:
 
 def _is_resolved(model: Linearisation) -> Bools:
     """Whether each variable's effect stands well above its error."""
-    is_resolved: Bools = model.gram.diagonal() > 100 * model.error.diagonal()
+    is_resolved: Bools = model.error.diagonal() < MAX_ERROR**2 * model.gram.diagonal()
     return is_resolved
 
 
@@ -216,16 +217,14 @@ def _unit_steps(model: Linearisation, is_free: Bools) -> tuple[Floats, Bools]:
         remaining steps, which change nothing.
     """
     effects = model.gram.diagonal()
-    is_idle = ~_is_resolved(model) & (
-        (model.gram + model.error).diagonal() <= NEGLIGIBLE * effects.max()
-    )
-    columns: Ints = np.flatnonzero(is_free & ~is_idle & (effects > 0))
+    is_slight = effects + model.error.diagonal() <= NEGLIGIBLE * effects.max()
+    is_idle = (effects == 0) | (is_slight & ~_is_resolved(model))
+    columns = np.flatnonzero(is_free & ~is_idle)
     scale = np.sqrt(effects[columns])
     squares, vectors = np.linalg.eigh(model.gram[np.ix_(columns, columns)] / np.outer(scale, scale))
     steps = np.zeros((len(effects), len(columns)))
     steps[columns] = vectors / scale[:, None]
-    errors = np.einsum("ij,ij->j", steps, model.error @ steps)
-    is_null = squares <= np.clip(100 * errors, 1e-14, NEGLIGIBLE)
+    is_null = squares <= np.clip(_squared_errors(model, steps) / MAX_ERROR**2, 1e-14, NEGLIGIBLE)
     is_undetermined = is_free.copy()
     is_undetermined[columns] = _is_in(vectors.T[is_null])
     return steps[:, ~is_null] / np.sqrt(squares[~is_null]), is_undetermined
@@ -251,14 +250,15 @@ def _null_space(rows: Floats) -> Floats:
     return basis
 
 
-def _offset(model: Linearisation, steps: Floats, is_active: Bools) -> float:
+def _offset(model: Linearisation, is_free: Bools, normals: Floats) -> float:
     """By how much the residuals change on the way to the linear model's minimum."""
     from scipy.optimize import nnls
 
+    steps, _ = _unit_steps(model, is_free)
     descent = -model.gradient @ steps
-    if not is_active.any():
+    if not len(normals):
         return float(np.linalg.norm(descent))
-    return float(nnls((model.normals[is_active] @ steps).T, descent)[1])
+    return float(nnls((normals @ steps).T, descent)[1])  # what the constraints do not balance
 
 
 def _add_errors(
