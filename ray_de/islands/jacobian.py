@@ -23,6 +23,7 @@ from ray_de.space import Space
 from ray_de.variables import MAX_REAL
 
 MAX_HELD_RESIDUALS = 20_000_000  # numbers, of the nearest evaluations
+MAX_UNPRUNED = 50_000  # numbers, where an evaluation's own record counts as 100
 PAUSE = 0.1  # between two estimates, as a share of the evaluations so far
 ACCURATE = 1e-3  # the relative error at which no better estimate is sought
 SPACINGS = 10.0 ** np.arange(-12, -1)  # in ranges; the rougher the residuals, the wider the best
@@ -61,17 +62,11 @@ class JacobianWatch:
         has_residuals = [info.residuals is not None for info in evaluations.info_by_row()]
         self._held.append(evaluations.take(np.array(has_residuals)))
         self._count += len(counts)
-        if self._count - self._pruned_at < self._room // 2:
-            return
-        nearest = self._prune()
-        if self._count - self._checked_at < PAUSE * self._count:
-            return
-        cost = nearest.values.item(0)
-        variance = cost / nearest.residual_counts[0]
-        if self._checked_cost - cost <= self._n * variance:
-            self._fit(nearest)
-        self._checked_at = self._count
-        self._checked_cost = cost
+        least = self._room // 2
+        if self._count - self._checked_at >= max(least, PAUSE * self._count):
+            self._fit_if_stalled(self._prune())
+        elif self._count - self._pruned_at >= max(least, MAX_UNPRUNED // (counts[0] + 100)):
+            self._prune()
 
     def update(self) -> None:
         """Use the latest evaluations too, as no more may come."""
@@ -113,6 +108,15 @@ class JacobianWatch:
         self._held = [held.take(np.union1d(nearest, latest))]
         self._pruned_at = self._count
         return held.take(nearest)
+
+    def _fit_if_stalled(self, nearest: Evaluations) -> None:
+        """While the best point still moves by standard errors, an estimate is soon outdated."""
+        cost = nearest.values.item(0)
+        variance = cost / nearest.residual_counts[0]
+        if self._checked_cost - cost <= self._n * variance:
+            self._fit(nearest)
+        self._checked_at = self._count
+        self._checked_cost = cost
 
     def _fit(self, nearest: Evaluations) -> None:
         ids = list(map(int, nearest.ids))
@@ -169,7 +173,8 @@ def _fit_secants(
     weights = 1 / (row_norms(steps) * distances.clip(distances.max() / MAX_WEIGHT_RATIO))
 
     def secants(outputs: Floats) -> Floats:
-        return (outputs[1:] - outputs[partners]) * weights[:, None]
+        weighted: Floats = (outputs[1:] - outputs[partners]) * weights[:, None]
+        return weighted
 
     design = secants(positions)
     has_moved = design.any(axis=0)  # a population can have a variable at a bound throughout

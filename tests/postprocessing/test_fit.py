@@ -12,7 +12,7 @@ from scipy.optimize import curve_fit
 import ray_de
 from ray_de import Choice, Integer, Outcome, Real
 from ray_de.islands import jacobian
-from tests.support import SHARED_RAY, floats
+from tests.support import floats
 
 T = np.linspace(0, 4, 30)
 SCATTER = np.random.default_rng(1).normal(0, 0.05, len(T))
@@ -67,16 +67,15 @@ def test_a_straight_line_by_hand():
     "settings",
     [
         {},
-        {"budget": 3000},
+        {"budget": 1500},
         {"algorithm": "l-shade", "budget": 3000},
         {"islands": 3, "backend": "local", "budget": 300},
         {"constraints": lambda x: x[0] - 6},
-        pytest.param({"workers": 2, "budget": 120}, marks=SHARED_RAY),
+        {"algorithm": ray_de.algorithm("auto", batch=4)},
     ],
 )
 def test_they_are_scipys(settings):
-    t, data = T, DATA  # so that the function reaches workers by value
-    result = run(lambda x: Outcome(residuals=x[0] * np.exp(-x[1] * t) + x[2] - data), **settings)
+    result = run(**settings)
     assert_allclose(result.x_stderr, EXPECTED, rtol=0.01)
     strengths = [abs(each) for *_, each in result._fit.correlations]
     assert len(strengths) == 3
@@ -196,7 +195,7 @@ def test_a_run_that_is_still_going_has_them(monkeypatch):
     loaded = []
 
     def look(result):
-        if result.nfev > 200:
+        if result.nfev > 120:
             loaded.append(ray_de.load("run"))
         return bool(loaded)
 
