@@ -31,6 +31,7 @@ OPTIONAL_TABLES = (
     "pairs",
     "success",
     "constraints",
+    "correlations",
     "gains",
     "importance",
     "region",

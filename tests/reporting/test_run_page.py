@@ -132,6 +132,26 @@ def test_the_verdict_names_what_matters_the_good_region_and_the_failures():
     assert "Warning: 64, all at dummy ≥ 1, ended in an error: ValueError: at 1.0" in str(written)
 
 
+def test_the_page_of_a_fit_has_the_uncertainties_that_are_valid():
+    # A line through (-1, 0), (0, 2), (1, 1), (0, 1): the residuals' squares add up to 1.5.
+    t, y = np.array([-1, 0, 1, 0]), np.array([0, 2, 1, 1])
+    space = {"a": (-5, 5), "b": (-5, 5), "model": Choice(["line"])}
+    ray_de.minimize(
+        lambda p: Outcome(residuals=p["a"] + p["b"] * t - y),
+        space,
+        budget=100,
+        seed=1,
+        run_dir="run",
+    )
+    written = ray_de.report("run")
+    assert "The root mean square of the 4 residuals is 0.6124." in str(written)
+    rows = (written.tables / "uncertainties.md").read_text()
+    assert "| a | 1 | 0.433 |" in rows  # the root of 0.75 / 4
+    assert "| b | 0.5 | 0.612 |" in rows  # and of 0.75 / 2
+    assert "| model | line | none | fixed |" in rows
+    assert '<figure id="residuals">' in written.path.read_text()
+
+
 def test_a_page_holds_a_sample_of_a_long_run_with_the_best_and_some_failures(monkeypatch):
     monkeypatch.setattr(designs, "MAX_ROWS", 100)
     points = np.linspace(0, 1, 1001)[:, None]

@@ -12,6 +12,7 @@ from ray_de.reporting.run.convergence import convergence_section
 from ray_de.reporting.run.designs import evaluations_section, top_section
 from ray_de.reporting.run.failures import failures_section
 from ray_de.reporting.run.figures import IslandFigures
+from ray_de.reporting.run.fit import fit_section
 from ray_de.reporting.run.migrations import migrations_section
 from ray_de.reporting.run.reported import ReportedRun, Section
 from ray_de.reporting.run.searchers import Searchers
@@ -40,6 +41,7 @@ def run_page(
     searchers = Searchers(result, run.plan, run.labels)
     sections = {
         "Best design": best_section(run),
+        "Fit": fit_section(run),
         "Convergence": convergence_section(run),
         "Variables": variables_section(run),
         "Other designs": top_section(run),

@@ -9,8 +9,7 @@ from urllib.parse import quote
 
 from ray_de.columns import number_columns
 from ray_de.core.text import rounded
-from ray_de.postprocessing.designs import Axis, Designs, axes_of
-from ray_de.postprocessing.findings import Findings
+from ray_de.postprocessing.designs import Axis, axes_of
 from ray_de.reporting.page import Block, TableCell
 from ray_de.reporting.wording import shortened
 from ray_de.result import Result
@@ -54,9 +53,7 @@ class ReportedRun:
         self.formulation = decode_formulation(self.plan)
         self.axes = axes_of(self.formulation.space)
         self.history = number_columns(result.history)
-        self.findings = None
-        if len(result.evaluations):
-            self.findings = Findings(Designs(result.evaluations, self.formulation, result.x))
+        self.findings = result._findings if len(result.evaluations) else None
         self.optimum = None if self.plan["maximize"] else manifest["objective"].get("optimum")
         self.algorithms = [algorithm["name"] for algorithm in self.plan["algorithms"]]
         self.labels = [
