@@ -1,5 +1,6 @@
 """The section on the best design: its variables and outputs, what limits it, and the start."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,6 +108,8 @@ def _against_start(run: ReportedRun, start: Design | None, name: str) -> list[st
     sentence = f"{subject} had {rounded(start.value, DIGITS)}"
     if run.formulation.noisy:
         return [f"{sentence} in a single evaluation."]
+    if math.isinf(start.value):
+        return [f"{sentence}."]
     gain = abs(result.fun - start.value)
     return [f"{sentence}, so the run has gained {rounded(gain) if gain else 'nothing'}."]
 

@@ -1,5 +1,7 @@
 """The section on whether a run has converged, with the evidence."""
 
+import math
+
 from ray_de.core.arrays import evenly_spaced
 from ray_de.core.text import rounded
 from ray_de.postprocessing.convergence import BestSoFar, Convergence, convergence
@@ -16,7 +18,7 @@ AT_OPTIMUM = 1e-8  # the error below which benchmarks count a problem as solved
 def convergence_section(run: ReportedRun) -> Section:
     blocks: list[Block] = [*IslandFigures(run.history, run.labels).convergence(run.optimum)]
     nfev = run.result.nfev
-    if run.result.x is None or not nfev:
+    if not (nfev and math.isfinite(run.result.fun)):
         return Section(blocks, statistics={"convergence": None})
     if run.formulation.noisy:
         note = (
