@@ -39,6 +39,10 @@ class StopRequest:
             self._reminder = threading.Timer(PATIENCE_SECONDS, signal.pthread_kill, again)
             self._reminder.start()
 
+    def take_over(self, inner: "StopRequest") -> None:
+        """Keep the signal of a campaign's run, which may have finished without heeding it."""
+        self.signal = self.signal or inner.signal
+
     def acknowledge(self) -> None:
         """Note that the run is ending, and needs no reminder."""
         self._acknowledged = True
@@ -57,7 +61,10 @@ def deferred_signals() -> Iterator[StopRequest]:
                     if number not in _handlers_after_fork:  # or an outer run has set it
                         _handlers_after_fork[number] = signal.getsignal(number)
                         restore.callback(_handlers_after_fork.pop, number, None)
-                    restore.callback(signal.signal, number, signal.signal(number, request.note))
+                    previous = signal.signal(number, request.note)
+                    if isinstance(outer := getattr(previous, "__self__", None), StopRequest):
+                        restore.callback(outer.take_over, request)
+                    restore.callback(signal.signal, number, previous)
         restore.callback(request.acknowledge)
         yield request
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import signal
 import sys
 from pathlib import Path
 
@@ -277,3 +278,18 @@ def test_runs_that_beat_the_stated_optimum_get_a_warning():
     run_campaign(["de"], cases)
     (alert,) = ray_de.report("out").summary["verdict"]["alerts"]
     assert alert.startswith("Runs beat the stated optimum of 5 (D = 2),")
+
+
+def test_a_signal_during_the_last_evaluation_of_a_run_stops_the_campaign():
+    calls = []
+
+    def fun(x):
+        calls.append(x)
+        if len(calls) == 50:
+            signal.raise_signal(signal.SIGTERM)
+        return x[0]
+
+    campaign = Campaign(["de"], [Case(fun, (0, 1))], dims=[2], runs=3, budget=50)
+    with pytest.raises(KeyboardInterrupt):
+        campaign.run("out", backend="local", report=False)
+    assert len(calls) == 50
