@@ -135,7 +135,7 @@ class Result:
         """Return the best designs that are not neighbours of a better one, the best first.
 
         Neighbours have the same choices, and differ by at most 5% of each other variable's range.
-        Unless a constraint was ever broken, variables of negligible ``importance`` do not count.
+        Unless a constraint was ever broken, variables that hardly affect the value do not count.
 
         Args:
             n: How many to return at most. Infeasible designs are left out, unless ``x`` is one.

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 NEIGHBOURHOOD = 0.05  # of each variable's range
 N_GOOD = 10
 N_COMPARED = 40  # so at most a quarter of the distinct designs count as good
+NOTABLE_CHANGE = 0.01  # of the gap from the best value to the median
 _CELLS_AT_ONCE = 1_000_000
 
 
@@ -108,3 +109,20 @@ def good_region(designs: Designs, distinct: Ints) -> GoodRegion | None:
             if axis.is_choice
         },
     )
+
+
+def matters_near_the_best(designs: Designs, index: int) -> bool:
+    """Whether some good design's value was seen to change notably with this axis alone.
+
+    A variable can decide among the best designs, and still have no share in the variation over
+    the whole space, where the values may differ a thousand times as much.
+    """
+    rows = designs.ranking[: _CELLS_AT_ONCE // 10 // len(designs.axes) + 100]
+    rows = rows[np.isfinite(designs.costs[rows])]
+    costs = designs.costs[rows] / 2  # so that no difference overflows
+    others = designs.numbers(rows)
+    others[:, index] = 0
+    _, firsts, groups = np.unique(others, axis=0, return_index=True, return_inverse=True)
+    best_of_group = firsts[groups]
+    changes = (costs - costs[best_of_group])[best_of_group <= len(rows) // 4]
+    return bool(changes.max() > NOTABLE_CHANGE * (np.median(costs) - costs.min()))

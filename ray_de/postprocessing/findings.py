@@ -12,6 +12,7 @@ from ray_de.postprocessing.distinct import (
     GoodRegion,
     distinct_rows,
     good_region,
+    matters_near_the_best,
 )
 from ray_de.postprocessing.importance import Importance, importance
 from ray_de.postprocessing.value_scale import ValueScale
@@ -28,12 +29,23 @@ class Findings:
         return importance(self.designs)
 
     @cached_property
+    def inert(self) -> list[str]:
+        """The variables of negligible importance, less those that matter near the best design."""
+        designs = self.designs
+        return [
+            axis.name
+            for index, axis in enumerate(designs.axes)
+            if axis.name in self.importance.negligible
+            if designs.formulation.noisy or not matters_near_the_best(designs, index)
+        ]
+
+    @cached_property
     def ignored(self) -> list[str]:
         """The variables in which alone two designs cannot be distinct.
 
         One that leaves the value alone may still matter to a constraint.
         """
-        return [] if (self.designs.violations > 0).any() else self.importance.negligible
+        return [] if (self.designs.violations > 0).any() else self.inert
 
     @cached_property
     def by_importance(self) -> list[int]:

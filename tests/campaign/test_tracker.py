@@ -19,6 +19,7 @@ from ray_de.campaign import tracker
 from ray_de.cli.app import app
 from ray_de.tracking import uploader
 from ray_de.tracking.links import Links, pages_of
+from ray_de.tracking.pace import TimeLeft
 from tests.browser import opened
 from tests.support import cli, free_port, running, sphere, wait_for
 
@@ -173,23 +174,25 @@ def test_statuses_are_true_beside_an_untracked_campaign_and_after_a_kill(trackin
 def test_live_uploads_keep_to_their_allowance_and_ctrl_c_ends_all(tracking, eager, monkeypatch):
     monkeypatch.setattr(tracker, "FIRST_ALLOWANCE", 0.0)
     monkeypatch.setattr(tracker, "CPU_SHARE", 0.0)
+    monkeypatch.setattr(TimeLeft, "seconds", lambda *_: 90.0)
     seen = []
 
     def interrupt(x):
         from mlflow import MlflowClient
 
-        wait_for(lambda: MlflowClient(tracking.uri).get_experiment_by_name(tracking.experiment))
-        wait_for(
-            lambda: any("time_left" in run.data.tags for run in logged_runs(tracking)[1].values())
-        )
-        seen.extend(logged_runs(tracking)[1])
-        raise KeyboardInterrupt
+        def times_left():
+            return [run.data.tags.get("time_left") for run in logged_runs(tracking)[1].values()]
+
+        try:
+            wait_for(lambda: MlflowClient(tracking.uri).get_experiment_by_name(tracking.experiment))
+            wait_for(lambda: "about 1 min 30 s" in times_left())
+            seen.extend(logged_runs(tracking)[1])
+        finally:
+            raise KeyboardInterrupt
 
     problems = [PROBLEMS[0], Case(interrupt, (0, 1))]
     with pytest.raises(KeyboardInterrupt):
-        Campaign(["de"], problems, **SMALL | {"runs": 20_000}).run(
-            "out", tracking=tracking, **LOCAL
-        )
+        Campaign(["de"], problems, **SMALL).run("out", tracking=tracking, **LOCAL)
     assert seen == ["my study"]
     _, runs = logged_runs(tracking)
     assert [run.info.status for run in runs.values()] == ["KILLED", "KILLED"]

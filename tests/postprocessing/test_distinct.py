@@ -1,5 +1,6 @@
 """``Result.top`` and the good region."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -62,6 +63,20 @@ def test_designs_that_differ_only_in_a_variable_without_effect_are_one():
     result = ray_de.minimize(lambda x: x[0] ** 2, [(-1, 1)] * 2, algorithm="de", budget=200, seed=1)
     firsts = np.sort([x[0] for x in result.top()["x"].to_pylist()])
     assert np.diff(firsts).min() > 0.1
+
+
+def test_a_variable_with_no_share_of_the_variation_counts_if_it_decides_among_the_best():
+    space = {"x": (0, 1), "part": Choice([0, 1]), "paint": Choice(["red", "blue"])}
+    grid = itertools.product(
+        [*np.linspace(0, 1, 20), *np.linspace(0, 0.01, 30)], [0, 1], ["red", "blue"]
+    )
+    points = [dict(zip(space, row)) for row in grid]
+    result = evaluated(lambda p: 1e4 * p["x"] ** 2 + p["part"] / 10, space, points)
+    assert sorted(result._findings.importance.negligible) == ["paint", "part"]
+    assert result.top(3).select(["x", "part"]).to_pydict() == {
+        "x": [0, 0, pytest.approx(1 / 19)],
+        "part": [0, 1, 0],
+    }
 
 
 @pytest.mark.filterwarnings("ignore:Every value is the same")

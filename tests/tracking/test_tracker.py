@@ -222,7 +222,7 @@ def test_a_failed_report_costs_only_itself_and_sync_marks_a_kill(tracking, monke
         return ray_de.Outcome(x[0], extras={"value": 2 * x[0]})
 
     monkeypatch.setattr(run_page, "run_page", lambda *_: 1 / 0)
-    with pytest.warns(ray_de.RayDEWarning, match="files did not reach MLflow .ZeroDivisionError"):
+    with pytest.warns(ray_de.RayDEWarning, match="could not be made .ZeroDivisionError"):
         result = ray_de.minimize(
             objective, [(0, 1)], algorithm="de", budget=20, run_dir="run", tracking=tracking
         )

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from ray_de.core.pace import time_span
 from ray_de.reporting import wording
 from ray_de.reporting.page import Page, ReportTable, TableCell, Verdict
 from ray_de.reporting.run.best import best_section
@@ -97,24 +98,19 @@ def _headline(run: ReportedRun) -> str:
 def _progress(run: ReportedRun) -> str:
     """How far the run has come, and why it stopped or how long it has left."""
     result = run.result
-    pace = run.status.get("pace") or {}
     budget = run.plan["stages"][-1]
     count = counted(budget, "evaluation")
     if result.nfev != budget:
         count = f"{result.nfev:,} of {count}"
-    if elapsed := pace.get("elapsed_seconds"):
-        count += f" and {wording.duration(elapsed)}"
+    if (elapsed := run.pace.elapsed_seconds or 0) >= 1:
+        count += f" and {time_span(elapsed)}"
     if result.stop is None:
-        left = pace.get("seconds_left")
-        estimate = "not known yet" if left is None else f"about {wording.duration(left)}"
-        return f"Still running, after {count}. The time left was {estimate} at {_updated(run)}."
+        left = run.pace.seconds_left
+        estimate = "not known yet" if left is None else f"about {time_span(left)}"
+        now = f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC"
+        return f"Still running at {now}, after {count}. The time left is {estimate}."
     is_short = run.plan["target"] is not None and not result.success
     return f"{REASONS[result.stop]} after {count}{', short of the target' if is_short else ''}."
-
-
-def _updated(run: ReportedRun) -> str:
-    updated = datetime.fromisoformat(run.status["updated"]) if run.status else datetime.now(UTC)
-    return f"{updated.astimezone():%H:%M:%S %Z on %Y-%m-%d}"
 
 
 def _settings_table(manifest: Mapping[str, Any]) -> ReportTable:

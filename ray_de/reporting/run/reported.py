@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from ray_de.columns import number_columns
+from ray_de.core.pace import Pace
 from ray_de.core.text import rounded
 from ray_de.postprocessing.designs import Axis, axes_of
 from ray_de.reporting.page import Block, TableCell
@@ -16,6 +17,7 @@ from ray_de.result import Result
 from ray_de.store import layout
 from ray_de.store.outputs import output_folders
 from ray_de.store.schema import decode_formulation
+from ray_de.store.status import read_pace
 
 MAX_EXPANDED_ROWS = 30
 DIGITS = 6  # of a number in a table
@@ -60,12 +62,8 @@ class ReportedRun:
             f"island {i}: {self.algorithms[i % len(self.algorithms)]}"
             for i in range(self.plan["islands"]["n"])
         ]
+        self.pace = read_pace(result.run_dir) if result.run_dir else Pace()
         self._page_folder = page_folder
-
-    @cached_property
-    def status(self) -> Mapping[str, Any]:
-        """The content of ``status.json``. It is empty if the run is not stored."""
-        return layout.read_status(self.result.run_dir) if self.result.run_dir else {}
 
     @cached_property
     def folders(self) -> dict[int, Path]:

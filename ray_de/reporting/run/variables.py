@@ -22,7 +22,7 @@ def variables_section(run: ReportedRun) -> Section:
     importance = findings.importance
     region = findings.good_region
     blocks = [_importance_block(importance)]
-    sentences = [_importance_sentence(importance)]
+    sentences = [_importance_sentence(findings)]
     if region:
         blocks.append(_region_table(findings, region))
         sentences.append(_region_sentence(findings, region))
@@ -33,7 +33,8 @@ def variables_section(run: ReportedRun) -> Section:
     return Section(blocks, sentences, statistics=statistics)
 
 
-def _importance_sentence(importance: Importance) -> str:
+def _importance_sentence(findings: Findings) -> str:
+    importance = findings.importance
     if not importance.shares:
         return f"Which variables matter is not known. {importance.explanation}"
     leading = []
@@ -42,9 +43,11 @@ def _importance_sentence(importance: Importance) -> str:
         if total < LEADING_SHARE and name not in importance.negligible:
             leading.append(f"{name} ({wording.share(share)})")
             total += share
-    sentence = f"The value depends most on {wording.listed(leading)}."
-    if importance.negligible:
-        sentence += f" It hardly depends on {wording.listed(importance.negligible)}, if at all."
+    sentence = f"Over the whole ranges, the value depends most on {wording.listed(leading)}."
+    if findings.inert:
+        sentence += f" It hardly depends on {wording.listed(findings.inert)}, if at all."
+    if local := [name for name in importance.negligible if name not in findings.inert]:
+        sentence += f" Among the best designs, it also changes with {wording.listed(local)}."
     return sentence
 
 

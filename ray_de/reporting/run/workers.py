@@ -24,12 +24,15 @@ class WorkerUse(NamedTuple):
     longest_seconds: float
     retried: int
     elapsed_seconds: float  # from the directory's creation to its last update
-    busy: float | None  # a lower bound: start-up and the pause before a resume count as idle
+    busy: float | None  # the share of the workers' time
 
 
 def workers_section(run: ReportedRun) -> Section:
     use = _worker_use(run)
-    blocks: list[Block] = [*_workers_table(use), *evaluation_times(run.result.evaluations)]
+    blocks: list[Block] = [
+        *_workers_table(use, run.pace.worker_use is not None),
+        *evaluation_times(run.result.evaluations),
+    ]
     return Section(blocks, statistics={"workers": use and use._asdict()})
 
 
@@ -41,12 +44,12 @@ def _worker_use(run: ReportedRun) -> WorkerUse | None:
     if len(seconds) == 0 or result.run_dir is None:
         return None
     created = datetime.fromisoformat(layout.read_manifest(result.run_dir)["created"])
-    updated = datetime.fromisoformat(run.status["updated"])
+    updated = datetime.fromisoformat(layout.read_status(result.run_dir)["updated"])
     elapsed = (updated - created).total_seconds()
     workers = run.manifest["execution"]["workers"]
     total = pc.sum(seconds).as_py()
-    busy = None
-    if workers > 0 and elapsed >= MIN_ELAPSED_SECONDS:
+    busy = run.pace.worker_use
+    if busy is None and workers > 0 and elapsed >= MIN_ELAPSED_SECONDS:
         busy = min(total / (workers * elapsed), 1.0)
     return WorkerUse(
         workers=workers,
@@ -59,7 +62,7 @@ def _worker_use(run: ReportedRun) -> WorkerUse | None:
     )
 
 
-def _workers_table(use: WorkerUse | None) -> list[ReportTable]:
+def _workers_table(use: WorkerUse | None, is_measured: bool) -> list[ReportTable]:
     if use is None:
         return []
     cells = {
@@ -70,13 +73,12 @@ def _workers_table(use: WorkerUse | None) -> list[ReportTable]:
         "Evaluations tried again": TableCell.of(use.retried, ","),
         "From start to last update": TableCell.of(use.elapsed_seconds, "{:,.0f} s".format),
     }
-    caption = "A run stores how long each evaluation took, but not when or on which worker."
+    caption = ""
     if use.busy is not None:
-        cells["Workers busy, at least"] = TableCell.of(use.busy, wording.share)
-        caption += (
-            " So “busy” is their sum over the workers’ whole time, in which start-up and any pause "
-            "before a resume count as idle."
-        )
+        name = "Workers busy" if is_measured else "Workers busy, at least"
+        cells[name] = TableCell.of(use.busy, wording.share)
+        if not is_measured:
+            caption = "Start-up and any pause before a resume count as idle."
     table = ReportTable(
         stem="workers",
         title="Worker use",
