@@ -3,8 +3,9 @@
 import contextlib
 import threading
 from collections.abc import Iterator, Mapping
+from importlib import import_module
 from pathlib import Path
-from time import monotonic
+from time import thread_time
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ray_de.columns import number_columns
@@ -76,13 +77,14 @@ class RunFiles:
         pause = FIRST_REPORT_IN_PROCESS_SECONDS if is_in_process else REPORT_SECONDS
         reported_nfev = 0
         while not self._is_over.wait(pause):
-            start = monotonic()
+            import_module("ray_de.reporting.run.page")  # once only, so it is no part of the cost
+            start = thread_time()
             with self._reporting, contextlib.suppress(Exception):  # the next one may work
                 nfev = read_status(run_dir)["nfev"]
                 if nfev != reported_nfev and not self._is_over.is_set():
                     self._make_report(read_result(run_dir))
                     reported_nfev = nfev
-            pause = max(REPORT_SECONDS, (monotonic() - start) / REPORT_SHARE)
+            pause = max(REPORT_SECONDS, (thread_time() - start) / REPORT_SHARE)
 
     def _make_report(self, result: Result) -> None:
         from ray_de.reporting.run.page import run_page

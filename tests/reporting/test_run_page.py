@@ -129,7 +129,7 @@ def test_the_verdict_names_what_matters_the_good_region_and_the_failures():
     # The tenth best of the grid is 3 steps of x and 1 of r from the best, or 1 and 2, or 5 and 0.
     assert written.summary["good_region"]["limit"] == pytest.approx(-30 + 50 / 7)
     assert written.summary["good_region"]["ranges"]["r"] == pytest.approx([100 ** (5 / 7), 100])
-    assert "Warning: 64, all at dummy ≥ 1, ended in an error: ValueError: at 1.0" in str(written)
+    assert "Warning: 64 ended in an error, all at dummy ≥ 1: ValueError: at 1.0" in str(written)
 
 
 def test_the_page_of_a_fit_has_the_uncertainties_that_are_valid():

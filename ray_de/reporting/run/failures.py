@@ -87,9 +87,9 @@ def _sentence(entry: Entry) -> str:
     place = ""
     if entry.where:
         share = "all" if entry.failed_there == entry.count else f"{entry.failed_there:,} of them"
-        place = f", {share} at {entry.where},"
+        place = f", {share} at {entry.where}"
     reason = wording.shortened(entry.reason, MAX_REASON_IN_VERDICT)
-    return f"{entry.count:,}{place} {ENDINGS[entry.status]}: {reason}"
+    return f"{entry.count:,} {ENDINGS[entry.status]}{place}: {reason}"
 
 
 def _place(entry: Entry) -> TableCell:

@@ -277,6 +277,7 @@ def _dimension(
     return {
         "label": _label(name),
         "values": positions.round(5).tolist(),
+        "range": [steps[0], steps[-1]],
         "tickvals": list(ticks),
         # Here Plotly reads no tags, and needs labels that differ. Leading spaces do not show.
         "ticktext": [" " * place + _plain(label) for place, label in enumerate(ticks.values())],
