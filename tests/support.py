@@ -208,5 +208,7 @@ def assert_restorable(fun, space, algorithm, budget):
         batch = optimizer.ask()
         part = batch[rng.permutation(len(batch))[:3]]
         optimizer.tell(part, [fun(x) for x in part.x])
-    plain = ray_de.minimize(fun, space, algorithm=algorithm, budget=budget, seed=1)
+    plain = ray_de.minimize(
+        fun, space, algorithm=algorithm, budget=budget, seed=1, record="generations"
+    )
     assert_same_run(optimizer.result, plain)

@@ -20,7 +20,8 @@ def test_told_in_any_order_it_takes_the_course_of_minimize():
         batch = optimizer.ask()
         for rows in np.array_split(rng.permutation(len(batch)), 3):
             optimizer.tell(batch[rows], sphere(batch.x[rows]))
-    assert_same_run(optimizer.result, ray_de.minimize(sphere, BOUNDS, budget=450, seed=4))
+    expected = ray_de.minimize(sphere, BOUNDS, budget=450, seed=4, record="generations")
+    assert_same_run(optimizer.result, expected)
 
 
 def test_the_result_counts_an_open_generation():
@@ -73,7 +74,7 @@ def test_with_constraints_and_diagnostics_it_takes_the_course_of_minimize_throug
         optimizer = ray_de.Optimizer.restore(state, constraints=settings["constraints"])
         batch = optimizer.ask()[:60]
         optimizer.tell(batch, sphere(batch.x))
-    expected = ray_de.minimize(sphere, BOUNDS, algorithm="jade", **settings)
+    expected = ray_de.minimize(sphere, BOUNDS, algorithm="jade", record="generations", **settings)
     assert_same_run(optimizer.result, expected)
     assert optimizer.result.snapshots.equals(expected.snapshots)
     assert optimizer.result.snapshots.num_rows == 100

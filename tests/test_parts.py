@@ -13,7 +13,7 @@ BOUNDS = [(-5, 5)] * 3
 @SHARED_RAY
 def test_the_example_runs_on_actors_as_it_does_here():
     settings = {"algorithm": own_parts.mine, "islands": 2, "budget": 6000, "seed": 1}
-    result = ray_de.minimize(sphere, BOUNDS, run_dir="run", record="generations", **settings)
+    result = ray_de.minimize(sphere, BOUNDS, run_dir="run", **settings)
     assert_same_run(result, ray_de.minimize(sphere, BOUNDS, backend="local", **settings))
     assert result.fun < 1e-9
     assert result.history["f"][2].as_py() == 0.8 * 1.05

@@ -21,8 +21,9 @@ def verdict_and_outcome(function: int, budget: int, seed: int) -> tuple[str, boo
     problem = ray_de.problem(f"bbob/f{function}", DIM, instance=seed)
     with tempfile.TemporaryDirectory() as run_dir:
         result = ray_de.minimize(problem, budget=budget, seed=seed, run_dir=run_dir)
-        curve = BestSoFar.of(number_columns(result.history), maximize=False)
-        verdict = convergence(curve, result.nfev, DIM)
+        history = number_columns(result.history)
+        curve = BestSoFar.of(history, maximize=False)
+        verdict = convergence(curve, result.nfev, DIM, start_size=int(history["nfev"][0]))
         extended = ray_de.minimize(problem, budget=2 * budget, seed=seed, run_dir=run_dir)
     return verdict.state, result.fun - extended.fun > verdict.notable_gain
 

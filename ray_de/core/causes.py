@@ -5,18 +5,21 @@ import re
 MAX_REASON_LENGTH = 300
 VARIES = "…"
 
-# Indented lines are left out, since in a traceback they are source code.
-_COMPLAINT = re.compile(
-    r"""
-    ^ (?! [ ]{4} | \t )
-    (?: \W* (?: error | fatal | abort\w* ) \b (?! [ ]* = )
-      | .* (?: (?: error | exception | fault ) (?: [ ] \w+ )? (?= [:!] )
-               (?! : [ ]* \d [-+.\de]* \s* $ )  # such an error is a measure
-             | \b failed \b (?! [ ]* [=:] [ ]* 0 ) )
-    ) (?: .* : [ \r]* \n \s* )? .*  # after a colon, the reason is on the next line
-    """,
-    re.IGNORECASE | re.MULTILINE | re.VERBOSE,
-)
+# A line that reads like an error message, the surest kind first. Indented lines are left out, since
+# in a traceback they are source code. After a final colon, the reason is on the next line.
+_COMPLAINTS = [
+    re.compile(
+        rf"^ (?! [ ]{{4}} | \t ) (?: {start} ) (?: .* : [ \r]* \n \s* )? .*",
+        re.IGNORECASE | re.MULTILINE | re.VERBOSE,
+    )
+    for start in (
+        r"[^\w\n]* (?: error | fatal | abort\w* ) \b (?! [ ]* (?: = | : [ ]* \d [.e] ) )",
+        r""".* (?: error | exception | \b (?: seg )? fault ) (?: [ ] \w+ )? (?= [:!] )
+            (?! : [ ]* \d [.e] )  # such an error is a measure
+        """,
+        r".* (?<! \b0 [ ] ) \b failed \b (?! [ ]* [=:] [ ]* 0 )",
+    )
+]
 # What differs from one evaluation to the next when the reason is the same.
 _PARTICULARS = re.compile(
     r"""
@@ -37,7 +40,7 @@ def complaint_in(output: str) -> str:
 
     Later errors tend to follow from the first.
     """
-    found = _COMPLAINT.search(output)
+    found = next(filter(None, (pattern.search(output) for pattern in _COMPLAINTS)), None)
     return " ".join(found[0].split())[:MAX_REASON_LENGTH] if found else ""
 
 

@@ -11,7 +11,9 @@ LATE_SHARES = (0.5, 0.25, 0.1)  # of the evaluations
 # A gain counts if it is this share of the best value's size, or of the run's whole gain if that is
 # less. The latter keeps a large constant in the objective from hiding all gains.
 NOTABLE = 1e-3
-NEGLIGIBLE = 1e-9  # of the whole gain; a value that tends to 0 always gains a share of its size
+# A value that tends to 0 always gains a share of its size, so a gain must also be above this. It
+# shrinks with a whole gain below 1, but does not grow with one that a penalty may have inflated.
+NEGLIGIBLE = 1e-9
 MIN_EVALUATIONS_PER_VARIABLE = 20
 
 State = Literal["infeasible", "improving", "slowing", "too short", "converged"]
@@ -69,23 +71,29 @@ class Convergence(NamedTuple):
     last_gain_at: int
 
 
-def convergence(curve: BestSoFar, nfev: int, dim: int) -> Convergence:
-    """Judge a run of ``nfev`` evaluations in ``dim`` variables."""
+def convergence(curve: BestSoFar, nfev: int, dim: int, start_size: int) -> Convergence:
+    """Judge a run of ``nfev`` evaluations in ``dim`` variables.
+
+    Args:
+        start_size: The evaluations of the start population, within which the curve has no point.
+    """
     if not len(curve.values):
         return Convergence("infeasible", [], 0.0, 0)
     to_come = curve.to_come(nfev).values
     whole_gain = to_come[0]
-    notable = max(NOTABLE * min(abs(curve.values[-1]), whole_gain), NEGLIGIBLE * whole_gain)
+    notable = max(NOTABLE * min(abs(curve.values[-1]), whole_gain), NEGLIGIBLE * min(whole_gain, 1))
 
     def late_gain(share: float) -> LateGain:
-        count = int(np.ceil(share * nfev))
+        count = min(int(np.ceil(share * nfev)), nfev - start_size)
         row = np.searchsorted(curve.nfev, nfev - count, side="right") - 1
         gain = None if row < 0 else float(to_come[row])
         return LateGain(count, gain, gain is None or bool(gain > notable))
 
     late_gains = half, quarter, _ = list(map(late_gain, LATE_SHARES))
     state: State = "converged"
-    if quarter.is_notable:
+    if quarter.evaluations < LATE_SHARES[1] * nfev:
+        state = "too short"
+    elif quarter.is_notable:
         state = "improving"
     elif nfev < MIN_EVALUATIONS_PER_VARIABLE * dim:
         state = "too short"

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 NEIGHBOURHOOD = 0.05  # of each variable's range
 N_GOOD = 10
 N_COMPARED = 40  # so at most a quarter of the distinct designs count as good
-NOTABLE_CHANGE = 0.01  # of the gap from the best value to the median
 _CELLS_AT_ONCE = 1_000_000
 
 
@@ -87,13 +86,15 @@ def good_region(designs: Designs, distinct: Ints) -> GoodRegion | None:
     """Where the evaluations lie that are as good as the tenth distinct design.
 
     The limit counts distinct designs because most evaluations of a search crowd around one or two.
-    There is no region if the run has too few feasible ones to tell the good from the rest.
+    There is no region if the run has too few feasible ones to tell the good from the rest, or if
+    noise would pick them.
 
     Args:
         distinct: The best ``N_COMPARED`` distinct rows, or all if there are fewer.
     """
     good = distinct[: len(distinct) * N_GOOD // N_COMPARED]
-    if len(good) < 2 or not designs.feasible[good].all():
+    good = good[designs.costs[good] < designs.costs[distinct].max(initial=-np.inf)]  # no plateau
+    if len(good) < 2 or not designs.feasible[good].all() or designs.formulation.noisy:
         return None
     worst = good[designs.costs[good].argmax()]
     rows = np.flatnonzero(designs.feasible & (designs.costs <= designs.costs[worst]))
@@ -109,20 +110,3 @@ def good_region(designs: Designs, distinct: Ints) -> GoodRegion | None:
             if axis.is_choice
         },
     )
-
-
-def matters_near_the_best(designs: Designs, index: int) -> bool:
-    """Whether some good design's value was seen to change notably with this axis alone.
-
-    A variable can decide among the best designs, and still have no share in the variation over
-    the whole space, where the values may differ a thousand times as much.
-    """
-    rows = designs.ranking[: _CELLS_AT_ONCE // 10 // len(designs.axes) + 100]
-    rows = rows[np.isfinite(designs.costs[rows])]
-    costs = designs.costs[rows] / 2  # so that no difference overflows
-    others = designs.numbers(rows)
-    others[:, index] = 0
-    _, firsts, groups = np.unique(others, axis=0, return_index=True, return_inverse=True)
-    best_of_group = firsts[groups]
-    changes = (costs - costs[best_of_group])[best_of_group <= len(rows) // 4]
-    return bool(changes.max() > NOTABLE_CHANGE * (np.median(costs) - costs.min()))

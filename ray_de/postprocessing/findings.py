@@ -12,9 +12,9 @@ from ray_de.postprocessing.distinct import (
     GoodRegion,
     distinct_rows,
     good_region,
-    matters_near_the_best,
 )
 from ray_de.postprocessing.importance import Importance, importance
+from ray_de.postprocessing.local_effects import is_inert_near_the_best
 from ray_de.postprocessing.value_scale import ValueScale
 
 
@@ -30,13 +30,13 @@ class Findings:
 
     @cached_property
     def inert(self) -> list[str]:
-        """The variables of negligible importance, less those that matter near the best design."""
+        """The variables of negligible importance, if the best designs bear that out."""
         designs = self.designs
         return [
             axis.name
             for index, axis in enumerate(designs.axes)
             if axis.name in self.importance.negligible
-            if designs.formulation.noisy or not matters_near_the_best(designs, index)
+            if is_inert_near_the_best(designs, index)
         ]
 
     @cached_property

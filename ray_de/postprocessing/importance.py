@@ -22,6 +22,7 @@ FOLDS = 5
 MIN_R2 = 0.6
 MIN_LOG_R2 = 0.8  # of the logarithms, where a few extreme values spoil the R² of the values
 GOOD_R2 = 0.999  # with which no other model is tried
+MAX_NEGLIGIBLE = 0.05  # a larger share may be unsure, but is not small
 MIN_SHARE = 1e-6  # the model resolves none below this
 
 Model = Callable[[Floats], Floats]
@@ -103,6 +104,9 @@ def importance(designs: Designs) -> Importance:
         reason = "Too little of the ranges gives a value. Narrower ranges would help."
         return Importance({}, {}, [], r2, reason)
     shares, intervals, negligible = _summarise(designs.axes, totals, 1 - max(ensemble.r2, 0))
+    if next(iter(shares)) in negligible:
+        reason = "No variable has a clearly larger effect than a dummy. More evaluations may help."
+        return Importance({}, {}, [], r2, reason)
     explanation = _explain_shares(len(values), ensemble, region is not None)
     return Importance(shares, intervals, negligible, r2, explanation)
 
@@ -318,6 +322,7 @@ def _summarise(
     # A model lays some of what it cannot explain on variables that have no effect.
     floor = max(by_model[:, -1].max(), 0.05 * unexplained, MIN_SHARE)
     is_negligible = estimates.min(axis=0) <= floor
+    is_negligible &= (shares <= MAX_NEGLIGIBLE) | (shares == shares.max())
     # The models share most of their points, so their spread alone is too narrow.
     common_error = 0.3 * np.sqrt(unexplained * shares * (1 - shares))
     margins = 2 * estimates.std(axis=0, ddof=1) + common_error + floor

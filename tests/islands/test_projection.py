@@ -109,4 +109,4 @@ def test_a_restored_optimizer_still_meets_them():
         optimizer = ray_de.Optimizer.restore(state, constraints=TOTAL)
         batch = optimizer.ask()
         optimizer.tell(batch, list(map(risk, batch.x)))
-    assert_same_run(optimizer.result, ray_de.minimize(risk, **settings))
+    assert_same_run(optimizer.result, ray_de.minimize(risk, record="generations", **settings))

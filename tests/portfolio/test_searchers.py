@@ -164,7 +164,8 @@ def test_it_is_a_searcher_that_runs_alone_is_told_in_any_order_and_is_restored(s
         optimizer.tell(part, [fun(x) for x in part.x])
     assert optimizer.result.fun < 1e-9
     assert_same_run(
-        optimizer.result, ray_de.minimize(fun, box, algorithm=searcher, budget=2500, seed=1)
+        optimizer.result,
+        ray_de.minimize(fun, box, algorithm=searcher, budget=2500, seed=1, record="generations"),
     )
 
 

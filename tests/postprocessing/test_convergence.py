@@ -7,8 +7,8 @@ from ray_de.postprocessing.convergence import BestSoFar, convergence
 from tests.support import floats
 
 
-def judged(curve, nfev=1000, dim=2):
-    return convergence(BestSoFar(floats(*curve), floats(*curve.values())), nfev, dim)
+def judged(curve, nfev=1000, dim=2, start_size=10):
+    return convergence(BestSoFar(floats(*curve), floats(*curve.values())), nfev, dim, start_size)
 
 
 @pytest.mark.parametrize(
@@ -20,6 +20,7 @@ def judged(curve, nfev=1000, dim=2):
         ({10: 50, 100: 5, 501: 4}, "slowing"),
         ({10: 50, 100: 5, 751: 4.9}, "improving"),
         ({10: 1e7, 100: 3, 900: 2}, "improving"),  # a poor start does not hide it
+        ({10: 1e12, 100: 3, 900: 2.99}, "improving"),  # nor does a penalty
         ({10: 1e9 + 50, 100: 1e9 + 5, 900: 1e9 + 4}, "improving"),  # nor does a constant
         ({10: 50, 400: 1e-12, 990: 1e-20}, "converged"),
         ({10: -50, 100: -5, 900: -4}, "improving"),  # maximised
@@ -44,6 +45,8 @@ def test_the_evidence():
 def test_a_short_run_is_never_called_converged():
     assert judged({10: 5}, nfev=199, dim=10).state == "too short"
     assert judged({10: 5}, nfev=200, dim=10).state == "converged"
+    assert judged({100: 5}, nfev=120, start_size=100).state == "too short"
+    assert judged({100: 5}, nfev=150, start_size=100).state == "converged"
 
 
 def test_the_curve_has_the_feasible_improvements_of_all_islands():

@@ -50,6 +50,8 @@ def test_other_causes_are_not(causes):
         ("step 1\nError: no mesh\nError: no flow\nbye", "Error: no mesh"),
         ('Traceback:\n  File "a.py"\n    raise OSError("failed")\nOSError: gone', "OSError: gone"),
         ("--> FOAM FATAL ERROR: \n\nno points\nbye", "--> FOAM FATAL ERROR: no points"),
+        ("Using default solver: gmres\n12 passed, 0 failed\nerror: 1e-3 after 20", ""),
+        ("step 3 failed, retrying\nError: no licence", "Error: no licence"),
         (" meas ac bw failed!\ndone", "meas ac bw failed!"),
         ("error = 1e-5\nrelative error: 0.02\nfailed: 0\n0 errors", ""),
     ],

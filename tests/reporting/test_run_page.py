@@ -132,6 +132,18 @@ def test_the_verdict_names_what_matters_the_good_region_and_the_failures():
     assert "Warning: 64 ended in an error, all at dummy ≥ 1: ValueError: at 1.0" in str(written)
 
 
+@pytest.mark.parametrize(("edge", "budget", "seed"), [(0.5, 600, 1), (0.02, 60, 2), (0.02, 300, 1)])
+def test_a_penalty_makes_no_variable_inert_and_no_penalised_design_good(edge, budget, seed):
+    def fun(p):
+        return 1e12 if p["a"] > edge else 1 + (p["a"] - 0.3) ** 2 + (p["b"] - 0.6) ** 2
+
+    ray_de.minimize(fun, {"a": (0, 1), "b": (0, 1)}, budget=budget, seed=seed, run_dir="run")
+    written = ray_de.report("run")
+    region = written.summary["good_region"]
+    assert region is None or region["limit"] < 2
+    assert written.summary["fun"] == 1e12 or "hardly depends" not in str(written)
+
+
 def test_the_page_of_a_fit_has_the_uncertainties_that_are_valid():
     # A line through (-1, 0), (0, 2), (1, 1), (0, 1): the residuals' squares add up to 1.5.
     t, y = np.array([-1, 0, 1, 0]), np.array([0, 2, 1, 1])

@@ -29,7 +29,8 @@ def convergence_section(run: ReportedRun) -> Section:
     curve = BestSoFar.of(run.history, run.formulation.maximize)
     if run.result.feasible:
         curve = curve.ending_at(run.result.fun, nfev)
-    verdict = convergence(curve, nfev, sum(axis.is_free for axis in run.axes))
+    start_size = int(run.history["nfev"].min(initial=nfev))
+    verdict = convergence(curve, nfev, sum(axis.is_free for axis in run.axes), start_size)
     if len(curve.values) > 1:
         blocks.append(_late_gains_figure(curve, nfev))
     if verdict.late_gains:
@@ -59,7 +60,7 @@ def _sentence(verdict: Convergence, is_running: bool) -> str:
     if verdict.state == "infeasible":
         return "The curve of the violation shows whether the search nears a feasible point."
     half, quarter, _ = verdict.late_gains
-    late = quarter if verdict.state in ("improving", "too short") else half
+    late = quarter if verdict.state == "improving" else half
     last = f"last {wording.counted(late.evaluations, 'evaluation')}"
     if late.gain is None:
         evidence = f"its first feasible value came in the {last}"
@@ -71,7 +72,7 @@ def _sentence(verdict: Convergence, is_running: bool) -> str:
             f"The search is slowing down, and may be worth {worth}: {evidence}, but little or "
             f"none of that came after evaluation {verdict.last_gain_at:,}."
         ),
-        "too short": f"The run is too short to have converged, although {evidence}.",
+        "too short": "The run is too short to tell whether more evaluations would gain much.",
         "converged": (
             f"The search seems to have converged: {evidence}. More evaluations would help only by "
             "finding another, better optimum, which no run can rule out."

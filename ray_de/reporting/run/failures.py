@@ -13,7 +13,8 @@ from ray_de.reporting import wording
 from ray_de.reporting.page import ReportTable, TableCell
 from ray_de.reporting.run.reported import ReportedRun, Section, cell_of
 
-MAX_KINDS = 20
+MAX_KINDS = 20  # on the page, and with a place
+MAX_LISTED = 1000
 MAX_IN_VERDICT = 3
 MAX_REASON_IN_VERDICT = 200  # characters
 MAX_VARIABLES = 12  # of an example
@@ -51,19 +52,22 @@ def failures_section(run: ReportedRun) -> Section:
         return Section(alerts=alerts, statistics={"failures": []})
     designs = run.findings.designs
     kinds = failure_kinds(designs)
-    entries = [_entry(run, designs, kind) for kind in kinds[:MAX_KINDS]]
+    entries = [
+        _entry(run, designs, kind, is_placed=number < MAX_KINDS)
+        for number, kind in enumerate(kinds[:MAX_LISTED])
+    ]
     alerts += map(_sentence, entries[:MAX_IN_VERDICT])
     statistics = {"failures": list(map(asdict, entries))}
-    return Section([_table(run, entries, kinds)], alerts=alerts, statistics=statistics)
+    return Section([_table(run, entries[:MAX_KINDS], kinds)], alerts=alerts, statistics=statistics)
 
 
-def _entry(run: ReportedRun, designs: Designs, kind: FailureKind) -> Entry:
+def _entry(run: ReportedRun, designs: Designs, kind: FailureKind, is_placed: bool) -> Entry:
     ids = np.asarray(designs.table["id"].take(kind.rows))
     example = np.argmax(np.isin(ids, list(run.folders)))  # the first that has a folder, if any has
     row = kind.rows[example]
     (numbers,) = designs.numbers(kind.rows[[example]])
     point = [f"{axis.name}={axis.text(number)}" for axis, number in zip(designs.axes, numbers)]
-    region = failure_region(designs, kind)
+    region = failure_region(designs, kind) if is_placed else None
     where = region and " and ".join(
         f"{designs.axes[axis].name} {relation} {designs.axes[axis].text(number)}"
         for axis, relation, number in region.conditions
@@ -93,7 +97,7 @@ def _sentence(entry: Entry) -> str:
 
 
 def _place(entry: Entry) -> TableCell:
-    ids = f"Their ids go from {entry.first_id} to {entry.last_id}." if entry.count > 1 else ""
+    ids = f"The last has the id {entry.last_id}." if entry.count > 1 else ""
     if entry.where is None:
         return TableCell("no pattern found", suffix=ids, style="words")
     others = f"{entry.succeeded_there:,}" if entry.succeeded_there else "none"
@@ -114,11 +118,12 @@ def _example(run: ReportedRun, entry: Entry) -> TableCell:
 
 
 def _table(run: ReportedRun, entries: list[Entry], kinds: list[FailureKind]) -> ReportTable:
-    header = ["Status", "Evaluations", "Reason", "Where", "Example", "Its folder"]
+    header = ["Status", "Evaluations", "First id", "Cause", "Where", "Example", "Its folder"]
     rows = [
         [
             TableCell(entry.status),
             cell_of(entry.count),
+            cell_of(entry.first_id),
             TableCell(entry.reason, style="words"),
             _place(entry),
             _example(run, entry),

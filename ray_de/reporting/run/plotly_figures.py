@@ -229,7 +229,9 @@ def residuals_figure(residuals: Floats, caption: str) -> PlotlyFigure:
     shown = np.union1d(shown, np.argsort(abs(residuals))[-MAX_RESIDUALS // 20 :])
     if len(shown) < len(residuals):
         caption += f" The first plot shows the largest and an even sample, {len(shown):,} in all."
-    counts, edges = np.histogram(residuals, min(math.isqrt(len(residuals)) + 2, 50))
+    reach = abs(residuals).max() or 1.0
+    n_bins = min(2 * math.isqrt(len(residuals)) + 1, 51)
+    counts, edges = np.histogram(residuals / reach, n_bins, range=(-1, 1))
 
     def spec(trace: Spec, x_title: str, y_title: str) -> Spec:
         layout = _LAYOUT | {
@@ -247,7 +249,7 @@ def residuals_figure(residuals: Floats, caption: str) -> PlotlyFigure:
         return {"data": [trace | {"marker": {"color": OUTCOMES["feasible"]}}], "layout": layout}
 
     in_order = {"x": shown.tolist(), "y": residuals[shown].tolist(), "mode": "markers"}
-    centres = (edges[:-1] + edges[1:]) / 2
+    centres = reach * (edges[:-1] + edges[1:]) / 2
     histogram = {"type": "bar", "x": centres.tolist(), "y": counts.tolist()}
     specs = [spec(in_order, "index", "residual"), spec(histogram, "residual", "count")]
     return PlotlyFigure("residuals", "Residuals at the best design", caption, specs)

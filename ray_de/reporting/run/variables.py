@@ -47,7 +47,7 @@ def _importance_sentence(findings: Findings) -> str:
     if findings.inert:
         sentence += f" It hardly depends on {wording.listed(findings.inert)}, if at all."
     if local := [name for name in importance.negligible if name not in findings.inert]:
-        sentence += f" Among the best designs, it also changes with {wording.listed(local)}."
+        sentence += f" Among the best designs, {wording.listed(local)} may still matter."
     return sentence
 
 
