@@ -10,43 +10,36 @@ import ray_de
 
 DIM = 10
 BOUNDS = [(-5, 5)] * DIM
-SECONDS = 120
+SECONDS = 600
+START_SECONDS = 40  # in which MLflow is imported, and creates its store
 EVALUATION_SECONDS = 0.001
 
 
-def busy(x: object) -> float:
-    """A slow objective in pure Python, which loses whatever time other threads take."""
-    end = thread_time() + EVALUATION_SECONDS
-    while thread_time() < end:
-        pass
-    return float(rastrigin(x))
-
-
 def tracking() -> None:
-    """Print the rate of a run in this process with and without MLflow, and its threads' CPU."""
-    print("| | Evaluations | Beside untracked | Other threads' CPU | Wait at the end |")
-    print("|---|---|---|---|---|")
-    ray_de.minimize(busy, BOUNDS, budget=2000)  # loads the kernels
-    untracked = 0
-    for is_tracked in (False, True):
-        with tempfile.TemporaryDirectory() as folder:
-            start = perf_counter()
-            others = thread_time() - process_time()
-            result = ray_de.minimize(
-                busy,
-                BOUNDS,
-                budget=1_000_000,
-                max_time=SECONDS,
-                seed=1,
-                run_dir=f"{folder}/run",
-                tracking=f"sqlite:///{folder}/mlflow.db" if is_tracked else None,
-            )
-            others += process_time() - thread_time()
-            wait = perf_counter() - start - SECONDS
-        untracked = untracked or result.nfev
-        name = "tracked" if is_tracked else "untracked"
-        share = result.nfev / untracked
-        print(f"| {name} | {result.nfev:,} | {share:.1%} | {others:.1f} s | {wait:.1f} s |")
+    """Print the CPU time of the threads beside a search that keeps its own process busy.
+
+    They share Python's lock with it, so this is the most that tracking can take from a search.
+    """
+    others: list[tuple[float, float]] = []  # by wall time: the CPU time of all other threads
+
+    def busy(x: object) -> float:
+        others.append((perf_counter(), process_time() - thread_time()))
+        end = thread_time() + EVALUATION_SECONDS
+        while thread_time() < end:
+            pass
+        return float(rastrigin(x))
+
+    with tempfile.TemporaryDirectory() as folder:
+        store = f"sqlite:///{folder}/mlflow.db"
+        settings = {"run_dir": f"{folder}/run", "tracking": store, "max_time": SECONDS}
+        ray_de.minimize(busy, BOUNDS, budget=1_000_000, seed=1, **settings)
+        returned = perf_counter()
+    first, last = others[0], others[-1]
+    started = next(each for each in others if each[0] > first[0] + START_SECONDS)
+    print(f"In the first {START_SECONDS} s: {started[1] - first[1]:.1f} s")
+    print(f"After that: {(last[1] - started[1]) / (last[0] - started[0]):.1%} of the time")
+    print(f"In all: {(last[1] - first[1]) / (last[0] - first[0]):.1%} of {SECONDS} s")
+    print(f"The wait at the end: {returned - last[0]:.1f} s")
 
 
 def report() -> None:

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from importlib import import_module
 from pathlib import Path
-from time import thread_time
+from time import process_time, thread_time
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ray_de.columns import number_columns
@@ -20,8 +20,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 REPORT_SECONDS = 20.0  # between reports, at least
-FIRST_REPORT_IN_PROCESS_SECONDS = 60.0  # there it takes its time from the search
-REPORT_SHARE = 0.025  # of the run's time, at most
+FIRST_REPORT_COST = 5.0  # seconds of CPU, most of them for imports
+BUSY_SHARE = 0.25  # of a CPU, from which a report would take its time from this process's search
+REPORT_SHARE = 0.02  # of the run's time, at most
 
 
 class ReportFindings(NamedTuple):
@@ -73,8 +74,10 @@ class RunFiles:
                 self.error = f"{type(error).__name__}: {error_text(error)}"
 
     def _report_now_and_then(self, run_dir: Path) -> None:
-        is_in_process = self._settings["execution"]["backend"] == "local"
-        pause = FIRST_REPORT_IN_PROCESS_SECONDS if is_in_process else REPORT_SECONDS
+        start = process_time()
+        self._is_over.wait(REPORT_SECONDS)
+        is_busy = process_time() - start > BUSY_SHARE * REPORT_SECONDS
+        pause = FIRST_REPORT_COST / REPORT_SHARE if is_busy else 0.0
         reported_nfev = 0
         while not self._is_over.wait(pause):
             import_module("ray_de.reporting.run.page")  # once only, so it is no part of the cost

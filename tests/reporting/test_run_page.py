@@ -165,7 +165,8 @@ def test_the_page_of_a_fit_has_the_uncertainties_that_are_valid():
 
 
 def test_a_page_holds_a_sample_of_a_long_run_with_the_best_and_some_failures(monkeypatch):
-    monkeypatch.setattr(designs, "MAX_ROWS", 100)
+    monkeypatch.setattr(designs, "MAX_ROWS", 1000)
+    monkeypatch.setattr(designs, "SAMPLE_ROWS", 100)
     points = np.linspace(0, 1, 1001)[:, None]
     evaluated(lambda x: np.nan if x == 0.333 else abs(x - 0.777), [(0, 1)], points, run_dir="run")
     text = ray_de.report("run").path.read_text()

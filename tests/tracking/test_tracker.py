@@ -147,7 +147,7 @@ def test_a_run_is_current_within_a_generation_whatever_else_writes_or_hangs(
     monkeypatch.setattr(coordinator, "PUBLISH_SECONDS", 0)
     monkeypatch.setattr(pace, "REFRESH_SECONDS", 0.02)
     monkeypatch.setattr(tracker, "UPLOAD_SECONDS", 0.1)
-    monkeypatch.setattr(run_files, "FIRST_REPORT_IN_PROCESS_SECONDS", 0.01)
+    monkeypatch.setattr(run_files, "FIRST_REPORT_COST", 0.0)
     monkeypatch.setattr("ray_de.store.status.MAX_AGE_SECONDS", 0)
     store_answers = threading.Event()
     store_hangs = threading.Event()

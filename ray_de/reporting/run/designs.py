@@ -15,6 +15,7 @@ from ray_de.reporting.run.plotly_figures import EvaluationFigures
 from ray_de.reporting.run.reported import MAX_TEXT_LENGTH, ReportedRun, Section, cell_of
 
 MAX_ROWS = 5000  # of the evaluations on the page
+SAMPLE_ROWS = 2000  # of a longer run; a browser without a graphics card draws lines slowly
 MAX_CELLS = 300_000
 MAX_VARIABLES = 100  # the most important ones have columns
 MAX_EXTRAS = 50
@@ -68,7 +69,8 @@ def evaluations_section(run: ReportedRun) -> Section:
         return Section()
     designs = findings.designs
     n_columns = len(_variables_and_extras(findings, np.arange(0))) + 10
-    rows = findings.sample(min(MAX_ROWS, MAX_CELLS // n_columns))
+    count = MAX_ROWS if len(designs) <= MAX_ROWS else SAMPLE_ROWS
+    rows = findings.sample(min(count, MAX_CELLS // n_columns))
     ids = np.asarray(designs.table["id"].fill_null(-1))
     rows = np.union1d(rows, np.flatnonzero(np.isin(ids, list(run.folders)))[:MAX_ADDED_FOLDERS])
     ranks = np.full(len(designs), np.nan)
