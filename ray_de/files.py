@@ -33,6 +33,8 @@ _TOML_STRING_OR_COMMENT = re.compile(
 )
 _LONG_DOTTED_KEY = re.compile(rf"\.(?:[\w \t-]++\.){{{limits.NESTING}}}")
 
+_guards: dict[Path, Callable[[], None]] = {}  # by folder
+
 
 def read_bytes(path: Path) -> bytes:
     """Read a text file's bytes, and refuse a file above the limit for text."""
@@ -126,6 +128,23 @@ def _without_comment(line: str) -> str:
 
 
 @contextlib.contextmanager
+def guarded(folder: Path, guard: Callable[[], None]) -> Iterator[None]:
+    """Have ``guard``, which may raise, called before each atomic write below the folder."""
+    _guards[folder] = guard
+    try:
+        yield
+    finally:
+        _guards.pop(folder, None)
+
+
+def check_guard(path: Path) -> None:
+    """Raise if the guard of this folder, or of one above, forbids writing."""
+    for folder in (path, *path.parents):
+        if guard := _guards.get(folder):
+            guard()
+
+
+@contextlib.contextmanager
 def atomic_write(path: Path) -> Iterator[BinaryIO]:
     """Open a draft for writing, which replaces ``path`` atomically if the block succeeds."""
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}{DRAFT_SUFFIX}")
@@ -134,6 +153,9 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        # A process that takes a folder over removes its drafts. So a writer that is held up
+        # after this check has nothing left to rename.
+        check_guard(path)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

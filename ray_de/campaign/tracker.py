@@ -12,6 +12,8 @@ from ray_de.campaign.upload import CampaignUpload
 from ray_de.core.pace import Pace, time_span
 from ray_de.core.warning import warn
 from ray_de.settings import Tracking
+from ray_de.store.layout import has_lost_lock
+from ray_de.store.lock.lock import Busy
 from ray_de.tracking.client import Client
 from ray_de.tracking.links import upload_lock
 from ray_de.tracking.uploader import Uploader
@@ -38,8 +40,8 @@ class CampaignTracker:
         self._path = path
         self._upload = CampaignUpload(tracking, path)
         self._lock = upload_lock(path, tracking)
-        with contextlib.suppress(OSError):  # if a sync has it, the uploader waits for that
-            self._lock.acquire(blocking=False)
+        with contextlib.suppress(OSError, Busy):  # if a sync has it, the uploader waits for that
+            self._lock.acquire(takes_over=False)
         self._pace = pace
         self._started = monotonic()
         self._outcome: tuple[Results, Path | None] | None = None
@@ -59,6 +61,10 @@ class CampaignTracker:
 
     def __exit__(self, kind: Any, error: BaseException | None, trace: Any) -> None:
         """Make the last upload and wait for it. After Ctrl-C or an error it is a short one."""
+        if has_lost_lock(self._path):  # the MLflow runs are another's now
+            self._lock.release()
+            self._uploader.close()
+            return
         results, page = self._outcome or (None, None)
         if results:
             status = "FAILED" if results.table["error"].null_count else "FINISHED"
@@ -96,8 +102,8 @@ class CampaignTracker:
             )
 
     def _begin(self, client: Client) -> None:
-        if not self._lock.is_locked:
-            self._lock.acquire()
+        if not self._lock.is_acquired:
+            self._lock.wait_and_acquire()
         self._upload.begin(client)
         # Loading it would use up the allowance, though the campaign's end needs it anyway.
         importlib.import_module("ray_de.analysis.load")

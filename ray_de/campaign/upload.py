@@ -18,6 +18,7 @@ from ray_de.campaign.saved_view import (
 )
 from ray_de.settings import Tracking
 from ray_de.store import campaigns, layout
+from ray_de.store.lock.lock import Busy
 from ray_de.tracking.client import Client, MlflowRun
 from ray_de.tracking.curves import Point
 from ray_de.tracking.links import CURVES, Links, upload_lock
@@ -228,14 +229,15 @@ def upload(path: Path, tracking: Tracking) -> str | None:
     Raises:
         BusyError: If the running campaign, or another sync, is uploading it to this store.
     """
-    import filelock
-
     campaigns.count_runs(path)  # a damaged file is not to be reported as MLflow's fault
     with contextlib.ExitStack() as stack:
+        lock = upload_lock(path, tracking)
+        stack.callback(lock.release)
         try:
-            stack.enter_context(upload_lock(path, tracking).acquire(blocking=False))
-        except filelock.Timeout:
-            raise BusyError(f"Another process is keeping {path} up to date in MLflow.") from None
+            lock.acquire()
+        except Busy as busy:
+            said = f"Another process is keeping {path} up to date in MLflow: {busy}."
+            raise BusyError(said) from None
         except OSError:  # the directory is read-only
             pass
         steps = CampaignUpload(tracking, path)

@@ -1,5 +1,6 @@
 """Keeping a campaign directory up to date."""
 
+import contextlib
 import threading
 from pathlib import Path
 from time import monotonic
@@ -27,7 +28,8 @@ class CampaignWriter:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._lock = layout.CAMPAIGN.lock(path)
+        self._lock = contextlib.ExitStack()
+        self._lock.enter_context(layout.CAMPAIGN.locked(path, (CURVES, RESULTS)))
         self._parts = {name: PartWriter(path / name) for name in (CURVES, RESULTS)}
         self._stored: dict[str, Any] | None = None
         self._finished: set[Key] = set()
@@ -65,7 +67,6 @@ class CampaignWriter:
             if self._stored:
                 self._write_failed()
             layout.CAMPAIGN.write(self.path, settings)
-            layout.remove_drafts(self.path, (CURVES, RESULTS))
             for name, writer in self._parts.items():
                 writer.truncate(len(finished), campaigns.schema(name).empty_table())
         return missing
@@ -93,7 +94,7 @@ class CampaignWriter:
         try:
             self.flush()
         finally:
-            self._lock.release()
+            self._lock.close()
 
     def _flush_on_time(self) -> None:
         with self._writing:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ray_de.core.evaluations import Evaluations
-from ray_de.files import atomic_write
+from ray_de.files import atomic_write, check_guard
 
 MAX_GROWTH_BYTES = 50_000_000  # between checkpoints, since a resume reads all of it at once
 _DAMAGE = (ValueError, TypeError, AttributeError, OverflowError, RecursionError)
@@ -128,4 +128,9 @@ class Journal:
     def _rewritten(self) -> io.FileIO:
         with atomic_write(self._path) as file:
             file.writelines(dict.fromkeys(self._unstored.values()))
-        return io.FileIO(self._path, "a")
+        with contextlib.ExitStack() as stack:
+            opened = stack.enter_context(io.FileIO(self._path, "a"))
+            # Whoever takes over from here on replaces this file, so appending needs no check.
+            check_guard(self._path)
+            stack.pop_all()
+        return opened

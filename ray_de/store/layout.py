@@ -1,20 +1,20 @@
 """The files of run and campaign directories, and their lock."""
 
 import contextlib
+import errno
 import itertools
 import json
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from ray_de.core import checks
 from ray_de.core.snapshot import pack, unpack
-from ray_de.files import DRAFT_SUFFIX, TOO_DEEP, atomic_write
+from ray_de.files import DRAFT_SUFFIX, TOO_DEEP, atomic_write, check_guard, guarded
 from ray_de.result import TABLES
 from ray_de.store import schema
-
-if TYPE_CHECKING:
-    import filelock
+from ray_de.store.lock.lock import Lock, is_held
 
 STATUS = "status.json"
 CHECKPOINT = "checkpoint.json"
@@ -85,21 +85,36 @@ class Manifest(NamedTuple):
         header = {"format": schema.FORMAT, "version": version("ray-de"), "created": created}
         write_json(folder / self.name, header | settings)
 
-    def lock(self, folder: Path) -> "filelock.BaseFileLock":
-        """Become the one process that writes to a folder that is new, empty, or of this kind."""
-        import filelock
+    @contextlib.contextmanager
+    def locked(self, folder: Path, tables: Iterable[str]) -> Iterator[None]:
+        """Be the one process that writes to a folder that is new, empty, or of this kind.
 
+        If another process takes over, as this one seemed dead, each further write raises.
+        """
         if folder.exists() and not folder.is_dir():
             raise ValueError(f"{folder} is a file; name a folder")
         folder.mkdir(parents=True, exist_ok=True)
         if not self.is_in(folder) and _has_foreign_files(folder):
             raise ValueError(f"{folder} holds other files; name a new or empty folder")
-        lock = filelock.FileLock(folder / LOCK)
+        lock = Lock(folder / LOCK)
+
+        def refuse_if_lost() -> None:
+            if lock.is_lost():
+                raise StorageError(
+                    errno.EBUSY,
+                    f"this process has lost the lock of {folder}, and writes no more. Another "
+                    "process took over while this one was held up, or the folder was moved",
+                )
+
         try:
-            lock.acquire(timeout=0.5)  # a reader may be probing it
-        except filelock.Timeout:
-            raise ValueError(f"another process is running in {folder}") from None
-        return lock
+            with writing_to(folder):
+                with checks.error_prefix(f"another process is running in {folder}"):
+                    lock.acquire()
+                _remove_drafts(folder, tables)
+            with guarded(folder, refuse_if_lost):
+                yield
+        finally:
+            lock.release()
 
 
 RUN = Manifest("run")
@@ -131,14 +146,17 @@ def set_failed_start_aside(run_dir: Path) -> None:
 
 
 def is_locked(folder: Path) -> bool:
-    """Whether a process may be writing there. A lock that we cannot probe counts as held."""
-    import filelock
+    """Whether a living process, on any node, is writing there."""
+    return is_held(folder / LOCK)
 
+
+def has_lost_lock(folder: Path) -> bool:
+    """Whether this process locked the folder, and another has taken over."""
     try:
-        with filelock.FileLock(folder / LOCK, blocking=False):
-            return False
-    except OSError:
+        check_guard(folder)
+    except StorageError:
         return True
+    return False
 
 
 def read_status(run_dir: Path) -> dict[str, Any]:
@@ -158,11 +176,11 @@ def write_checkpoint(run_dir: Path, checkpoint: dict[str, Any]) -> None:
     write_json(run_dir / CHECKPOINT, checkpoint | {"format": schema.FORMAT})
 
 
-def remove_drafts(folder: Path, tables: Iterable[str]) -> None:
+def _remove_drafts(folder: Path, tables: Iterable[str]) -> None:
     """Remove the drafts of files that a killed process was in the middle of replacing."""
     for each in (folder, *(folder / name for name in tables)):
         for draft in each.glob(f".*{DRAFT_SUFFIX}"):
-            draft.unlink()
+            draft.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
@@ -173,6 +191,7 @@ def writing_to(folder: Path) -> Iterator[None]:
     except StorageError:
         raise
     except OSError as error:
+        check_guard(folder)  # which may know the cause
         raise cannot_write(folder, error) from None
 
 

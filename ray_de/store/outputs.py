@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ray_de.core.causes import kind_of
 from ray_de.evaluation.outputs import Output, Score
+from ray_de.files import check_guard
 
 MAX_FAILURES = 20
 MAX_FAILURES_WITH_EXAMPLES = 60  # beyond the first ones, the first of each kind is kept
@@ -70,6 +71,7 @@ class OutputStore:
 
     def add(self, output: Output) -> None:
         """Write an evaluation's files, if they are still worth keeping."""
+        check_guard(self._folder)
         if output.score is None:
             kind = kind_of(output.cause)
             limit = MAX_FAILURES if kind in self._kinds else MAX_FAILURES_WITH_EXAMPLES
@@ -102,6 +104,7 @@ class OutputStore:
 
     def withdraw_values(self) -> None:
         """Move the folders of the evaluations that had values to the failures."""
+        check_guard(self._folder)
         self._record = _NO_RECORD
         _remove(self._best)
         for folder in list(self._folder.glob("ok/*")):

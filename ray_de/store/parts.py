@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ray_de.columns import concatenated
-from ray_de.files import atomic_write
+from ray_de.files import atomic_write, check_guard
 
 PART_BYTES = 2_000_000
 
@@ -45,6 +45,7 @@ class PartWriter:
         if self.rows + len(tail) != rows:
             raise ValueError(f"{self._folder} has lost rows that the checkpoint counts on")
         for path in reversed(paths[self._number + 1 :]):
+            check_guard(path)
             path.unlink()
         self.append(tail)
         self.flush()

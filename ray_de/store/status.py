@@ -9,6 +9,7 @@ from typing import Any
 
 from ray_de.core.pace import Pace
 from ray_de.store import layout
+from ray_de.store.lock.lock import is_held_elsewhere
 
 MAX_AGE_SECONDS = 1.5  # longer than between a run's own writes, so that those are not doubled
 STALE_SECONDS = 5.0
@@ -57,6 +58,8 @@ def read_pace(folder: Path) -> Pace:
         return pace
     if not is_live:
         return pace.halted(is_complete=False)
+    if is_held_elsewhere(folder / layout.LOCK):  # by another clock, which tells us no age
+        return pace
     # Native code that holds Python's lock keeps the status from being written.
     age = (datetime.now(UTC) - datetime.fromisoformat(status["updated"])).total_seconds()
     if age < STALE_SECONDS or pace.elapsed_seconds is None:

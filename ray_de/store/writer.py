@@ -1,5 +1,6 @@
 """Keeping a run directory up to date."""
 
+import contextlib
 import math
 import shutil
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from ray_de.core.pace import Pace
 from ray_de.core.snapshot import pack
 from ray_de.core.sources import without_printed_values
 from ray_de.core.warning import warn
+from ray_de.files import check_guard
 from ray_de.result import TABLES, Result
 from ray_de.store import layout, schema, tables
 from ray_de.store.history import RunHistory
@@ -31,10 +33,12 @@ class RunWriter:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._lock = layout.RUN.lock(path)
-        if (path / layout.FAILED_START).exists():
-            with layout.writing_to(path):
-                layout.set_failed_start_aside(path)
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(layout.RUN.locked(path, TABLES))
+            if (path / layout.FAILED_START).exists():
+                with layout.writing_to(path):
+                    layout.set_failed_start_aside(path)
+            self._lock = stack.pop_all()
         self.is_new = not layout.holds_run(path)
         self._parts = {name: PartWriter(path / name) for name in TABLES}
         self._journal: Journal | None = None
@@ -79,7 +83,6 @@ class RunWriter:
             if checkpoint:  # first, since an older one is read by the light of the older settings
                 layout.write_checkpoint(self.path, checkpoint)
             layout.RUN.write(self.path, settings)
-            layout.remove_drafts(self.path, TABLES)
             self._journal = Journal(self.path / layout.JOURNAL, journal)
             for name, writer in self._parts.items():
                 rows = checkpoint["rows"][name] if checkpoint else 0
@@ -148,11 +151,13 @@ class RunWriter:
 
     def mark_if_failed_start(self) -> None:
         """If no evaluation gave a value, have the next call set this run aside."""
+        check_guard(self.path)
         if self.has_only_failures:
             (self.path / layout.FAILED_START).touch()
 
     def discard(self) -> None:
         """Take back what a run without any evaluation has written."""
+        check_guard(self.path)
         for name in (layout.RUN.name, *layout.OWN_FILES):
             shutil.rmtree(self.path / name, ignore_errors=True)
             (self.path / name).unlink(missing_ok=True)
@@ -160,7 +165,7 @@ class RunWriter:
     def close(self) -> None:
         if self._journal:
             self._journal.close()
-        self._lock.release()
+        self._lock.close()
 
     def _flush(self, run_history: RunHistory) -> None:
         assert self._journal

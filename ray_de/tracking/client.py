@@ -16,11 +16,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ray_de.columns import encodable
 from ray_de.settings import SQLITE
+from ray_de.store.lock.lock import Lock
 from ray_de.tracking.artifacts import ArtifactQueue, error_text
 from ray_de.tracking.curves import Point
 
 if TYPE_CHECKING:
-    import filelock
     from matplotlib.figure import Figure
 
 METRICS_PER_BATCH = 1000
@@ -102,8 +102,10 @@ class Client:
         self._on_progress = on_progress
         with contextlib.ExitStack() as stack:
             if uri.startswith(SQLITE):  # a new one takes seconds, but cannot hang
+                lock = _creation_lock(uri)
+                stack.callback(lock.release)
                 with contextlib.suppress(OSError):  # its folder may be read-only
-                    stack.enter_context(_creation_lock(uri))
+                    lock.wait_and_acquire()
             else:
                 on_progress()
             self._client = mlflow.MlflowClient(uri)
@@ -298,11 +300,9 @@ class Client:
         return Path(self._uri.removeprefix(SQLITE)).with_name("mlflow-artifacts").as_uri()
 
 
-def _creation_lock(uri: str) -> "filelock.BaseFileLock":
+def _creation_lock(uri: str) -> Lock:
     """The lock for opening a SQLite store, whose tables only one process at a time can create."""
-    import filelock
-
-    return filelock.FileLock(Path(uri.removeprefix(SQLITE)).with_name(".mlflow.lock"))
+    return Lock(Path(uri.removeprefix(SQLITE)).with_name(".mlflow.lock"))
 
 
 def _run_of(run: Any) -> MlflowRun:

@@ -5,15 +5,13 @@ import hashlib
 import os
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ray_de.settings import SQLITE, Tracking
 from ray_de.store import layout
+from ray_de.store.lock.lock import Lock
 from ray_de.tracking.artifacts import without_login
 from ray_de.tracking.client import Client, Experiment
-
-if TYPE_CHECKING:
-    import filelock
 
 MODEL_TRAINING = "workflowType=machine_learning"  # by default the UI opens on language models
 CURVES = "-curves"  # after a campaign's id, which is the key of its table's view
@@ -72,11 +70,9 @@ def pages_of(run_dir: Path, tracking: Tracking) -> list[str]:
     return [f"{runs}?viewStateShareKey={view}&{MODEL_TRAINING}" for view in views]
 
 
-def upload_lock(run_dir: Path, tracking: Tracking) -> "filelock.BaseFileLock":
+def upload_lock(run_dir: Path, tracking: Tracking) -> Lock:
     """The lock of the one process that may upload the directory to this store."""
-    import filelock
-
-    return filelock.FileLock(run_dir / f".mlflow-{_store_key(tracking)}.lock", thread_local=False)
+    return Lock(run_dir / f".mlflow-{_store_key(tracking)}.lock")
 
 
 def _store_key(tracking: Tracking) -> str:

@@ -16,7 +16,7 @@ from ray_de.core.warning import warn
 from ray_de.result import Result, Stop
 from ray_de.settings import Tracking
 from ray_de.store.history import RunHistory
-from ray_de.store.layout import read_manifest
+from ray_de.store.layout import has_lost_lock, read_manifest
 from ray_de.store.reader import read_result
 from ray_de.store.schema import decode_space
 from ray_de.store.status import read_pace
@@ -93,6 +93,10 @@ class Tracker:
         return self._uploader.error or self._files.error
 
     def close(self) -> None:
+        if self._run_dir and has_lost_lock(self._run_dir):  # the MLflow run is another's now
+            self._files.stop_following()
+            self._uploader.close()
+            return
         if self._state and self._run_dir and self._stop in ("interrupted", "time", "callback"):
             # The journal has more if the run stopped in its replay, or with an actor stuck.
             with contextlib.suppress(OSError):

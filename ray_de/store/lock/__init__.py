@@ -1,0 +1,1 @@
+"""A lock that also holds between nodes whose file system does not share ``flock``."""
