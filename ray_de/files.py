@@ -6,14 +6,17 @@ import json
 import os
 import re
 import secrets
+import sys
+import time
 import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 from ray_de.core import limits
 
 DRAFT_SUFFIX = ".ray-de-draft"
+SHARING_SECONDS = 10.0  # for which another program may keep a file from us on Windows
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -32,6 +35,8 @@ _TOML_STRING_OR_COMMENT = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 _LONG_DOTTED_KEY = re.compile(rf"\.(?:[\w \t-]++\.){{{limits.NESTING}}}")
+
+T = TypeVar("T")
 
 _guards: dict[Path, Callable[[], None]] = {}  # by folder
 
@@ -127,6 +132,26 @@ def _without_comment(line: str) -> str:
     return re.sub(r"""("(?:\\.|[^"\\])*"|'[^']*')|#.*""", r"\1", line)
 
 
+def when_free(operation: Callable[..., T], *arguments: Any) -> T:
+    """Carry out an operation on a file that another process may be using.
+
+    Windows refuses to replace or remove a file that is open, also in a reader or a virus scanner,
+    and to open one that is being replaced.
+    """
+    deadline = time.monotonic() + SHARING_SECONDS
+    while sys.platform == "win32" and time.monotonic() < deadline:
+        with contextlib.suppress(PermissionError):
+            return operation(*arguments)
+        time.sleep(0.01)
+    return operation(*arguments)
+
+
+def remove(path: Path) -> None:
+    """Remove a file, if it is there."""
+    with contextlib.suppress(FileNotFoundError):
+        when_free(path.unlink)
+
+
 @contextlib.contextmanager
 def guarded(folder: Path, guard: Callable[[], None]) -> Iterator[None]:
     """Have ``guard``, which may raise, called before each atomic write below the folder."""
@@ -156,9 +181,9 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
         # A process that takes a folder over removes its drafts. So a writer that is held up
         # after this check has nothing left to rename.
         check_guard(path)
-        draft.replace(path)
+        when_free(draft.replace, path)
     finally:
-        draft.unlink(missing_ok=True)
+        remove(draft)
 
 
 def to_json(content: Any) -> str:

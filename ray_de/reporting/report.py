@@ -10,7 +10,7 @@ from ray_de.analysis.load import load_results
 from ray_de.analysis.results import Results
 from ray_de.analysis.sources import CaseKey
 from ray_de.core import checks
-from ray_de.files import atomic_write
+from ray_de.files import atomic_write, remove
 from ray_de.reporting import formats
 from ray_de.reporting.campaign_page import campaign_page
 from ray_de.reporting.page import Page, ReportTable, Verdict
@@ -194,4 +194,4 @@ def _remove_stale(tables: Path, kept: list[Path]) -> None:
         files = [tables / f"{stem}{suffix}" for suffix in formats.WRITERS]
         if all(file.is_file() and not any(map(file.samefile, kept)) for file in files):
             for file in files:
-                file.unlink()
+                remove(file)

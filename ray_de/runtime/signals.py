@@ -36,7 +36,7 @@ class StopRequest:
             evaluation._is_signalled = True
         if not self._acknowledged:
             again = (threading.get_ident(), number)
-            self._reminder = threading.Timer(PATIENCE_SECONDS, signal.pthread_kill, again)
+            self._reminder = threading.Timer(PATIENCE_SECONDS, _send_again, again)
             self._reminder.start()
 
     def take_over(self, inner: "StopRequest") -> None:
@@ -48,6 +48,13 @@ class StopRequest:
         self._acknowledged = True
         if self._reminder:
             self._reminder.cancel()
+
+
+def _send_again(thread: int, number: int) -> None:
+    if hasattr(signal, "pthread_kill"):  # which also ends the system call that the thread is in
+        signal.pthread_kill(thread, number)
+    else:
+        signal.raise_signal(number)
 
 
 @contextlib.contextmanager

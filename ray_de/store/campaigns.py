@@ -61,9 +61,9 @@ def read_results(path: Path) -> "pa.Table":
 
 def count_runs(path: Path) -> tuple[int, int]:
     """How many runs are stored, and how many of those failed. It reads only the files' footers."""
-    import pyarrow.parquet as pq
+    from ray_de.store.parts import count_rows
 
-    counts = {file.name: pq.read_metadata(file).num_rows for file in _files(path, RESULTS)}
+    counts = {file.name: count_rows(file) for file in _files(path, RESULTS)}
     return sum(counts.values()), counts.get(FAILED, 0)
 
 
@@ -74,10 +74,11 @@ def read_curves(path: Path, columns: Sequence[str] | None = None) -> "pa.Table":
 
 def _read(path: Path, name: str, columns: Sequence[str] | None) -> "pa.Table":
     import pyarrow as pa
-    import pyarrow.parquet as pq
+
+    from ray_de.store.parts import read_part
 
     empty = schema(name).empty_table().select(columns or schema(name).names)
-    parts = [pq.ParquetFile(file).read(columns).cast(empty.schema) for file in _files(path, name)]
+    parts = [read_part(file, columns).cast(empty.schema) for file in _files(path, name)]
     return pa.concat_tables([empty, *parts])
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ray_de.core.evaluations import Evaluations
-from ray_de.files import atomic_write, check_guard
+from ray_de.files import atomic_write, check_guard, when_free
 
 MAX_GROWTH_BYTES = 50_000_000  # between checkpoints, since a resume reads all of it at once
 _DAMAGE = (ValueError, TypeError, AttributeError, OverflowError, RecursionError)
@@ -64,7 +64,7 @@ def _is_well_formed(evaluations: Evaluations, ids: list[Any], values: list[Any])
 
 def read_journal(path: Path) -> tuple[list[Evaluations], int]:
     """Its entries, and how many lines are not whole."""
-    lines = path.read_bytes().splitlines() if path.exists() else []
+    lines = when_free(path.read_bytes).splitlines() if path.exists() else []
     entries = []
     for line in lines:
         with contextlib.suppress(*_DAMAGE):
@@ -80,8 +80,8 @@ class Journal:
         self._unstored: dict[int, bytes] = {}  # by id: the lines that Parquet does not have yet
         for evaluations in entries:
             self._remember(evaluations)
-        self._file = self._rewritten()
-        self._growth = 0
+        self._file: io.FileIO | None = None
+        self.shorten()
 
     @property
     def is_long(self) -> bool:
@@ -91,8 +91,9 @@ class Journal:
     def add(self, evaluations: Evaluations) -> None:
         line = self._remember(evaluations)
         self._growth += len(line)
+        file = self._file or self._open()
         while line:  # on a full disk, a write can be short
-            line = line[self._file.write(line) :]
+            line = line[file.write(line) :]
 
     def mark_stored(self, ids: Iterable[int]) -> None:
         """Note evaluations that the Parquet table has taken over."""
@@ -100,12 +101,14 @@ class Journal:
             self._unstored.pop(id_, None)
 
     def sync(self) -> None:
-        os.fsync(self._file.fileno())
+        if self._file:
+            os.fsync(self._file.fileno())
 
     def shorten(self) -> None:
         """After a checkpoint, drop what is in Parquet."""
-        old, self._file = self._file, self._rewritten()
-        old.close()
+        self.close()  # Windows replaces no file that is open
+        with atomic_write(self._path) as file:
+            file.writelines(dict.fromkeys(self._unstored.values()))
         self._growth = 0
 
     def rewrite(self, change: Callable[[Evaluations], Evaluations]) -> None:
@@ -118,19 +121,20 @@ class Journal:
         self.mark_stored(stored)
 
     def close(self) -> None:
-        self._file.close()
+        file, self._file = self._file, None
+        if file:
+            file.close()
 
     def _remember(self, evaluations: Evaluations) -> bytes:
         line = _line(evaluations)
         self._unstored.update(dict.fromkeys(map(int, evaluations.ids), line))
         return line
 
-    def _rewritten(self) -> io.FileIO:
-        with atomic_write(self._path) as file:
-            file.writelines(dict.fromkeys(self._unstored.values()))
+    def _open(self) -> io.FileIO:
         with contextlib.ExitStack() as stack:
-            opened = stack.enter_context(io.FileIO(self._path, "a"))
+            file = stack.enter_context(when_free(io.FileIO, self._path, "a"))
             # Whoever takes over from here on replaces this file, so appending needs no check.
             check_guard(self._path)
             stack.pop_all()
-        return opened
+        self._file = file
+        return file

@@ -11,7 +11,15 @@ from typing import Any, NamedTuple
 
 from ray_de.core import checks
 from ray_de.core.snapshot import pack, unpack
-from ray_de.files import DRAFT_SUFFIX, TOO_DEEP, atomic_write, check_guard, guarded
+from ray_de.files import (
+    DRAFT_SUFFIX,
+    TOO_DEEP,
+    atomic_write,
+    check_guard,
+    guarded,
+    remove,
+    when_free,
+)
 from ray_de.result import TABLES
 from ray_de.store import schema
 from ray_de.store.lock.lock import Lock, is_held
@@ -39,7 +47,7 @@ def write_json(path: Path, content: Any) -> None:
 
 def read_json(path: Path) -> Any:
     try:
-        return unpack(json.loads(path.read_bytes()))
+        return unpack(json.loads(when_free(path.read_bytes)))
     except ValueError as error:
         raise ValueError(f"{path} is damaged: {error}") from None
     except RecursionError:
@@ -141,7 +149,7 @@ def set_failed_start_aside(run_dir: Path) -> None:
         target.mkdir(parents=True, exist_ok=True)
         for name in (*OWN_FILES, RUN.name):
             if name != LOCK and (run_dir / name).exists():
-                (run_dir / name).replace(target / name)
+                when_free((run_dir / name).replace, target / name)
     (run_dir / FAILED_START).unlink()
 
 
@@ -180,7 +188,7 @@ def _remove_drafts(folder: Path, tables: Iterable[str]) -> None:
     """Remove the drafts of files that a killed process was in the middle of replacing."""
     for each in (folder, *(folder / name for name in tables)):
         for draft in each.glob(f".*{DRAFT_SUFFIX}"):
-            draft.unlink(missing_ok=True)
+            remove(draft)
 
 
 @contextlib.contextmanager

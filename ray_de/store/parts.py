@@ -1,19 +1,30 @@
 """A table that grows on disk and can be read at any moment."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ray_de.columns import concatenated
-from ray_de.files import atomic_write, check_guard
+from ray_de.files import atomic_write, check_guard, remove, when_free
 
 PART_BYTES = 2_000_000
 
 
+def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    """Read a file and close it at once, since Windows keeps the writer waiting until then."""
+    with when_free(pq.ParquetFile, path) as file:
+        return file.read(columns)
+
+
+def count_rows(path: Path) -> int:
+    rows: int = when_free(pq.read_metadata, path).num_rows
+    return rows
+
+
 def read_parts(folder: Path) -> list[pa.Table]:
-    return [pq.ParquetFile(path).read() for path in sorted(folder.glob("part-*.parquet"))]
+    return [read_part(path) for path in sorted(folder.glob("part-*.parquet"))]
 
 
 class PartWriter:
@@ -36,9 +47,9 @@ class PartWriter:
         paths = sorted(self._folder.glob("part-*.parquet"))
         tail = no_rows
         for path in paths:
-            count = pq.read_metadata(path).num_rows
+            count = count_rows(path)
             if self.rows + count >= rows:
-                tail = pq.ParquetFile(path).read().slice(0, rows - self.rows) if rows else no_rows
+                tail = read_part(path).slice(0, rows - self.rows) if rows else no_rows
                 break
             self.rows += count
             self._number += 1
@@ -46,7 +57,7 @@ class PartWriter:
             raise ValueError(f"{self._folder} has lost rows that the checkpoint counts on")
         for path in reversed(paths[self._number + 1 :]):
             check_guard(path)
-            path.unlink()
+            remove(path)
         self.append(tail)
         self.flush()
 
@@ -75,7 +86,7 @@ class PartWriter:
         self.flush()
         self._tail = list(map(change, self._tail))
         for path in self._folder.glob("part-*.parquet"):
-            table = change(pq.ParquetFile(path).read())
+            table = change(read_part(path))
             with atomic_write(path) as file:
                 pq.write_table(table, file, use_dictionary=False)
 

@@ -14,7 +14,7 @@ from ray_de.core.pace import Pace
 from ray_de.core.snapshot import pack
 from ray_de.core.sources import without_printed_values
 from ray_de.core.warning import warn
-from ray_de.files import check_guard
+from ray_de.files import check_guard, remove
 from ray_de.result import TABLES, Result
 from ray_de.store import layout, schema, tables
 from ray_de.store.history import RunHistory
@@ -156,11 +156,16 @@ class RunWriter:
             (self.path / layout.FAILED_START).touch()
 
     def discard(self) -> None:
-        """Take back what a run without any evaluation has written."""
+        """Take back what a run without any evaluation has written, and close."""
         check_guard(self.path)
+        if self._journal:
+            self._journal.close()  # Windows removes no file that is open
         for name in (layout.RUN.name, *layout.OWN_FILES):
-            shutil.rmtree(self.path / name, ignore_errors=True)
-            (self.path / name).unlink(missing_ok=True)
+            if name != layout.LOCK:
+                shutil.rmtree(self.path / name, ignore_errors=True)
+                remove(self.path / name)
+        self.close()
+        remove(self.path / layout.LOCK)
 
     def close(self) -> None:
         if self._journal:

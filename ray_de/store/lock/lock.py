@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ray_de.core.warning import warn
+from ray_de.files import remove
 from ray_de.store.lock import heartbeat
 from ray_de.store.lock.claim import POLL_SECONDS, Claim, claims_on, new_claim_path, write_claim
 
@@ -89,7 +90,7 @@ class Lock:
             descriptor = stack.enter_context(_opened(self._path))
             self._wait_for_flock(descriptor, SERVER_SECONDS if silent else PROBE_SECONDS, earlier)
             for claim in earlier:
-                claim.path.unlink(missing_ok=True)
+                remove(claim.path)
             own = new_claim_path(self._path)
             _own_claims.add(own)
             stack.callback(_withdraw, own)
@@ -150,7 +151,7 @@ def _is_void(claim: Claim) -> bool:
 
 def _withdraw(claim: Path) -> None:
     with contextlib.suppress(OSError):  # then it lapses like that of a killed process
-        claim.unlink()
+        remove(claim)
     _own_claims.discard(claim)
 
 
