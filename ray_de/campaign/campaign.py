@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -121,7 +121,8 @@ class Campaign:
         Args:
             run_dir: Where the campaign is stored. It keeps all that was ever run there.
             workers: How many runs are made at once, -1 for every CPU; or ``Workers(...)`` with
-                the ``cpus``, ``gpus`` and ``resources`` of one run.
+                the ``cpus``, ``gpus`` and ``resources`` of one run, and the ``timeout`` and
+                ``retries`` of one evaluation.
             backend: "local" makes the runs one by one in this process, as does ``workers=0``.
             address, tracking, progress, metadata: As in ``minimize``.
             track_each_run: Give each single run an MLflow run too.
@@ -139,6 +140,8 @@ class Campaign:
         chosen_backend = _choose_backend(backend, address, workers)
         call = {
             "track_each_run": checks.boolean("track_each_run", track_each_run),
+            "timeout": chosen_backend.workers.timeout,
+            "retries": chosen_backend.workers.retries,
             "metadata": checks.json_data("metadata", metadata),
         }
         tracking = Tracking.parse(tracking)
@@ -180,17 +183,18 @@ class Campaign:
 
 def _choose_backend(name: str, address: str | None, workers: int | Workers) -> Backend:
     workers = workers if isinstance(workers, Workers) else Workers(workers)
-    if workers.timeout or workers.retries or workers.asynchronous:
-        raise ValueError(
-            "workers: a campaign's workers make whole runs, and take no timeout, retries or "
-            "asynchronous"
-        )
+    if workers.asynchronous:
+        raise ValueError("workers: a campaign's workers make whole runs, and are not asynchronous")
+    if (workers.timeout or workers.retries) and os.name != "posix":
+        raise ValueError("workers: a timeout and retries need a POSIX system, such as Linux")
+    timeout, retries = workers.timeout, workers.retries  # these need no Ray
+    workers = replace(workers, timeout=None, retries=0)
     if name == "local" and workers.n == -1:
         workers = Workers(0)
     chosen = Backend.checked(name, address, workers, islands=1)
     if chosen.name == "ray" and workers.n == 0:
         raise ValueError("workers: on Ray a campaign needs at least one")
-    return chosen
+    return replace(chosen, workers=replace(workers, timeout=timeout, retries=retries))
 
 
 @contextlib.contextmanager

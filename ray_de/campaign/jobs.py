@@ -8,6 +8,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 from ray_de.campaign.cases import ProblemInstance
+from ray_de.campaign.sandbox import Sandbox, SandboxedObjective
 from ray_de.campaign.solvers import Solver
 from ray_de.campaign.trace import RunTrace
 from ray_de.columns import encodable
@@ -16,6 +17,8 @@ from ray_de.evaluation.command.command import Command
 from ray_de.runtime import early_warnings
 from ray_de.settings import Diagnostics
 from ray_de.store.campaigns import KEY, Key, Record
+
+_MayBeProgram = Command | SandboxedObjective
 
 
 class Job(NamedTuple):
@@ -67,11 +70,13 @@ class CampaignPlan:
         """A key that is the same for jobs which take about as long."""
         return job.solver, job.problem
 
-    def perform(self, job: Job) -> Record:
+    def perform(self, job: Job, sandbox: Sandbox | None = None) -> Record:
         """Make the run and return its rows. An exception makes it a failed run."""
         solver = self.solvers[job.solver]
         problem = self.problems[job.problem]
         seed = problem.run_seed(self.seed, job.run)
+        if sandbox:
+            problem = sandbox.around(problem, job.problem)
         start = perf_counter()
         try:
             with _run_log_disabled(), early_warnings.silenced():
@@ -83,7 +88,7 @@ class CampaignPlan:
         result |= {"seed": seed, "seconds": perf_counter() - start, "status": "ok"}
         key = self._key_columns(job)
         fun = problem.objective.fun
-        source = fun.guessed_source if isinstance(fun, Command) else None
+        source = fun.guessed_source if isinstance(fun, _MayBeProgram) else None
         return Record(key | result, key | curve, source)
 
     def failed(self, job: Job, cause: str) -> Record:
@@ -95,9 +100,9 @@ class CampaignPlan:
     def _run(self, solver: Solver, problem: ProblemInstance, seed: int) -> RunTrace:
         """Make a run, and make it again if it took a failed program's printed numbers as values."""
         fun = problem.objective.fun
-        may_change = isinstance(fun, Command) and not fun.has_changed_source
+        may_change = isinstance(fun, _MayBeProgram) and not fun.has_changed_source
         trace = solver.run(problem, seed, self.diagnostics)
-        if may_change and isinstance(fun, Command) and fun.has_changed_source:
+        if may_change and isinstance(fun, _MayBeProgram) and fun.has_changed_source:
             return solver.run(problem, seed, self.diagnostics)
         return trace
 

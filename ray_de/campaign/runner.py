@@ -7,11 +7,15 @@ from collections.abc import Callable, Generator, Hashable, Iterable
 from functools import partial
 
 from ray_de.campaign.jobs import CampaignPlan, Job
+from ray_de.campaign.sandbox import Objectives, Sandbox
 from ray_de.campaign.value_sources import ValueSources
 from ray_de.core.pace import WorkerLoad
+from ray_de.evaluation.shipping import log_forwarding
 from ray_de.evaluation.shipping.payload import Payload
+from ray_de.evaluation.shipping.pickling import CannotShip
 from ray_de.runtime.backend import Backend
 from ray_de.runtime.signals import default_sigterm_after_fork, deferred_signals
+from ray_de.settings import Workers
 from ray_de.store.campaigns import Record
 
 TASK_SECONDS = 1.0  # of runs that share a task; about a five-hundredth of that goes on scheduling
@@ -72,16 +76,19 @@ def _records(
     """The records as they come. On Ray it yields at least every half second, if only none."""
     if backend.name == "local" or not jobs:
         on_start(WorkerLoad)
-        yield from ([plan.perform(job)] for job in jobs)
+        yield from _made_here(plan, jobs, backend.workers)
         return
     payload = Payload.pack(plan)
+    objectives = _packed_for_sandbox(plan, backend.workers)
     from ray_de.runtime.ray.cluster import Capacity
     from ray_de.runtime.ray.connection import connection
     from ray_de.runtime.ray.pool import TaskPool
 
     with connection.use(backend.address, backend.workers) as cluster:
         files = cluster.files_to_send(backend.workers, [plan.user_objects, payload.module_strings])
-        workload = _RunWorkload(plan, cluster.prepare(payload, files))
+        objectives = objectives and cluster.prepare(objectives, files)
+        start = partial(_RunPerformer, cluster.prepare(payload, files), objectives, backend.workers)
+        workload = _RunWorkload(plan, start)
         capacity = Capacity(cluster, backend.workers)
         with contextlib.closing(TaskPool(workload, backend.workers, capacity)) as pool:
             on_start(pool.load)
@@ -90,11 +97,39 @@ def _records(
                 yield pool.collect(REPORT_SECONDS)
 
 
+def _made_here(
+    plan: CampaignPlan, jobs: list[Job], workers: Workers
+) -> Generator[list[Record], None, None]:
+    objectives = _packed_for_sandbox(plan, workers) if jobs else None
+    if objectives is None:
+        yield from ([plan.perform(job)] for job in jobs)
+        return
+    log_forwarding.spool()  # before the child starts, which then shares it
+    with contextlib.closing(Sandbox(objectives, workers)) as sandbox:
+        for job in jobs:
+            record = plan.perform(job, sandbox)
+            log_forwarding.handle_records(log_forwarding.take_records())
+            yield [record]
+
+
+def _packed_for_sandbox(plan: CampaignPlan, workers: Workers) -> Payload | None:
+    """The objectives for a child process, if the settings call for one."""
+    if not (workers.timeout or workers.retries):
+        return None
+    try:
+        return Payload.pack(Objectives(plan.problems))
+    except CannotShip as error:
+        raise CannotShip(
+            "with a timeout or retries, objectives run in a child process, and one of these "
+            f"cannot be pickled ({error.__context__}). Open files, locks and connections inside it"
+        ) from None
+
+
 class _RunWorkload:
     """Whole runs as the task pool's work. Runs of one solver on one problem take about as long."""
 
-    def __init__(self, plan: CampaignPlan, payload: Payload) -> None:
-        self.start_performer = partial(_RunPerformer, payload)
+    def __init__(self, plan: CampaignPlan, start_performer: Callable[[], "_RunPerformer"]) -> None:
+        self.start_performer = start_performer
         self._plan = plan
         self._seconds: dict[Hashable, float] = {}  # of each kind's last run
         self._typical_seconds = TASK_SECONDS
@@ -125,13 +160,15 @@ class _RunWorkload:
 class _RunPerformer:
     """Makes runs in a Ray worker."""
 
-    def __init__(self, payload: Payload) -> None:
+    def __init__(self, payload: Payload, objectives: Payload | None, workers: Workers) -> None:
         default_sigterm_after_fork()
         self._plan: CampaignPlan = payload.unpack()
+        self._sandbox = Sandbox(objectives, workers) if objectives else None
 
     def perform(self, job: Job) -> Generator[None, None, Record]:
         yield from ()  # a run has no moment at which it waits
-        return self._plan.perform(job)
+        return self._plan.perform(job, self._sandbox)
 
     def close(self) -> None:
-        pass
+        if self._sandbox:
+            self._sandbox.close()

@@ -20,6 +20,8 @@ def campaign(
     run_dir: Annotated[Path | None, Option(help="By default runs/ and the file's name.")] = None,
     runs: Annotated[int | None, Option(help="In place of the file's number.")] = None,
     workers: Annotated[int | None, Option(help="Runs at once; by default one per CPU.")] = None,
+    timeout: Annotated[float | None, Option(help="Seconds that one evaluation may take.")] = None,
+    retries: Annotated[int | None, Option(help="Further attempts at a failed evaluation.")] = None,
     backend: Annotated[str | None, Option(help="auto, local or ray.")] = None,
     address: Annotated[str | None, Option(help="A Ray cluster's host:port.")] = None,
     tracking: Annotated[str | None, Option(help="An MLflow URI.")] = None,
@@ -39,7 +41,7 @@ def campaign(
             "address": address,
             "report": False if no_report else None,
         },
-        "workers": {"n": workers},
+        "workers": {"n": workers, "timeout": timeout, "retries": retries},
         "tracking": config.tracking_flags(tracking, experiment, no_tracking),
     }
     folder = file.absolute().parent

@@ -2,11 +2,12 @@
 
 import math
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from time import perf_counter
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -31,6 +32,17 @@ from ray_de.space import Space
 
 if sys.platform != "win32":
     import resource
+
+
+class Delegate(ABC):
+    """A stand-in for a function, which has whole evaluations made in another process."""
+
+    @abstractmethod
+    def evaluate(self, point: Points, key: int) -> Evaluations:
+        """One point's evaluation, with its constraints, in the run that has this key."""
+
+    def __call__(self, *arguments: Any) -> NoReturn:
+        raise TypeError("a delegate takes the place of a function only in an Objective")
 
 
 @dataclass(frozen=True)
@@ -93,10 +105,13 @@ class Objective:
             token = CURRENT.set(context)
             usage = _usage_of_children()
             try:
-                if not (self.vectorized or isinstance(self.fun, SeededFunction)):
+                if isinstance(self.fun, Delegate):
+                    evaluations = self._delegated(self.fun, points, context)
+                elif not (self.vectorized or isinstance(self.fun, SeededFunction)):
                     self._one_by_one(points, deliver, deadline, journal, context, usage)
                     return
-                evaluations = self._screened_at_once(points, context)
+                else:
+                    evaluations = self._screened_at_once(points, context)
                 if context._is_signalled and _may_be_falsified(bool(evaluations.failures), usage):
                     return
             finally:
@@ -159,6 +174,14 @@ class Objective:
                 deliver(
                     Evaluations(ids, x, np.array(values[:count]), np.array(seconds), info_by_id)
                 )
+
+    def _delegated(self, fun: Delegate, points: Points, context: EvaluationContext) -> Evaluations:
+        parts = []
+        for row in range(len(points.x)):
+            parts.append(fun.evaluate(points.row(row), self.key))
+            if context._is_signalled:  # which may have ended the other process
+                raise KeyboardInterrupt
+        return Evaluations.join(parts)
 
     def _screened_at_once(self, points: Points, context: EvaluationContext) -> Evaluations:
         """Make one call for all the points that ``keep_feasible`` allows."""

@@ -23,6 +23,19 @@ def test_ray_and_this_process_give_the_same_results():
     assert_same_campaign("ray", "local")
 
 
+def test_with_a_timeout_a_crash_or_a_hang_costs_one_evaluation():
+    def objective(x):
+        if ray_de.current_evaluation().id == 7:
+            os._exit(1)
+        return x[0]
+
+    hangs_at_3 = ray_de.Command(["sh", "-c", "[ {{id}} = 3 ] && sleep 600; echo {{x0}}"])
+    problems = [Case(objective, [(0, 1)]), Case(hangs_at_3, [(0, 1)])]
+    campaign = Campaign(["de"], problems, runs=1, budget=10)
+    results = campaign.run("out", workers=ray_de.Workers(1, timeout=1), report=False)
+    assert [(row["nfev"], row["n_failed"]) for row in results.table.to_pylist()] == [(10, 1)] * 2
+
+
 def test_a_lost_worker_costs_nothing_and_a_run_that_keeps_killing_its_worker_fails():
     once = Path("once").absolute()
 

@@ -151,7 +151,8 @@ def test_two_files_of_one_name_do_not_share_a_directory():
         ("bounds =", "space =", "a list of ranges goes in bounds"),
         ("model.py:loss", "model.py:los", "Did you mean 'loss'?"),
         ("dims = [2]", "", "needs dims"),
-        ("[campaign]", "[workers]\ntimeout = 3\n[campaign]", "take no timeout"),
+        ("[campaign]", "[workers]\ntimeout = -3\n[campaign]", "timeout must be"),
+        ("[campaign]", "[workers]\nasynchronous = true\n[campaign]", "not asynchronous"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_cause(old, new, message):

@@ -1,0 +1,99 @@
+"""Making a campaign's evaluations in a child process, for the sake of a timeout or retries."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from ray_de.campaign.cases import ProblemInstance
+from ray_de.core.arrays import Floats, Ids
+from ray_de.core.evaluations import Evaluations, OnEvaluated, Points, Source
+from ray_de.evaluation.context import EvaluationContext
+from ray_de.evaluation.objective import Delegate
+from ray_de.evaluation.sandbox.supervisor import Supervisor, SupervisorSettings
+from ray_de.evaluation.shipping.payload import Payload
+from ray_de.settings import Workers
+
+
+class _Request(NamedTuple):
+    """One point, with the index of its problem and the key of its run."""
+
+    ids: Ids
+    x: Floats
+    problem: int
+    key: int
+
+
+class Objectives:
+    """All of a campaign's objectives as one, so that one child process can serve every run."""
+
+    key = 0  # each request brings its own
+
+    def __init__(self, problems: Sequence[ProblemInstance]) -> None:
+        self._objectives = [problem.objective for problem in problems]
+
+    def evaluate(self, request: _Request, deliver: OnEvaluated, context: EvaluationContext) -> None:
+        objective = replace(self._objectives[request.problem], key=request.key)
+        context._key = request.key
+        objective.evaluate(Points(request.ids, request.x), deliver, context=context)
+
+
+class Sandbox:
+    """The child process of whoever makes runs. It starts with the first evaluation.
+
+    Args:
+        objectives: The campaign's ``Objectives``, packed.
+    """
+
+    def __init__(self, objectives: Payload, workers: Workers) -> None:
+        settings = SupervisorSettings(workers.timeout, workers.retries, sign=1.0, outputs=None)
+        self._supervisor = Supervisor(objectives, settings)
+        self._delegates: dict[int, SandboxedObjective] = {}
+
+    def around(self, problem: ProblemInstance, index: int) -> ProblemInstance:
+        """The problem with this index, with an objective that is evaluated in the child."""
+        fun = self._delegates.setdefault(index, SandboxedObjective(self._supervisor, index))
+        return replace(problem, objective=replace(problem.objective, fun=fun))
+
+    def close(self) -> None:
+        self._supervisor.close()
+
+
+class SandboxedObjective(Delegate):
+    """One problem's objective in the child.
+
+    It remembers where a program's values come from, as ``Command`` does, since a child that is
+    replaced forgets that.
+    """
+
+    def __init__(self, supervisor: Supervisor, problem: int) -> None:
+        self._supervisor = supervisor
+        self._problem = problem
+        self._has_file = False
+        self._printed: tuple[Source, str | None] | None = None  # the first value that was printed
+
+    @property
+    def has_changed_source(self) -> bool:
+        return self._has_file and self._printed is not None
+
+    @property
+    def guessed_source(self) -> tuple[Source, str | None] | None:
+        return ("file", None) if self._has_file else self._printed
+
+    def evaluate(self, point: Points, key: int) -> Evaluations:
+        request: Any = _Request(point.ids, point.x, self._problem, key)
+        no_score = (math.inf, math.inf)
+        steps = self._supervisor.perform((request, no_score, self._has_file))
+        try:
+            while True:
+                next(steps)
+        except StopIteration as end:
+            evaluation: Evaluations = end.value[0]
+        except BaseException:  # or the next point would get this one's answer
+            self._supervisor.close()
+            raise
+        for info in evaluation.info.values():
+            self._has_file |= info.source == "file"
+            if info.source == "last number" and not (info.failure or self._printed):
+                self._printed = info.source, info.line
+        return evaluation
