@@ -40,7 +40,7 @@ def test_results_are_those_of_a_campaign_without_a_child(caplog):
     assert_same_campaign("child", "plain")
 
 
-def test_a_crash_costs_an_outside_solver_one_evaluation_unless_a_retry_works():
+def test_retries_cost_an_outside_solver_nothing_and_a_last_failure_one_evaluation():
     def objective(x):
         evaluation = ray_de.current_evaluation()
         if (evaluation.id, evaluation.attempt) == (4, 1):
