@@ -200,15 +200,11 @@ def writing_to(folder: Path) -> Iterator[None]:
         raise
     except OSError as error:
         check_guard(folder)  # which may know the cause
-        raise cannot_write(folder, error) from None
-
-
-def cannot_write(folder: Path, error: OSError) -> StorageError:
-    return StorageError(
-        error.errno,
-        f"cannot write to {folder}: {error.strerror or error}. What was stored is intact; "
-        "mend that and run it again to go on",
-    )
+        raise StorageError(
+            error.errno,
+            f"cannot write to {folder}: {error.strerror or error}. What was stored is intact; "
+            "mend that and run it again to go on",
+        ) from None
 
 
 def _has_foreign_files(folder: Path) -> bool:

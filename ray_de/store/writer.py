@@ -99,8 +99,9 @@ class RunWriter:
         self._has_journalled = True
         try:  # cheaper for each evaluation than `writing_to`
             self._journal.add(evaluations)
-        except OSError as error:
-            raise layout.cannot_write(self.path, error) from None
+        except OSError:
+            with layout.writing_to(self.path):
+                raise
 
     def withdraw_printed_values(self) -> None:
         """Make failures of the journal's printed values, and forget the best of them."""
