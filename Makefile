@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: setup demo test test-faults test-slurm lint docs
+.PHONY: setup demo test test-faults test-autoscaling test-slurm lint docs
 
 setup: .venv/installed-dev
 
@@ -26,6 +26,9 @@ test: setup
 
 test-faults: setup
 	FAULT_ROUNDS=50 $(BIN)/pytest -q tests/cluster/test_faults.py
+
+test-autoscaling: setup
+	RAY_DE_TEST_AUTOSCALING=1 $(BIN)/pytest -q tests/cluster/test_autoscaling.py
 
 test-slurm: setup
 	RAY_DE_TEST_SLURM=1 $(BIN)/pytest -q tests/cluster/test_slurm.py

@@ -95,6 +95,10 @@ class Workers:
             of the generation. The result then depends on timing.
         files: Exactly the files and folders that are sent to a cluster's nodes, your own modules
             included. By default they are guessed from the code. This also holds with ``n=0``.
+        max_n: The most evaluations that run at once with ``n=-1``. Give the full size of a cluster
+            that can grow. ``auto`` takes its ``batch`` from it, whatever ``n`` and the nodes are.
+        node_timeout: The seconds for which a cluster may have no node that can do the work, before
+            that is an error. This also holds with ``n=0``.
     """
 
     n: int
@@ -105,6 +109,8 @@ class Workers:
     resources: Mapping[str, float] | None = None
     asynchronous: bool = False
     files: Sequence[str | os.PathLike[str]] | None = None
+    max_n: int | None = None
+    node_timeout: float = 600
 
     def __post_init__(self) -> None:
         with checks.error_prefix("workers"):
@@ -112,6 +118,12 @@ class Workers:
             object.__setattr__(self, "retries", checks.integer("retries", self.retries, low=0))
             if self.timeout is not None:
                 checks.positive("timeout", self.timeout)
+            if self.max_n is not None:
+                max_n = checks.integer("max_n", self.max_n, 1, limits.WORKERS)
+                object.__setattr__(self, "max_n", max_n)
+                if self.n > max_n:
+                    raise ValueError(f"n is {self.n}, which is more than max_n, {max_n}")
+            checks.positive("node_timeout", self.node_timeout)
             checks.boolean("asynchronous", self.asynchronous)
             if not isinstance(self.resources, Mapping | None):
                 raise TypeError(f"resources must be a dict, not {checks.describe(self.resources)}")

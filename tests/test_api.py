@@ -186,6 +186,7 @@ def test_a_result_can_be_pickled():
         ({"args": 3}, "args"),
         ({"constraints": [3]}, "constraints must be"),
         ({"workers": ray_de.Workers(0, timeout=5)}, "need workers"),
+        ({"workers": ray_de.Workers(0, max_n=5)}, "need workers"),
         ({"x0": "gone.csv"}, "no file"),
         ({"budget": 10**400}, "budget"),
         ({"islands": 10**9}, "at most 100,000"),

@@ -4,7 +4,7 @@ metadata:
   name: ray-de
 spec:
   entrypoint: >-
-    ray-de run /study/filter.toml --run-dir /runs/filter --workers -1
+    ray-de run /study/filter.toml --run-dir /runs/filter --workers -1 --max-workers 20
     --tracking sqlite:////runs/mlflow.db
   backoffLimit: 3 # each retry is a new cluster, on which the same command resumes
   shutdownAfterJobFinishes: true
@@ -43,7 +43,7 @@ spec:
       - groupName: workers
         replicas: 1
         minReplicas: 1
-        maxReplicas: 5
+        maxReplicas: 5 # of 4 CPUs each, which makes the entrypoint's --max-workers
         rayStartParams: {}
         template:
           spec:

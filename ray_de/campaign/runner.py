@@ -80,7 +80,7 @@ def _records(
         return
     payload = Payload.pack(plan)
     objectives = _packed_for_sandbox(plan, backend.workers)
-    from ray_de.runtime.ray.cluster import Capacity
+    from ray_de.runtime.ray.cluster import Capacity, accelerators
     from ray_de.runtime.ray.connection import connection
     from ray_de.runtime.ray.pool import TaskPool
 
@@ -90,7 +90,10 @@ def _records(
         start = partial(_RunPerformer, cluster.prepare(payload, files), objectives, backend.workers)
         workload = _RunWorkload(plan, start)
         capacity = Capacity(cluster, backend.workers)
-        with contextlib.closing(TaskPool(workload, backend.workers, capacity)) as pool:
+        # Runs are made in the Ray worker itself, and a process keeps the first GPU that it opens.
+        new_processes = bool(accelerators(backend.workers))
+        pool = TaskPool(workload, backend.workers, capacity, new_processes)
+        with contextlib.closing(pool):
             on_start(pool.load)
             pool.submit(jobs)
             while pool.is_busy:

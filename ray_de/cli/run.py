@@ -60,6 +60,9 @@ def run(
     every: Annotated[int | None, _flag("Islands", "Generations between migrations.")] = None,
     migrants: Annotated[int | None, _flag("Islands", "Members sent along each route.")] = None,
     workers: Annotated[int | None, _flag("Running", "Evaluations at once; -1: every CPU.")] = None,
+    max_workers: Annotated[
+        int | None, _flag("Running", "The most workers, on a cluster that grows.")
+    ] = None,
     timeout: Annotated[
         float | None, _flag("Running", "Seconds that an evaluation may take.")
     ] = None,
@@ -103,6 +106,7 @@ def run(
         },
         "workers": {
             "n": workers,
+            "max_n": max_workers,
             "timeout": timeout,
             "retries": retries,
             "asynchronous": asynchronous,

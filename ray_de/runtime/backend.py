@@ -5,7 +5,7 @@ import math
 import os
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ray_de.core import checks
@@ -20,6 +20,8 @@ from ray_de.runtime.schedulers import Generational, InActors, InProcess, Schedul
 from ray_de.runtime.value_source import ValueSource
 from ray_de.settings import Workers
 from ray_de.store.outputs import OutputStore
+
+BATCH_WITHOUT_NODES = 8  # the workers that a portfolio plans for, if nothing tells their number
 
 
 class RunSinks(NamedTuple):
@@ -43,7 +45,8 @@ class Backend:
         checks.one_of("backend", name, ("auto", "local", "ray"))
         if address is not None:
             checks.text("address", address)
-        if workers.n == 0 and replace(workers, files=None) != Workers(0):
+        for_islands = Workers(0, files=workers.files, node_timeout=workers.node_timeout)
+        if workers.n == 0 and workers != for_islands:
             raise ValueError("workers: these settings need workers; set n to 1 or more")
         if name == "local" and (workers.n or address):
             setting = "workers (which a command has)" if workers.n else "address"
@@ -59,17 +62,26 @@ class Backend:
         return not (self.address or os.environ.get("RAY_ADDRESS") or (ray and ray.is_initialized()))
 
     def workers_per_island(self, config: RunConfig) -> int | None:
-        """The batch for portfolios, or None without one. ``workers=-1`` looks at the cluster."""
-        count = self.workers.n
+        """The batch for portfolios, or None without one. ``workers=-1`` may look at the cluster."""
+        count = self.workers.max_n or self.workers.n
         if not (count and any(algorithm.portfolio.searchers for algorithm in config.algorithms)):
             return None
-        if count < 0:
-            from ray_de.runtime.ray.cluster import Capacity
-            from ray_de.runtime.ray.connection import connection
+        if count > 0:
+            return math.ceil(count / config.islands.n)
+        from ray_de.runtime.ray.cluster import Capacity
+        from ray_de.runtime.ray.connection import connection
 
-            with connection.use(self.address, self.workers) as cluster:
-                count = Capacity(cluster, self.workers).when_scaled_up
-        return math.ceil(count / config.islands.n)
+        with connection.use(self.address, self.workers) as cluster:
+            count = Capacity(cluster, self.workers).workers
+            is_guess = cluster.may_autoscale or not count
+        batch = math.ceil((count or BATCH_WITHOUT_NODES) / config.islands.n)
+        if is_guess and _takes_batch(config):
+            warn(
+                f"The cluster has room for {count} workers now, and this run takes batch={batch}, "
+                "on which its result depends. If the cluster can grow, set the workers' max_n "
+                "to its full size."
+            )
+        return batch
 
     @contextlib.contextmanager
     def start(
@@ -102,6 +114,7 @@ class Backend:
             cluster,
             cluster.prepare(payload, cluster.files_to_send(self.workers, user_objects)),
             islands=setup.config.islands.n,
+            workers=self.workers,
             runs_users_code=bool(own_parts or not objective.built_in),
             journal=sinks.journal,
         )
@@ -136,13 +149,14 @@ class Backend:
             cluster,
             cluster.prepare(for_actors, files if own_parts else FileBundle({}, [])),
             islands=config.islands.n,
+            workers=workers,
             runs_users_code=bool(own_parts),
             journal=None,  # the scheduler journals what the workers return
         )
         stack.callback(groups.close)
         groups.open(resume)
 
-        _warn_of_idle_workers(config, capacity.tasks)
+        _warn_of_idle_workers(config, capacity.expected_workers)
         pool = EvaluationPool(
             cluster.prepare(for_workers, files),
             SupervisorSettings(workers.timeout, workers.retries, config.sign, sinks.output_policy),
@@ -158,6 +172,12 @@ class Backend:
 
 def _own_parts(config: RunConfig) -> list[object]:
     return [part for algorithm in config.algorithms for part in algorithm.own_parts]
+
+
+def _takes_batch(config: RunConfig) -> bool:
+    """Whether there is a portfolio whose batch the user has left open."""
+    recipes = (each.recipe for each in config.algorithms if each.portfolio.searchers)
+    return any(recipe and recipe.batch is None for recipe in recipes)
 
 
 def _warn_of_idle_workers(config: RunConfig, workers: int) -> None:

@@ -34,9 +34,8 @@ def kill_process(*titles):
     def fault(cluster, rng):
         def candidates():
             with contextlib.suppress(psutil.Error):
-                processes = [
-                    process for node in live_nodes(cluster) for process in node.processes()
-                ]
+                nodes = [cluster.head, *live_nodes(cluster)]
+                processes = [process for node in nodes for process in node.processes()]
                 return [each for each in processes if "".join(each.cmdline()).startswith(titles)]
 
         rng.choice(wait_for(candidates, 30)).kill()

@@ -33,6 +33,12 @@ def test_the_image_has_its_sources_and_the_jobs_version_of_ray():
     assert f"ray=={JOB['rayClusterSpec']['rayVersion']}" in pins
 
 
+def test_the_entrypoint_plans_for_all_the_pods_that_the_autoscaler_may_add():
+    [group] = JOB["rayClusterSpec"]["workerGroupSpecs"]
+    cpus = int(group["template"]["spec"]["containers"][0]["resources"]["limits"]["cpu"])
+    assert f"--max-workers {group['maxReplicas'] * cpus} " in JOB["entrypoint"]
+
+
 @SHARED_RAY
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
 def test_the_entrypoint_runs_the_images_study_and_stores_all_on_the_volume():

@@ -13,9 +13,11 @@ from ray_de.core.evaluations import OnEvaluated
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.islands.history import IslandReport
 from ray_de.runtime.group import ResumeState, SavedIslands, StepReply, StepRequest
+from ray_de.runtime.ray import private
 from ray_de.runtime.ray.calls import kill
-from ray_de.runtime.ray.cluster import Cluster
+from ray_de.runtime.ray.cluster import Cluster, CpuRequest
 from ray_de.runtime.ray.island_actor import COLLECT_THREAD, ActorHandle, IslandActor
+from ray_de.settings import Workers
 
 GATHER_SECONDS = 0.05
 HALT_SECONDS = 2.0
@@ -41,6 +43,9 @@ class ActorGroups:
 
     Island ``i`` lives in group ``i % len(groups)``. A group has one request at a time.
 
+    An actor keeps an autoscaler from removing its node. So if workers do the evaluating, the actors
+    fill the driver's node first. Otherwise they are spread, and ask for a CPU for each island.
+
     Args:
         setup: The ``GroupSetup``.
         runs_users_code: Whether the actors import code of the user's. Then they are not kept for
@@ -53,12 +58,15 @@ class ActorGroups:
         cluster: Cluster,
         setup: Payload,
         islands: int,
+        workers: Workers,
         runs_users_code: bool,
         journal: OnEvaluated | None,
     ) -> None:
         self._cluster = cluster
         self._setup = ray.put(setup)
         self._islands = islands
+        self._workers = workers
+        self._cpu_request = CpuRequest(cluster, 0 if workers.n else islands)
         self._journal = journal
         self._spares = None if runs_users_code or journal else cluster.spare_actors
         self._handles: list[ActorHandle] = []
@@ -70,26 +78,20 @@ class ActorGroups:
 
     def open(self, resume: ResumeState) -> None:
         """Start the actors, and wait until they are ready."""
-        self._cpus = self._cluster.cpus
-        self._handles = []
-        self._actors_by_node = Counter()
-        count = min(self._islands, self._cpus)
-        for group in range(count):
-            indices = range(group, self._islands, count)
-            handle = ActorHandle(self._spawn, self._setup, indices, resume, self._journal)
-            self._handles.append(handle)
-        self._results(math.inf)
+        if not self._workers.n:
+            self._cpu_request.wait_for_a_cpu(self._workers.node_timeout)
+        self._start_actors(resume)
 
     def spread_out(self) -> None:
         """Between epochs, deal the islands out anew if that puts further CPUs to work."""
-        cpus = self._cluster.cpus
+        cpus = self._count_cpus()
         has_grown = cpus > self._cpus
         self._cpus = cpus
         with_own_cpu = (self._actors_by_node & self._cluster.cpus_by_node).total()
         if has_grown and with_own_cpu < min(self._islands, cpus):
             resume = ResumeState.merge(self._call_all("resume_state"))
-            self.close()
-            self.open(resume)
+            self._end_actors()
+            self._start_actors(resume)
 
     def send(self, group: int, request: StepRequest) -> None:
         self._handles[group].enqueue("step", pickle.dumps(request))
@@ -120,18 +122,51 @@ class ActorGroups:
         return late + [report for each in results if each.method == "halt" for report in each.value]
 
     def close(self) -> None:
+        self._cpu_request.withdraw()
+        self._end_actors()
+
+    def _start_actors(self, resume: ResumeState) -> None:
+        self._cpus = self._count_cpus()
+        self._handles = []
+        self._actors_by_node = Counter()
+        count = min(self._islands, max(self._cpus, 1))
+        for group in range(count):
+            indices = range(group, self._islands, count)
+            handle = ActorHandle(self._spawn, self._setup, indices, resume, self._journal)
+            self._handles.append(handle)
+        self._results(math.inf)
+
+    def _end_actors(self) -> None:
         actors = [handle.actor for handle in self._handles]
         if self._spares is not None and self._has_halted:
             self._spares += actors
         else:
             kill(actors)
 
+    def _count_cpus(self) -> int:
+        return self._cluster.machine_cpus or self._cpus_by_node().total()
+
+    def _cpus_by_node(self) -> Counter[str]:
+        """The CPUs that actors may use. A head that takes no evaluations still takes islands."""
+        cpus = self._cluster.cpus_by_node
+        if self._workers.n and not cpus[_drivers_node()]:
+            cpus[_drivers_node()] = max(int(private.cpu_count()), 1)
+        return cpus
+
+    def _choose_node(self, avoid: str) -> str:
+        """The driver's node while that has room, or where an actor has the most of a CPU."""
+        cpus = self._cpus_by_node()
+        taken = self._actors_by_node
+        if self._workers.n and taken[_drivers_node()] < cpus[_drivers_node()]:
+            return _drivers_node()
+        return max(cpus, key=lambda n: (cpus[n] > 0, n != avoid, cpus[n] / (taken[n] + 1)))
+
     def _spawn(self, lost_on: str) -> tuple[Any, str]:
         kind = _JournallingActor if self._journal else _PlainActor
         if self._cluster.is_embedded:
             return (self._spares.pop() if self._spares else kind.remote()), ""
         self._actors_by_node -= Counter([lost_on])
-        node = self._cluster.emptiest_node(self._actors_by_node, avoid=lost_on)
+        node = self._choose_node(avoid=lost_on)
         self._actors_by_node[node] += 1
         there = NodeAffinitySchedulingStrategy(node, soft=True)
         # An actor that asks for nothing at all is placed at random, whatever it prefers.
@@ -155,6 +190,11 @@ class ActorGroups:
             if self._journal:
                 for handle in self._handles:
                     handle.collect()
+            self._cpu_request.refresh()
             if monotonic() >= deadline:
                 break
         return results
+
+
+def _drivers_node() -> str:
+    return ray.get_runtime_context().get_node_id()

@@ -1,23 +1,27 @@
 """A cluster's nodes as they come and go, and how much work they have room for."""
 
 import math
+import threading
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any
 
 import ray
+from ray.util.placement_group import PlacementGroup, placement_group, remove_placement_group
 
 from ray_de.core.failure import ClusterError
 from ray_de.core.warning import warn
 from ray_de.evaluation.shipping.file_bundle import FileBundle
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.runtime.ray import private
+from ray_de.runtime.ray.calls import CANCEL_SECONDS
 from ray_de.settings import Workers
 
 REFRESH_SECONDS = 1.0
-PATIENCE_SECONDS = 600.0  # for a node, once all that could do the work are gone
+GROWING_SECONDS = 600.0  # after a node has joined, in which an autoscaler may well add more
 
 Resources = dict[str, float]
 
@@ -41,6 +45,10 @@ class Cluster:
     @property
     def is_embedded(self) -> bool:
         return self.machine_cpus is not None
+
+    @cached_property
+    def may_autoscale(self) -> bool:
+        return not (self.is_embedded or private.lacks_autoscaler())
 
     @property
     def nodes(self) -> dict[str, Resources]:
@@ -73,72 +81,174 @@ class Cluster:
             return replace(payload, environment=self.environment)
         return payload.for_other_machines(files)
 
-    def emptiest_node(self, taken: Counter[str], avoid: str) -> str:
-        """The node on which one more actor would have the most of a CPU."""
-        cpus = self.cpus_by_node
-        return max(cpus, key=lambda n: (cpus[n] > 0, n != avoid, cpus[n] / (taken[n] + 1)))
+    def leave_devices_to_ray(self, workers: Workers) -> None:
+        """Keep the script's environment from replacing the devices that Ray gives each task."""
+        for name in map(private.device_variable, accelerators(workers)):
+            if name and name in self.environment:
+                del self.environment[name]
+                warn(
+                    f"{name} has changed since Ray started. The workers share the devices that Ray "
+                    "found then. To use others, call ray.shutdown() first."
+                )
+
+
+def accelerators(workers: Workers) -> set[str]:
+    """The resources of a worker that Ray hands out as single devices, such as GPU and TPU."""
+    return workers.demand.keys() & ray.get_runtime_context().get_accelerator_ids().keys()
+
+
+class _NodeWait:
+    """The wait for a node that can do the work. It begins with a warning, and ends in an error."""
+
+    def __init__(self, cluster: Cluster, demand: Resources, seconds: float) -> None:
+        self._cluster = cluster
+        self._demand = demand
+        self._seconds = seconds
+        self._deadline: float | None = None
+
+    def check(self, has_node: bool) -> None:
+        if has_node:
+            self._deadline = None
+        elif self._deadline is None:
+            self._deadline = monotonic() + self._seconds
+            warn(
+                f"No node has {self._demand}. Waiting up to {self._seconds:g} s for one to join, "
+                "or for an autoscaler to add one."
+            )
+        elif monotonic() > self._deadline:
+            raise ClusterError(
+                f"waited {self._seconds:g} s for a node with {self._demand}, and no node has more "
+                f"than {_most_of(self._demand, self._cluster)}. Ask for less, add such a node, or "
+                "raise the workers' node_timeout"
+            )
+
+
+def _most_of(demand: Resources, cluster: Cluster) -> Resources:
+    """The largest amount of each demanded resource that any node has."""
+    nodes = cluster.nodes.values()
+    return {name: max((node.get(name, 0) for node in nodes), default=0) for name in demand}
 
 
 class Capacity:
-    """How many tasks to keep in flight. A demand that no node can ever meet is refused."""
+    """How many tasks to keep in flight. A demand that the embedded Ray cannot meet is refused.
+
+    An autoscaler adds nodes only for tasks that wait, and does not tell how many it may add. So a
+    cluster that may have one is given more tasks than it has room for.
+
+    Attributes:
+        workers: How many of the tasks can run on the nodes that were last seen.
+    """
 
     def __init__(self, cluster: Cluster, workers: Workers) -> None:
         self._cluster = cluster
         self._workers = workers
         self._demand = workers.demand
-        self._autoscalers_most = self._fitting_in(private.autoscalers_node_types())
+        self._accelerators = accelerators(workers)
+        self._limit = workers.n if workers.n > 0 else workers.max_n
+        self._wait = _NodeWait(cluster, self._demand, workers.node_timeout)
         self._nodes = cluster.nodes
+        self._fitting = self._count_fitting()
+        self._growing_until = -math.inf
         self._tasks = 0
-        self.workers = 0  # how many of the tasks can run on the nodes that were last seen
-        self._empty_since = math.inf
-        if not (self._autoscalers_most or self._fitting_now()):
-            most = {r: max(node.get(r, 0) for node in self._nodes.values()) for r in self._demand}
+        self.workers = self._count_workers()
+        if cluster.is_embedded and not self._fitting:
             raise ValueError(
-                f"workers: each asks for {self._demand}, and no node has more than {most}. "
-                "Ask for less, or use a cluster that was started with these resources"
+                f"workers: each asks for {self._demand}, and no node has more than "
+                f"{_most_of(self._demand, cluster)}. Ask for less, or use a cluster that was "
+                "started with these resources"
             )
 
     @property
     def tasks(self) -> int:
         """The number for the nodes that are there now."""
         if self._cluster.nodes is not self._nodes or not self._tasks:
-            self._nodes = self._cluster.nodes
-            fitting = self._fitting_now()
-            self._tasks = self._measure(fitting)
-            self.workers = int(min(self._tasks, fitting))
+            self._refresh()
         return self._tasks
 
     @property
-    def when_scaled_up(self) -> int:
-        """The number once an autoscaler has added all that it may."""
-        most = self._autoscalers_most
-        return max(self.tasks, int(most) if most < math.inf else 0)
+    def expected_workers(self) -> int:
+        """How many workers there will be, as far as the settings and the present nodes tell."""
+        if self._limit and not self._cluster.is_embedded:
+            return self._limit
+        return max(self.workers, 1)
 
-    def _measure(self, fitting: float) -> int:
-        self._wait_for_a_node(is_empty=not (fitting or self._autoscalers_most))
-        n = self._workers.n
-        if n > 0:
-            return int(min(n, fitting)) if self._cluster.is_embedded else n
-        now = min(fitting, self._cluster.cpus / (self._workers.cpus or 1))
-        # An autoscaler adds nodes only for tasks that wait.
-        return max(1, int(2 * now if self._autoscalers_most > fitting else now))
+    def _refresh(self) -> None:
+        self._nodes = self._cluster.nodes
+        fitting = self._count_fitting()
+        if fitting > self._fitting:
+            self._growing_until = monotonic() + GROWING_SECONDS
+        self._fitting = fitting
+        self.workers = self._count_workers()
+        self._tasks = max(self.workers + self._count_waiting(), 1)
+        self._wait.check(has_node=fitting > 0)
 
-    def _wait_for_a_node(self, is_empty: bool) -> None:
-        """Warn when no node can do the work, and give up if that lasts."""
-        if not is_empty:
-            self._empty_since = math.inf
-        elif self._empty_since == math.inf:
-            self._empty_since = monotonic()
-            warn(f"No node is left that has {self._demand}. Waiting for one to join.")
-        elif monotonic() - self._empty_since > PATIENCE_SECONDS:
-            raise ClusterError(f"no node has had {self._demand} for {PATIENCE_SECONDS:.0f} s")
+    def _count_workers(self) -> int:
+        if self._workers.n > 0:
+            return int(min(self._fitting, self._workers.n))
+        by_cpus = max(self._cluster.cpus / (self._workers.cpus or 1), 1)
+        return int(min(self._fitting, by_cpus, self._limit or math.inf))
 
-    def _fitting_now(self) -> float:
-        return self._fitting_in([(node, 1) for node in self._nodes.values()])
+    def _count_waiting(self) -> int:
+        """How many tasks to submit beyond those that can run."""
+        if not self._cluster.may_autoscale or self.workers < self._fitting:
+            return 0
+        wanted = self._limit - self.workers if self._limit else max(self.workers, 1)
+        is_steady = self.workers and monotonic() > self._growing_until
+        if self._workers.asynchronous and is_steady:
+            return min(wanted, 1)  # a trial that waits was made without the latest results
+        return wanted
 
-    def _fitting_in(self, nodes: list[tuple[Resources, float]]) -> float:
-        return sum(each * count for node, count in nodes if (each := self._fitting_on(node)))
+    def _count_fitting(self) -> float:
+        return sum(map(self._fitting_on, self._nodes.values()))
 
     def _fitting_on(self, node: Resources) -> float:
-        by_resource = ((node.get(r, 0) + 1e-9) // n for r, n in self._demand.items())
-        return min(by_resource, default=math.inf)
+        counts = [math.inf]
+        for name, amount in self._demand.items():
+            available = node.get(name, 0)
+            if name in self._accelerators and amount < 1:  # a share cannot span two devices
+                counts.append(available * ((1 + 1e-9) // amount))
+            else:
+                counts.append((available + 1e-9) // amount)
+        return min(counts)
+
+
+class CpuRequest:
+    """Asks an autoscaler for nodes, one after another, until the cluster has so many CPUs.
+
+    It is for island actors, which reserve no CPU and so never wait for one. The request is a
+    placement group of one CPU more than the cluster has, which holds nothing while it waits.
+    Ray's ``request_resources`` would replace other programs' requests, and outlast a killed driver.
+    """
+
+    def __init__(self, cluster: Cluster, cpus: int) -> None:
+        self._cluster = cluster
+        self._wanted = cpus if cluster.may_autoscale else 0
+        self._group: PlacementGroup | None = None
+        self._cpus_seen: int | None = None
+
+    def wait_for_a_cpu(self, seconds: float) -> None:
+        wait = _NodeWait(self._cluster, {"CPU": 1.0}, seconds)
+        self.refresh()
+        while not self._cluster.cpus_by_node.total():
+            wait.check(has_node=False)
+            sleep(REFRESH_SECONDS / 4)
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Follow the cluster's size. Once the group fits, it holds every CPU until this call."""
+        if not self._wanted:
+            return
+        cpus = self._cluster.cpus_by_node.total()
+        if cpus != self._cpus_seen:
+            self.withdraw()
+            self._cpus_seen = cpus
+            if cpus < self._wanted:
+                self._group = placement_group([{"CPU": 1.0}] * (cpus + 1))
+
+    def withdraw(self) -> None:
+        """End the request, without waiting for ever for a head that is gone."""
+        group, self._group = self._group, None
+        if group:
+            removal = threading.Thread(target=remove_placement_group, args=[group], daemon=True)
+            removal.start()
+            removal.join(CANCEL_SECONDS)

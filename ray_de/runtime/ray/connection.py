@@ -53,7 +53,9 @@ class _Connection:
                 return
             if asked > _allocated_cpus():
                 warn(f"The workers ask for {asked} CPUs, and share this SLURM job's {own.cpus}.")
-            yield Cluster(machine_cpus(), own.environment_changes(), own.spare_actors)
+            cluster = Cluster(machine_cpus(), own.environment_changes(), own.spare_actors)
+            cluster.leave_devices_to_ray(workers)
+            yield cluster
         finally:
             with self._lock:
                 self._users -= 1

@@ -27,6 +27,11 @@ ResultOut = TypeVar("ResultOut", covariant=True)
 
 _perform: Any = ray.remote(num_returns="streaming")(worker.perform)
 _perform_one: Any = ray.remote(worker.perform_one)
+_perform_in_new_process: Any = ray.remote(
+    num_returns="streaming",
+    max_calls=1,
+    runtime_env={"env_vars": {"RAY_DE_NEW_PROCESS": "1"}},  # which no used worker has
+)(worker.perform_in_new_process)
 
 
 class Workload(Protocol[JobIn, ResultOut]):
@@ -66,10 +71,16 @@ class TaskPool(Generic[JobT, ResultT]):
     The jobs of a lost worker run again, each in a task of its own. A job that kills its node
     takes innocent ones with it, so a last attempt runs with nothing else in flight. Only what is
     lost even then is given up.
+
+    With ``new_processes``, each task has a Ray worker that performs no other.
     """
 
     def __init__(
-        self, workload: Workload[JobT, ResultT], workers: Workers, capacity: Capacity
+        self,
+        workload: Workload[JobT, ResultT],
+        workers: Workers,
+        capacity: Capacity,
+        new_processes: bool = False,
     ) -> None:
         self._workload = workload
         self._capacity = capacity
@@ -83,6 +94,8 @@ class TaskPool(Generic[JobT, ResultT]):
         }
         self._perform = _perform.options(**options)
         self._perform_one = _perform_one.options(**options)
+        if new_processes:
+            self._perform = self._perform_one = _perform_in_new_process.options(**options)
         self._queue: deque[_QueuedJob[JobT]] = deque()
         self._running: dict[Any, deque[_QueuedJob[JobT]]] = {}  # each task's unfinished jobs
         self._running_jobs = 0

@@ -2,14 +2,13 @@
 
 import contextlib
 import functools
-import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 from unittest import mock
 
 import ray
-from ray._private import ray_constants, services, utils
+from ray._private import accelerators, ray_constants, services, utils
 from ray._private.node import Node
 from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
@@ -142,16 +141,27 @@ def _own_node() -> Any:
     return ray._private.worker._global_node
 
 
-def autoscalers_node_types() -> list[tuple[dict[str, float], float]]:
-    """The resources of each kind of node that an autoscaler may start, and how many of each."""
-    config = ray._private.state.state.get_cluster_config()
-    if not config:
-        return []
-    return [
-        (dict(group.resources), math.inf if group.max_count < 0 else group.max_count)
-        for group in config.node_group_configs
-        if group.max_count
-    ]
+def lacks_autoscaler() -> bool:
+    """Whether it is certain that no autoscaler can add nodes.
+
+    The second version of Ray's autoscaler knows each node by an instance id. Of the first version,
+    and of a Ray in which these calls fail, nothing can be told.
+    """
+    try:
+        from ray.autoscaler.v2.sdk import get_cluster_resource_state
+        from ray.autoscaler.v2.utils import is_autoscaler_v2
+
+        nodes = get_cluster_resource_state(ray._private.worker.global_worker.gcs_client).node_states
+        has_ids = any(node.instance_id for node in nodes)
+        return is_autoscaler_v2(fetch_from_server=True) and not has_ids
+    except Exception:
+        return False
+
+
+def device_variable(resource: str) -> str | None:
+    """The environment variable in which Ray names a task's devices of this kind, if it has one."""
+    manager = accelerators.get_accelerator_manager_for_resource(resource)
+    return manager.get_visible_accelerator_ids_env_var() if manager else None
 
 
 def is_missing_module(error: BaseException, module: str) -> bool:

@@ -15,6 +15,7 @@ from ray_de.evaluation.shipping import log_forwarding
 SEND_SECONDS = 0.4
 MAX_TASK_SECONDS = 4.0  # after which a task leaves its other jobs to other tasks
 IDLE_SECONDS = 60.0
+IDLE_SECONDS_WITH_DEVICES = 2.0  # since the next task on those devices needs their memory
 
 
 class Performer(Protocol):
@@ -37,6 +38,18 @@ class TaskMessage(NamedTuple):
     is_last: bool
 
 
+class _Assignment(NamedTuple):
+    """What a performer serves. Its child process keeps the devices with which it was started."""
+
+    workload: str
+    devices: dict[str, set[str]]
+
+    @classmethod
+    def of_this_task(cls, workload: Any) -> "_Assignment":
+        given = ray.get_runtime_context().get_accelerator_ids()
+        return cls(workload.hex(), {kind: set(ids) for kind, ids in given.items() if ids})
+
+
 class _IdlePerformer:
     """The performer that a worker keeps between tasks.
 
@@ -46,31 +59,32 @@ class _IdlePerformer:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._kept: tuple[str, Performer] | None = None  # with its workload's reference
-        self._idle_since = monotonic()
+        self._kept: tuple[_Assignment, Performer] | None = None
+        self._kept_until = 0.0
         threading.Thread(target=self._close_when_idle, daemon=True).start()
 
-    def take(self, workload: Any) -> Performer:
+    def take(self, assignment: _Assignment) -> Performer | None:
+        """The performer that was kept, if it serves this assignment. Any other is closed."""
         with self._lock:
             kept, self._kept = self._kept, None
-        if kept and kept[0] == workload.hex():
+        if kept and kept[0] == assignment:
             return kept[1]
         if kept:
             kept[1].close()
-        performer: Performer = ray.get(workload)()
-        return performer
+        return None
 
-    def put_back(self, workload: Any, performer: Performer) -> None:
+    def put_back(self, assignment: _Assignment, performer: Performer) -> None:
+        seconds = IDLE_SECONDS_WITH_DEVICES if assignment.devices else IDLE_SECONDS
         with self._lock:
-            self._kept = (workload.hex(), performer)
-            self._idle_since = monotonic()
+            self._kept = (assignment, performer)
+            self._kept_until = monotonic() + seconds
 
     def _close_when_idle(self) -> None:
         """Ray's workers outlive a run, and should not hold its data for ever."""
         while True:
-            sleep(IDLE_SECONDS / 4)
+            sleep(IDLE_SECONDS_WITH_DEVICES / 2)
             with self._lock:
-                if self._kept and monotonic() - self._idle_since > IDLE_SECONDS:
+                if self._kept and monotonic() > self._kept_until:
                     self._kept[1].close()
                     self._kept = None
 
@@ -99,7 +113,8 @@ def perform(workload: list[Any], jobs: bytes) -> Iterator[bytes]:
     """
     _accept_interrupts()
     log_forwarding.spool()  # before a child process is started, which then shares it
-    performer = _idle_performer().take(workload[0])
+    assignment = _Assignment.of_this_task(workload[0])
+    performer: Performer = _idle_performer().take(assignment) or ray.get(workload[0])()
     results: list[tuple[Any, float]] = []
     started = sent = monotonic()
     try:
@@ -126,7 +141,7 @@ def perform(workload: list[Any], jobs: bytes) -> Iterator[bytes]:
         performer.close()
         log_forwarding.take_records()  # they must not reach the next run
         raise
-    _idle_performer().put_back(workload[0], performer)
+    _idle_performer().put_back(assignment, performer)
     yield pickle.dumps(TaskMessage(results, log_forwarding.take_records(), is_last=True))
 
 
@@ -134,3 +149,8 @@ def perform_one(workload: list[Any], job: bytes) -> bytes:
     """The same for a single job, without the further message that a stream costs Ray."""
     (message,) = perform(workload, job)
     return message
+
+
+def perform_in_new_process(workload: list[Any], jobs: bytes) -> Iterator[bytes]:
+    """``perform`` by another name, since Ray keeps one ``max_calls`` for each function."""
+    yield from perform(workload, jobs)
