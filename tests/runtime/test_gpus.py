@@ -12,14 +12,10 @@ SOURCE = """
     CUDA = "CUDA_VISIBLE_DEVICES"
     small = ray_de.algorithm("de", population=4)
 
-    @ray.remote(num_cpus=0, num_gpus=1)
-    class Occupant:
-        def device(self):
-            return os.environ[CUDA]
-
-    def occupy():
-        occupant = Occupant.remote()
-        return ray.get(occupant.device.remote()), occupant
+    def reserve_first_free_gpu():
+        group = ray.util.placement_group([{"GPU": 1}])
+        assert group.wait(60)
+        return group
 
     def faulty(x):
         evaluation = ray_de.current_evaluation()
@@ -40,13 +36,13 @@ SOURCE = """
 
     # The run has only the GPU that no other job holds, and that changes between its generations.
     os.environ[CUDA] = "9"
-    occupants = dict([occupy(), occupy()])
-    ray.kill(occupants.pop("4"))
+    first, second = reserve_first_free_gpu(), reserve_first_free_gpu()
+    ray.util.remove_placement_group(first)
 
     def swap(result):
-        if "7" in occupants and result.nfev == 4:
-            occupants.update([occupy()])
-            ray.kill(occupants.pop("7"))
+        if result.nfev == 4:
+            reserve_first_free_gpu()
+            ray.util.remove_placement_group(second)
 
     workers = Workers(1, gpus=0.5, timeout=2, retries=1)
     with pytest.warns(ray_de.RayDEWarning, match=f"{CUDA} has changed since Ray started"):

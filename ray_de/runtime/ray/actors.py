@@ -71,6 +71,7 @@ class ActorGroups:
         self._spares = None if runs_users_code or journal else cluster.spare_actors
         self._handles: list[ActorHandle] = []
         self._actors_by_node: Counter[str] = Counter()
+        self._cpus = 0  # as last counted
         self._has_halted = False
 
     def __len__(self) -> int:

@@ -151,7 +151,8 @@ def lacks_autoscaler() -> bool:
         from ray.autoscaler.v2.sdk import get_cluster_resource_state
         from ray.autoscaler.v2.utils import is_autoscaler_v2
 
-        nodes = get_cluster_resource_state(ray._private.worker.global_worker.gcs_client).node_states
+        driver: Any = ray._private.worker.global_worker
+        nodes = get_cluster_resource_state(driver.gcs_client).node_states
         has_ids = any(node.instance_id for node in nodes)
         return is_autoscaler_v2(fetch_from_server=True) and not has_ids
     except Exception:
