@@ -73,9 +73,8 @@ class Backend:
 
         with connection.use(self.address, self.workers) as cluster:
             count = Capacity(cluster, self.workers).workers
-            is_guess = cluster.may_autoscale or not count
         batch = math.ceil((count or BATCH_WITHOUT_NODES) / config.islands.n)
-        if is_guess and _takes_batch(config):
+        if not cluster.is_embedded and _takes_batch(config):
             warn(
                 f"The cluster has room for {count} workers now, and this run takes batch={batch}, "
                 "on which its result depends. If the cluster can grow, set the workers' max_n "

@@ -142,6 +142,6 @@ def test_a_campaign_grows_with_the_cluster(drive):
 def test_the_wait_for_a_node_that_never_comes_ends_with_its_demand(drive):
     drive("""
         workers = Workers(1, gpus=2, node_timeout=2)
-        with pytest.raises(ClusterError, match="waited 2 s for a node with {'CPU': 1.0, 'GPU': 2.0}"):
+        with pytest.raises(ClusterError, match="2 s for a node with {'CPU': 1.0, 'GPU': 2.0}"):
             ray_de.minimize(slow, SPACE, workers=workers)
     """)

@@ -50,8 +50,6 @@ def test_a_function_a_program_and_a_campaign_equal_their_local_results(cluster):
             ray_de.minimize(model.loss_and_node, args=(0,), run_dir=f"function-{where}", **both)
             fun = program if where == "cluster" else lambda x: program(x)
             ray_de.minimize(fun, run_dir=f"program-{where}", **both)
-        from ray_de.runtime.ray.cluster import Cluster
-        assert not Cluster().may_autoscale
         app([*campaign, "--address", address, "--run-dir", "out"])
     """
     assert not live_nodes(cluster)[0].path(Path("model.py").absolute()).exists()

@@ -16,11 +16,10 @@ NODE = {"CPU": 8, "GPU": 2}
 
 
 class MadeUpCluster(Cluster):
-    nodes = may_autoscale = None
+    nodes = None
 
-    def __init__(self, nodes, may_autoscale=True):
-        super().__init__()
-        self.may_autoscale = may_autoscale
+    def __init__(self, nodes, machine_cpus=None):
+        super().__init__(machine_cpus)
         self.resize(nodes)
 
     def resize(self, nodes):
@@ -38,7 +37,7 @@ def set_clock(monkeypatch, seconds):
 
 
 @pytest.mark.parametrize(
-    ("workers", "running", "with_autoscaler"),
+    ("workers", "running", "in_flight"),
     [
         (Workers(-1), 8, 16),
         (Workers(3), 3, 3),
@@ -50,11 +49,11 @@ def set_clock(monkeypatch, seconds):
         (Workers(50, asynchronous=True), 8, 9),
     ],
 )
-def test_tasks_wait_only_where_an_autoscaler_may_see_them(workers, running, with_autoscaler):
-    fixed = Capacity(MadeUpCluster(1, may_autoscale=False), workers)
-    assert (fixed.tasks, fixed.workers) == (running, running)
-    growing = Capacity(MadeUpCluster(1), workers)
-    assert (growing.tasks, growing.workers) == (with_autoscaler, running)
+def test_tasks_wait_on_any_ray_but_the_embedded_one(workers, running, in_flight):
+    embedded = Capacity(MadeUpCluster(1, machine_cpus=8), workers)
+    assert (embedded.tasks, embedded.workers) == (running, running)
+    joined = Capacity(MadeUpCluster(1), workers)
+    assert (joined.tasks, joined.workers) == (in_flight, running)
 
 
 def test_many_asynchronous_trials_wait_only_while_the_cluster_grows(monkeypatch):
@@ -74,11 +73,11 @@ def test_each_wait_for_a_node_has_its_own_warning_and_time(monkeypatch):
         cluster.resize(nodes)
         return capacity.tasks
 
-    cluster = MadeUpCluster(0, may_autoscale=False)
+    cluster = MadeUpCluster(0)
     capacity = Capacity(cluster, Workers(-1, gpus=1, node_timeout=10))
     with pytest.warns(RayDEWarning, match="No node has {'CPU': 1.0, 'GPU': 1.0}") as warnings:
         tasks = [tasks_at(*each) for each in [(0, 0), (9, 0), (20, 1), (30, 0), (39, 0)]]
-    assert (tasks, len(warnings)) == ([1, 1, 2, 1, 1], 2)
+    assert (tasks, len(warnings)) == ([1, 1, 4, 1, 1], 2)
     with pytest.raises(ClusterError, match=r"waited 10 s .* more than {'CPU': 0, 'GPU': 0}"):
         tasks_at(41, 0)
 

@@ -4,7 +4,6 @@ import math
 import threading
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
 from time import monotonic, sleep
 from typing import Any
@@ -45,10 +44,6 @@ class Cluster:
     @property
     def is_embedded(self) -> bool:
         return self.machine_cpus is not None
-
-    @cached_property
-    def may_autoscale(self) -> bool:
-        return not (self.is_embedded or private.lacks_autoscaler())
 
     @property
     def nodes(self) -> dict[str, Resources]:
@@ -132,8 +127,8 @@ def _most_of(demand: Resources, cluster: Cluster) -> Resources:
 class Capacity:
     """How many tasks to keep in flight. A demand that the embedded Ray cannot meet is refused.
 
-    An autoscaler adds nodes only for tasks that wait, and does not tell how many it may add. So a
-    cluster that may have one is given more tasks than it has room for.
+    Ray does not tell whether a cluster has an autoscaler, and an autoscaler adds nodes only for
+    tasks that wait. So any other Ray is given more tasks than it has room for.
 
     Attributes:
         workers: How many of the tasks can run on the nodes that were last seen.
@@ -179,7 +174,7 @@ class Capacity:
             self._growing_until = monotonic() + GROWING_SECONDS
         self._fitting = fitting
         self.workers = self._count_workers()
-        self._tasks = max(self.workers + self._count_waiting(), 1)
+        self._tasks = self.workers + self._count_waiting()
         self._wait.check(has_node=fitting > 0)
 
     def _count_workers(self) -> int:
@@ -190,7 +185,7 @@ class Capacity:
 
     def _count_waiting(self) -> int:
         """How many tasks to submit beyond those that can run."""
-        if not self._cluster.may_autoscale or self.workers < self._fitting:
+        if self._cluster.is_embedded or self.workers < self._fitting:
             return 0
         wanted = self._limit - self.workers if self._limit else max(self.workers, 1)
         is_steady = self.workers and monotonic() > self._growing_until
@@ -222,7 +217,7 @@ class CpuRequest:
 
     def __init__(self, cluster: Cluster, cpus: int) -> None:
         self._cluster = cluster
-        self._wanted = cpus if cluster.may_autoscale else 0
+        self._wanted = 0 if cluster.is_embedded else cpus
         self._group: PlacementGroup | None = None
         self._cpus_seen: int | None = None
 

@@ -141,24 +141,6 @@ def _own_node() -> Any:
     return ray._private.worker._global_node
 
 
-def lacks_autoscaler() -> bool:
-    """Whether it is certain that no autoscaler can add nodes.
-
-    The second version of Ray's autoscaler knows each node by an instance id. Of the first version,
-    and of a Ray in which these calls fail, nothing can be told.
-    """
-    try:
-        from ray.autoscaler.v2.sdk import get_cluster_resource_state
-        from ray.autoscaler.v2.utils import is_autoscaler_v2
-
-        driver: Any = ray._private.worker.global_worker
-        nodes = get_cluster_resource_state(driver.gcs_client).node_states
-        has_ids = any(node.instance_id for node in nodes)
-        return is_autoscaler_v2(fetch_from_server=True) and not has_ids
-    except Exception:
-        return False
-
-
 def device_variable(resource: str) -> str | None:
     """The environment variable in which Ray names a task's devices of this kind, if it has one."""
     manager = accelerators.get_accelerator_manager_for_resource(resource)
