@@ -31,7 +31,15 @@ RUN_TABLES = (
     "diagnostics",
 )
 _PROBLEM_OPTIONS = ("dim", "noise", "confine", "bias", "instance", "data")
-_COMMAND_OPTIONS = ("templates", "files", "value", "value_function", "keep", "keep_bytes")
+_COMMAND_OPTIONS = (
+    "templates",
+    "files",
+    "value",
+    "value_function",
+    "keep",
+    "keep_bytes",
+    "scratch",
+)
 _CONSTRAINT_KEYS = ("constraints", "equality_tolerance")
 _OBJECTIVE_KEYS = {  # for each kind of objective
     "problem": ("problem", *_PROBLEM_OPTIONS, *_CONSTRAINT_KEYS),

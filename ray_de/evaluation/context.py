@@ -1,10 +1,11 @@
 """What an objective can learn about the evaluation that it is in."""
 
 import hashlib
-import shutil
-import tempfile
 from contextvars import ContextVar
 from pathlib import Path
+
+from ray_de.evaluation import folders
+from ray_de.evaluation.folders import AttemptFolder
 
 
 class EvaluationContext:
@@ -17,7 +18,7 @@ class EvaluationContext:
 
     __slots__ = ("_folder", "_given_folder", "_is_signalled", "_key", "attempt", "id")
 
-    def __init__(self, key: int, attempt: int = 1, folder: Path | None = None) -> None:
+    def __init__(self, key: int, attempt: int = 1, folder: AttemptFolder | None = None) -> None:
         """A given ``folder`` is its supervisor's to remove. Otherwise it makes its own."""
         self.id = 0
         self.attempt = attempt
@@ -35,14 +36,23 @@ class EvaluationContext:
     @property
     def workdir(self) -> Path:
         """An empty folder for this attempt alone, which is removed afterwards."""
+        return self._workdir_in(None)
+
+    def _workdir_in(self, scratch: Path | None) -> Path:
+        """The attempt's folder, which must be in ``scratch`` if that is given."""
         if self._folder is None:
-            self._folder = self._given_folder or Path(tempfile.mkdtemp(prefix="ray-de-"))
-            self._folder.mkdir(exist_ok=True)
+            make = self._given_folder.make if self._given_folder else folders.make_temporary
+            self._folder = make(scratch)
+        elif scratch and not self._folder.parent.samefile(scratch):
+            raise ValueError(
+                f"scratch: this evaluation already has a folder outside {scratch}. Give all its "
+                "commands the same scratch, and use its workdir only after the first of them"
+            )
         return self._folder
 
     def _end(self) -> None:
         if self._folder and not self._given_folder:
-            shutil.rmtree(self._folder, ignore_errors=True)
+            folders.remove(self._folder)
         self._folder = None
 
 

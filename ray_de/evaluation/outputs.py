@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import shutil
 import signal
 import stat
 from pathlib import Path
@@ -75,18 +74,6 @@ def _file_sizes(folder: Path) -> dict[Path, int]:
                 if stat.S_ISREG(status.st_mode):
                     sizes[path] = status.st_size
     return sizes
-
-
-def remove(folder: Path) -> None:
-    """Remove a folder, even if the evaluation made parts of it read-only."""
-    if not folder.exists():
-        return
-    for root, folders, _ in os.walk(folder):
-        for path in (Path(root, name) for name in folders):
-            if not path.is_symlink():
-                with contextlib.suppress(OSError):
-                    path.chmod(0o700)
-    shutil.rmtree(folder, ignore_errors=True)
 
 
 def how_it_ended(code: int) -> str:

@@ -1,8 +1,8 @@
-"""A real SLURM of two nodes, with a private configuration, in network namespaces."""
+"""A real SLURM of two nodes with pretend GPUs, privately configured, in network namespaces."""
 
 import contextlib
 import os
-import socket
+import stat
 import subprocess
 import sys
 import tempfile
@@ -18,7 +18,7 @@ FINAL_STATES = {"COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "NODE_FAIL"}
 # Nothing holds a job to its share of a node's eight CPUs, so the job has to do that itself.
 CONFIGURATION = """
 ClusterName=test
-SlurmctldHost={controller}(10.213.0.1)
+SlurmctldHost=n1(10.213.0.1)
 SlurmUser=root
 AuthInfo=socket={folder}/munge,cred_expire=10
 StateSaveLocation={folder}/state
@@ -33,8 +33,9 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SchedulerParameters=sched_interval=2
 SlurmdParameters=config_overrides
-NodeName=n1 NodeAddr=10.213.0.1 CPUs=8
-NodeName=n2 NodeAddr=10.213.0.2 CPUs=8
+GresTypes=gpu
+NodeName=n1 NodeAddr=10.213.0.1 CPUs=8 Gres=gpu:2
+NodeName=n2 NodeAddr=10.213.0.2 CPUs=8 Gres=gpu:2
 PartitionName=all Nodes=ALL Default=YES
 """
 
@@ -46,6 +47,8 @@ class Slurm:
         self.folder = folder
         self.hosts = hosts
         self.environment = os.environ | {
+            "OMPI_ALLOW_RUN_AS_ROOT": "1",
+            "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
             "SLURM_CONF": f"{folder}/slurm.conf",
             "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}:/usr/sbin",
         }
@@ -62,6 +65,11 @@ class Slurm:
             "sbatch", "--parsable", "--output=log", export, *options, script, *arguments
         )
 
+    def steps(self, job):
+        """The ids of the steps that srun has running in a job."""
+        steps = self.run("squeue", "-h", "--steps", "--format=%i").split()
+        return [step for step in steps if step.startswith(f"{job}.") and "batch" not in step]
+
     def wait_for_end(self, job):
         """Wait until the job has ended, and return its state and how often it was requeued."""
 
@@ -74,8 +82,10 @@ class Slurm:
         return wait_for(ended, 420)
 
     def start_daemon(self, node, *daemon):
+        """Start a daemon under the node's own host name, by which MPI tells the nodes apart."""
+        named = ["unshare", "--uts", "sh", "-c", 'hostname "$0" && exec "$@"', node]
         with (self.folder / f"{daemon[0]}-{node}.log").open("w") as log:
-            command = self.hosts[node].command(daemon)
+            command = self.hosts[node].command([*named, *daemon])
             return subprocess.Popen(command, env=self.environment, stdout=log, stderr=log)
 
 
@@ -95,10 +105,14 @@ def private_slurm():
             switch.plug(hosts[name], ip)
         slurm = Slurm(folder, hosts)
 
-        controller = socket.gethostname().partition(".")[0]
-        (folder / "slurm.conf").write_text(
-            CONFIGURATION.format(folder=folder, controller=controller)
-        )
+        (folder / "slurm.conf").write_text(CONFIGURATION.format(folder=folder))
+        for index in range(2):  # SLURM only needs a device file, so these are like /dev/null
+            os.mknod(folder / f"gpu{index}", stat.S_IFCHR | 0o600, Path(os.devnull).stat().st_rdev)
+        (folder / "gres.conf").write_text(f"Name=gpu File={folder}/gpu[0-1]\n")
+        names = {"localhost": "127.0.0.1"} | NODES
+        (folder / "hosts").write_text("".join(f"{ip} {name}\n" for name, ip in names.items()))
+        for host in hosts.values():
+            finished(host.command(["mount", "--bind", folder / "hosts", "/etc/hosts"]))
         folder.chmod(0o755)  # munged wants its socket within everyone's reach
         (folder / "key").touch(mode=0o600)
         (folder / "key").write_bytes(os.urandom(128))

@@ -7,6 +7,7 @@ import pytest
 
 import ray_de
 from ray_de import Command
+from ray_de.cli import config
 from ray_de.evaluation.command.parsing import last_number
 from ray_de.space import Space
 
@@ -99,6 +100,30 @@ def test_a_template_keeps_its_encoding_and_line_ends(encoding):
     assert filled == "90° ±\r\nx = 3\r\n".encode(encoding)
 
 
+def test_the_folder_is_made_in_scratch_which_starts_from_the_toml_file():
+    (scratch := Path("study/shared disk").absolute()).mkdir(parents=True)
+    table = {"command": ["sh", "-c", f"pwd > '{scratch}/where'; echo 1"], "scratch": "shared disk"}
+    command = config._command(table, Path("study"))
+    assert command([0.0]) == 1
+    assert Path((scratch / "where").read_text().strip()).parent.samefile(scratch)
+    assert list(scratch.iterdir()) == [scratch / "where"]
+
+    (scratch / "where").unlink()
+    scratch.rmdir()  # as on a node that lacks the disk
+    with pytest.raises(ValueError, match="no writable folder"):
+        command([0.0])
+
+
+def test_the_commands_of_one_evaluation_share_their_folder_in_scratch():
+    mesh = Command("sh -c 'echo 7 > cells; echo 0'", scratch=".")
+    solve = Command("cat cells", scratch=".")
+    in_temporary_folder = Command("echo 0")
+    settings = {"space": [(0, 1)], "algorithm": "de", "budget": 1, "on_error": "raise"}
+    assert ray_de.minimize(lambda x: mesh(x) + solve(x), **settings).fun == 7
+    with pytest.raises(ValueError, match="already has a folder outside"):
+        ray_de.minimize(lambda x: in_temporary_folder(x) + solve(x), **settings)
+
+
 def test_a_script_is_copied_without_being_listed():
     Path("sim.sh").write_text("#!/bin/sh\necho $1")
     Path("sim.sh").chmod(0o755)
@@ -116,6 +141,8 @@ def test_a_script_is_copied_without_being_listed():
         (b"", {"argv": ["no-such-solver"]}, "no program"),
         (b"", {"files": ["gone"]}, "no file"),
         (b"", {"files": {"../up": "in.txt"}}, "outside"),
+        (b"", {"scratch": "gone"}, "scratch: .* has no writable folder .*gone"),
+        (b"", {"scratch": "in.txt"}, "no writable folder"),
         (b"", {"value": "("}, "regular expression"),
     ],
 )

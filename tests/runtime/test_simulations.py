@@ -26,6 +26,8 @@ pytestmark = SHARED_RAY
 SMALL = ray_de.algorithm("de", population=6)
 # Starts a daemon that escapes its process group and its parent, and hangs.
 HANGS = "(setsid sleep 600 & echo $! >> {pids}); echo $$ >> {pids}; echo stuck; exec sleep 600"
+# Takes a while to clean up on SIGTERM, longer than Ray-DE waits before it cancels a task again.
+CLEANS_UP = "(trap 'sleep 0.7; touch {cleaned}; exit' TERM; sleep 600 & wait) & "
 
 
 def run(fun, **settings):
@@ -84,7 +86,10 @@ def test_python_native_and_external_hangs_are_killed_with_their_descendants(tmp_
         if id_ == 1:
             ctypes.PyDLL(None).sleep(600)  # holds the interpreter's lock
         if id_ == 2:
-            subprocess.run(["sh", "-c", HANGS.format(pids=tmp_path / "pids")])
+            program = (CLEANS_UP + HANGS).format(
+                cleaned=tmp_path / "cleaned", pids=tmp_path / "pids"
+            )
+            subprocess.run(["sh", "-c", program])
         time.sleep(0.3)
         return x[0]
 
@@ -94,19 +99,27 @@ def test_python_native_and_external_hangs_are_killed_with_their_descendants(tmp_
     assert "3 failed (3 timeout)" in result.message
     assert len(pids()) == 2
     assert not any(map(is_alive, pids()))
+    assert Path("cleaned").exists()
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_no_simulator_or_folder_outlives_the_driver(number, tmp_path):
-    Path("sim.sh").write_text(f"pwd > {tmp_path}/folder; " + HANGS.format(pids=tmp_path / "pids"))
-    source = "import ray_de; ray_de.minimize(ray_de.Command('sh sim.sh'), [(0, 1)])"
+    program = (CLEANS_UP + HANGS).format(cleaned=tmp_path / "cleaned", pids=tmp_path / "pids")
+    Path("sim.sh").write_text(f"pwd > {tmp_path}/folder; {program}")
+    source = "import ray_de; ray_de.minimize(ray_de.Command('sh sim.sh', scratch='.'), [(0, 1)])"
     with running(script(source), stderr=subprocess.DEVNULL, start_new_session=True) as driver:
         wait_for(lambda: len(pids()) == 2)
         family = descendants(driver.pid)
         os.killpg(driver.pid, number) if number == signal.SIGINT else driver.kill()
         driver.wait(30)
+        folder = Path(Path("folder").read_text().strip())
+        if number == signal.SIGINT:  # then the run has waited for both
+            assert Path("cleaned").exists()
+            assert not folder.exists()
         wait_for(lambda: not any(map(is_alive, [*pids(), *family])), 30)
-    wait_for(lambda: not Path(Path("folder").read_text().strip()).exists(), 10)
+    wait_for(lambda: not folder.exists(), 10)
+    assert folder.parent.samefile(tmp_path)
+    assert Path("cleaned").exists()
 
 
 def test_only_retries_rerun_a_failure_and_they_are_free(tmp_path):
@@ -158,13 +171,14 @@ def test_a_lost_ray_worker_is_not_the_objectives_failure(tmp_path, once):
     wait_for(lambda: not any(map(is_alive, pids())), 10)
 
 
-@pytest.mark.parametrize("keep", ["best", "all"])
-def test_the_output_of_the_best_point_and_of_failures_is_kept(keep):
+@pytest.mark.parametrize(("keep", "scratch"), [("best", None), ("all", "shared disk")])
+def test_the_output_of_the_best_point_and_of_failures_is_kept(keep, scratch):
+    Path("shared disk").mkdir()
     Path("sim.sh").write_text(
         "head -c 300000 /dev/zero > field; echo $1\n"
         "case $2 in 1) kill -SEGV $$;; *[02468]) echo mesh tangled >&2; exit 3;; esac"
     )
-    command = Command("sh sim.sh {{x0}} {{id}}", keep=keep, keep_bytes=100_000)
+    command = Command("sh sim.sh {{x0}} {{id}}", keep=keep, keep_bytes=100_000, scratch=scratch)
     result = run(command, budget=60, run_dir="run")
     rows = result.evaluations.to_pylist()
     assert (rows[0]["status"], rows[0]["cause"]) == ("error", "sh exited with code 3: mesh tangled")
@@ -175,6 +189,7 @@ def test_the_output_of_the_best_point_and_of_failures_is_kept(keep):
     assert "field" in (outputs / "best/left-out.txt").read_text()
     kept = [len(list((outputs / kind).iterdir())) for kind in ("ok", "failed")]
     assert kept == ([29, 31] if keep == "all" else [1, 20])
+    assert not list(Path("shared disk").iterdir())
 
 
 def test_a_command_that_never_works_stops_the_run_with_its_own_words():

@@ -1,6 +1,5 @@
 """An external program as the objective."""
 
-import contextlib
 import hashlib
 import json
 import os
@@ -22,6 +21,7 @@ from ray_de.core.evaluations import Source
 from ray_de.core.failure import Failed, Failure
 from ray_de.core.sources import RESULT, no_result_file
 from ray_de.core.warning import warn
+from ray_de.evaluation import folders, termination
 from ray_de.evaluation.command import parsing, templates
 from ray_de.evaluation.command.input_files import InputFiles, Sources, paths_by_name
 from ray_de.evaluation.context import CURRENT, EvaluationContext
@@ -69,6 +69,9 @@ class Command:
             point and of the first failures, and "all" keeps every one.
         keep_bytes: The most bytes that are kept of one folder.
         folder: The folder that relative paths start from. By default it is the working folder.
+        scratch: An existing folder in which each evaluation's folder is made, and removed again.
+            Name one on a shared disk if the program starts processes on other nodes, as ``mpirun``
+            and ``srun`` can. By default it is the temporary folder of the evaluation's node.
     """
 
     def __init__(
@@ -81,6 +84,7 @@ class Command:
         keep: str = "best",
         keep_bytes: int = OutputPolicy().max_bytes,
         folder: str | os.PathLike[str] = ".",
+        scratch: str | os.PathLike[str] | None = None,
     ) -> None:
         with checks.error_prefix("command"):
             self.argv = _checked_argv(argv)
@@ -90,6 +94,7 @@ class Command:
                 keep_all, checks.integer("keep_bytes", keep_bytes, low=0)
             )
             base = checks.path("folder", folder)
+            self._scratch = None if scratch is None else checks.path("scratch", scratch, base)
             to_fill = paths_by_name(templates, base)
             to_copy = paths_by_name(files, base)
             to_copy |= self._unlisted_script(base, listed={*to_fill, *to_copy})
@@ -167,11 +172,11 @@ class Command:
         return self._value if callable(self._value) else None
 
     def check(self, space: Space, runs_here: bool) -> None:
-        """Refuse placeholders that the space does not have, and a program that is missing.
+        """Refuse placeholders that the space does not have, and a missing program or scratch.
 
         Args:
             space: The space that the points will come from.
-            runs_here: Whether the program will run on this machine. Only then is it looked for.
+            runs_here: Whether the program will run on this machine. Only then are they looked for.
         """
         lowest = _values_by_name(space.points(space.start_box.low[None])[0])
         examples = {name: [value] for name, value in _placeholders(lowest, seed=0, id_=0).items()}
@@ -182,6 +187,8 @@ class Command:
             used = {name for word in self.argv for name in templates.checked_names(word, examples)}
             used |= self._input_files.checked_names(examples)
             _warn_of_unused(lowest, used)
+            if runs_here and self._scratch:
+                folders.check_scratch(self._scratch)
             program = self.argv[0]
             if not runs_here or "{{" in program:
                 return
@@ -206,7 +213,9 @@ class Command:
         return {}
 
     def _run(self, point: Any, evaluation: EvaluationContext) -> Reading:
-        folder = evaluation.workdir
+        if self._scratch:
+            folders.check_scratch(self._scratch)
+        folder = evaluation._workdir_in(self._scratch)
         parameters = _values_by_name(point)
         values = _placeholders(parameters, evaluation.seed, evaluation.id)
         self._input_files.write(folder, values)
@@ -285,10 +294,27 @@ def _execute(argv: list[str], folder: Path) -> None:
     try:
         code = process.wait()
     finally:  # whatever it left running would write into the next attempt's folder
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
+        _end(process)
     if code:
         raise Failed(_failure(Path(argv[0]).name, code, folder))
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    """End a program and what it started.
+
+    What a successful one has left gets no SIGTERM, since it might print after the value.
+    """
+    groups = {process.pid}
+    try:
+        if process.returncode is None:
+            groups |= termination.groups_of_descendants(process.pid)
+        if process.returncode != 0:
+            termination.terminate(groups, lambda: any(map(termination.has_running_member, groups)))
+    finally:
+        if process.poll() is None:  # it may have started more since
+            groups |= termination.groups_of_descendants(process.pid)
+        termination.signal_groups(groups, signal.SIGKILL)
+        process.wait()
 
 
 def _failure(program: str, code: int, folder: Path) -> Failure:

@@ -1,4 +1,4 @@
-"""The parent of an objective's process, which kills all its descendants when the supervisor goes.
+"""The parent of an objective's process, which ends all its descendants when the supervisor goes.
 
 It is a process and not a thread, because native code can hold the interpreter's lock for ever. It
 imports little before it forks, and so stays small.
@@ -12,6 +12,10 @@ import shutil
 import signal
 import socket
 import sys
+from pathlib import Path
+
+from ray_de.evaluation import termination
+from ray_de.evaluation.folders import AttemptFolder
 
 PR_SET_CHILD_SUBREAPER = 36
 
@@ -37,13 +41,34 @@ def wait_for_end(worker: int, lifeline: socket.socket) -> int | None:
             return None
 
 
-def kill_descendants(worker: int) -> None:
+def has_children() -> bool:
+    """Reap the children that have ended, and say whether any is left."""
+    try:
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
+    except ChildProcessError:
+        return False
+    return True
+
+
+def terminate_descendants(worker: int) -> None:
+    """Send every descendant SIGTERM, and give them the grace period to end."""
+    others = termination.groups_of_descendants(os.getpid()) - {worker}
+    groups = [worker, *others]  # the worker first, or it would report its program's end as a crash
+
+    def is_running() -> bool:
+        # Only Linux hands orphans to this process.
+        return has_children() or any(map(termination.has_running_member, groups))
+
+    termination.terminate(groups, is_running)
+    termination.signal_groups(groups, signal.SIGKILL)
+
+
+def kill_descendants() -> None:
     """Kill every descendant, even those in sessions of their own, which this process adopts."""
     import psutil
 
     descendants = psutil.Process().children(recursive=True)
-    with contextlib.suppress(ProcessLookupError, PermissionError):
-        os.killpg(worker, signal.SIGKILL)
     while descendants:
         for process in descendants:
             with contextlib.suppress(psutil.Error):
@@ -59,7 +84,7 @@ def main(channel: int, lifeline: socket.socket, folder: str) -> None:
     Args:
         channel: The file descriptor on which the worker serves evaluations.
         lifeline: The connection to the supervisor, which is sent the worker's exit code.
-        folder: The worker's scratch folder, which is removed at the end.
+        folder: The worker's temporary folder, which is removed at the end.
     """
     if os.fork():  # Ray kills the direct children of a worker that ends, before they can tidy up
         return
@@ -75,11 +100,13 @@ def main(channel: int, lifeline: socket.socket, folder: str) -> None:
         return
     os.close(channel)
     code = wait_for_end(worker, lifeline)
-    kill_descendants(worker)
+    terminate_descendants(worker)
+    kill_descendants()
     with contextlib.suppress(OSError):
         lifeline.sendall(f"{code}\n".encode())
         while lifeline.recv(1):  # a living supervisor first takes what it wants from the folder
             pass
+    AttemptFolder(Path(folder)).remove()
     shutil.rmtree(folder, ignore_errors=True)
 
 

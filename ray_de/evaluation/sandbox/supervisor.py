@@ -6,11 +6,9 @@ import os
 import socket
 import subprocess
 import sys
-import tempfile
 from collections.abc import Generator
 from multiprocessing import Pipe
 from multiprocessing.connection import wait
-from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple, TypeVar
 
@@ -19,14 +17,14 @@ import numpy as np
 from ray_de.core.evaluations import NO_INFO, Evaluations, Points
 from ray_de.core.failure import Failure
 from ray_de.core.sources import sources_of, without_printed_values
-from ray_de.evaluation import outputs
+from ray_de.evaluation import folders, outputs, termination
+from ray_de.evaluation.folders import AttemptFolder
 from ray_de.evaluation.outputs import Output, OutputPolicy
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.evaluation.shipping.pickling import CannotShip
 
-ATTEMPT_FOLDER = "attempt"
 POLL_SECONDS = 0.1
-KILL_SECONDS = 10.0
+END_SECONDS = termination.GRACE_SECONDS + 10.0
 
 T = TypeVar("T")
 Polling = Generator[None, None, T]
@@ -54,13 +52,14 @@ class _Child:
     def __init__(self) -> None:
         self._connection, their_connection = Pipe()
         self._reaper, reapers_end = socket.socketpair()
-        self.folder = Path(tempfile.mkdtemp(prefix="ray-de-"))
+        self.folder = folders.make_temporary()
+        self.attempt_folder = AttemptFolder(self.folder)
         try:
             with their_connection, reapers_end:
                 self._start_reaper(their_connection.fileno(), reapers_end.fileno())
         except BaseException:  # such as the task's cancellation; nobody else has this child yet
             self.release()
-            outputs.remove(self.folder)
+            folders.remove(self.folder)
             raise
 
     @property
@@ -84,7 +83,7 @@ class _Child:
         raise _ChildDied if ready else TimeoutError
 
     def end(self, dying: bool) -> str:
-        """Kill it and all that it started. Returns how it ended, in words.
+        """End it and all that it started. Returns how it ended, in words.
 
         One that is ``dying`` anyway is given time to do so with its own exit code.
         """
@@ -92,9 +91,10 @@ class _Child:
         with contextlib.suppress(OSError):
             if not wait([self._reaper], 1.0 if dying else 0):
                 self._reaper.sendall(b"!")
-            self._reaper.settimeout(KILL_SECONDS)
+            self._connection.close()  # which ends an idle one that handles SIGTERM itself
+            self._reaper.settimeout(END_SECONDS)
             # Left unread: a task that is cancelled just here ends its child again, and would wait.
-            code = self._reaper.recv(64, socket.MSG_PEEK).strip()
+            code = termination.uninterrupted(lambda: self._reaper.recv(64, socket.MSG_PEEK)).strip()
         if not code.lstrip(b"-").isdigit():
             return "was lost"
         return outputs.how_it_ended(int(code))
@@ -144,7 +144,7 @@ class Supervisor:
             seconds += float(np.sum(evaluation.seconds))
             score = outputs.score_of(evaluation, settings.sign)
             is_last = score is not None or evaluation.n_skipped or attempt > settings.retries
-            folder = child.folder / ATTEMPT_FOLDER
+            folder = child.attempt_folder.path
             policy = settings.outputs
             if not needs_result_file and "file" in sources_of([evaluation]):
                 best = (math.inf, math.inf)  # the run's may be a printed number, to be withdrawn
@@ -152,7 +152,7 @@ class Supervisor:
                 failure = evaluation.info.get(id_, NO_INFO).failure
                 files = outputs.read_files(folder, policy.max_bytes)
                 output = Output(id_, score, files, failure.cause if failure else "")
-            outputs.remove(folder)
+            child.attempt_folder.remove()
             if not survived:
                 self._release()
             if is_last:
@@ -164,11 +164,14 @@ class Supervisor:
 
     def close(self) -> None:
         """End the child, if there is one."""
-        try:
-            if self._child:
-                self._child.end(dying=False)
-        finally:  # even if the task is cancelled meanwhile
-            self._release()
+        child, self._child = self._child, None
+        if child is None:
+            return
+        with contextlib.ExitStack() as afterwards:  # even if the task is cancelled meanwhile
+            afterwards.callback(child.release)
+            # A batch job may end with the run, before the reaper has tidied a shared disk.
+            afterwards.callback(termination.uninterrupted, child.attempt_folder.remove)
+            child.end(dying=False)
 
     def _release(self) -> None:
         child, self._child = self._child, None
@@ -182,7 +185,7 @@ class Supervisor:
         timeout = self._settings.timeout
         start = perf_counter()
         try:
-            message = (point, attempt, child.folder / ATTEMPT_FOLDER)
+            message = (point, attempt, child.attempt_folder)
             answer = yield from child.exchange(message, timeout)
             if isinstance(answer, CannotShip):
                 raise answer

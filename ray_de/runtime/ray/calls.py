@@ -8,10 +8,12 @@ from ray import exceptions
 
 from ray_de.core.failure import ClusterError
 from ray_de.evaluation.shipping.pickling import CannotShip
+from ray_de.evaluation.termination import GRACE_SECONDS
 from ray_de.runtime.ray import private
 
-CANCEL_SECONDS = 3.0
-CANCEL_ATTEMPTS = 6
+CANCEL_SECONDS = GRACE_SECONDS + 2.0  # a task ends only after its programs have
+CANCEL_ATTEMPTS = 14
+KILL_SECONDS = 3.0
 
 _LOSSES = (
     exceptions.WorkerCrashedError,
@@ -71,4 +73,4 @@ def kill(actors: list[Any]) -> None:
     """Kill actors, without waiting for ever for a head that the same signal has ended."""
     killing = threading.Thread(target=lambda: list(map(ray.kill, actors)), daemon=True)
     killing.start()
-    killing.join(CANCEL_SECONDS + len(actors) / 100)
+    killing.join(KILL_SECONDS + len(actors) / 100)

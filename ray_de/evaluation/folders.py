@@ -1,0 +1,63 @@
+"""The folders in which evaluations run."""
+
+import contextlib
+import os
+import shutil
+import socket
+import tempfile
+import uuid
+from pathlib import Path
+from typing import NamedTuple
+
+PREFIX = "ray-de-"
+
+
+class AttemptFolder(NamedTuple):
+    """The folder of a supervised attempt, which the objective's process makes if it needs one.
+
+    It is in ``home``, or in a scratch folder with a link to it in ``home``. So the supervisor and
+    the reaper find it, whenever that process ends.
+    """
+
+    home: Path
+
+    @property
+    def path(self) -> Path:
+        return self._link.readlink() if self._link.is_symlink() else self.home / "attempt"
+
+    def make(self, scratch: Path | None) -> Path:
+        if scratch and not self._link.is_symlink():
+            self._link.symlink_to(scratch / f"{PREFIX}{uuid.uuid4().hex}")
+        self.path.mkdir(mode=0o700, exist_ok=True)
+        return self.path
+
+    def remove(self) -> None:
+        remove(self.path)
+        self._link.unlink(missing_ok=True)
+
+    @property
+    def _link(self) -> Path:
+        return self.home / "in-scratch"
+
+
+def make_temporary(parent: Path | None = None) -> Path:
+    """Make a private folder, by default in this machine's temporary folder."""
+    return Path(tempfile.mkdtemp(prefix=PREFIX, dir=parent))
+
+
+def check_scratch(scratch: Path) -> None:
+    """Raise ValueError unless this machine can make folders in ``scratch``."""
+    if not (scratch.is_dir() and os.access(scratch, os.W_OK | os.X_OK)):
+        raise ValueError(f"scratch: {socket.gethostname()} has no writable folder {scratch}")
+
+
+def remove(folder: Path) -> None:
+    """Remove a folder, even if the evaluation made parts of it read-only."""
+    if not folder.exists():
+        return
+    for root, folders, _ in os.walk(folder):
+        for path in (Path(root, name) for name in folders):
+            if not path.is_symlink():
+                with contextlib.suppress(OSError):
+                    path.chmod(0o700)
+    shutil.rmtree(folder, ignore_errors=True)
