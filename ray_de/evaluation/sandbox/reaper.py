@@ -98,6 +98,7 @@ def main(channel: int, lifeline: socket.socket, folder: str) -> None:
 
         serve(channel)
         return
+    os.setpgid(worker, worker)  # here too, as it may have to end before it has done that itself
     os.close(channel)
     code = wait_for_end(worker, lifeline)
     terminate_descendants(worker)
