@@ -107,14 +107,15 @@ def run_ray(ip: str, token_file: Path, options: list[str]) -> None:
 
     from ray_de.runtime.ray import private
 
-    # Ray's helper processes would look for their address towards a public DNS server.
-    os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
-    with (
-        private.at_address(ip),
-        private.without_dashboard(),
-        private.without_client_server(),  # one more port, which nothing uses
-        private.without_sigterm_handler(),  # Ray's would wait 30 s, and then fail
-    ):
+    with contextlib.ExitStack() as patches:
+        try:
+            private.require_token()
+            patches.enter_context(private.at_address(ip))
+            patches.enter_context(private.without_dashboard())
+            patches.enter_context(private.without_client_server())  # a port that nothing uses
+        except private.UnsupportedRay as error:
+            sys.exit(str(error))
+        patches.enter_context(private.without_sigterm_handler())  # Ray's waits 30 s, and fails
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
         start(["--block", f"--node-ip-address={ip}", *options])

@@ -14,6 +14,7 @@ from ray_de.campaign.solvers import count_solvers, make_solvers
 from ray_de.campaign.tracker import CampaignTracker
 from ray_de.core import checks, limits
 from ray_de.runtime.backend import Backend
+from ray_de.runtime.ray.jobs import warn_of_results_in_cache
 from ray_de.settings import Diagnostics, Tracking, Workers
 from ray_de.store import layout
 from ray_de.store.status import StatusFile, stored_pace
@@ -147,6 +148,7 @@ class Campaign:
         tracking = Tracking.parse(tracking)
         progress = is_interactive() if progress is None else checks.boolean("progress", progress)
         checks.boolean("report", report)
+        warn_of_results_in_cache(path, tracking)
         jobs = self._plan.jobs(self.runs)
         with contextlib.ExitStack() as stack:
             with checks.error_prefix("run_dir"):

@@ -3,10 +3,15 @@
 A *pack* is eight doubles as one value, which a kernel can keep in SIMD registers. The compiler
 vectorises only innermost loops, so a sum over an outer loop would go through memory. LLVM splits
 a pack into whatever registers the CPU has.
+
+If Numba's cache has changed, kernels are compiled in each process, with a warning. If its code
+generation has, the kernels that use packs raise an error that says so.
 """
 
 import contextlib
+import functools
 import hashlib
+import inspect
 import os
 import pickle
 import zlib
@@ -19,13 +24,20 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, serialize
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.extending import intrinsic, models, register_model
+
+from ray_de.core.warning import warn
+
+try:
+    from numba.core import serialize
+    from numba.core.caching import FunctionCache
+    from numba.core.runtime import rtsys
+except ImportError:
+    FunctionCache = object  # which lacks all that ``_has_known_cache`` looks for
 
 PACK_WIDTH = 8
 
+_REMEDY = "Install the Numba that Ray-DE's constraints.txt names, or a newer Ray-DE."
 _PACKAGE = Path(__file__).parents[1]
 _VECTOR = ir.VectorType(ir.DoubleType(), PACK_WIDTH)
 
@@ -88,7 +100,8 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file = _CacheFiles(self.cache_path, self._impl.filename_base)
+        del self._cache_file  # fails if Numba keeps its own files elsewhere, and would use them
+        self._cache_file: Any = _CacheFiles(self.cache_path, self._impl.filename_base)
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         # Numba would first load the whole compiler, which takes a second in every process.
@@ -101,11 +114,41 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
             self._save_overload(signature, compiled)
 
 
+@functools.cache
+def _has_known_cache() -> bool:
+    """Whether the functions that ``_KernelCache`` replaces or calls take the same arguments."""
+    try:
+        for name in ("load_overload", "_load_overload", "save_overload", "_save_overload"):
+            if len(inspect.signature(getattr(FunctionCache, name)).parameters) != 3:
+                return False
+        inspect.signature(rtsys.initialize).bind("context")
+        inspect.signature(serialize.dumps).bind("data")
+    except (AttributeError, TypeError):
+        return False
+    return True
+
+
+@functools.cache  # once is enough
+def _warn_of_unknown_cache() -> None:
+    warn(
+        f"Ray-DE does not know the cache of Numba {numba.__version__}, so each process compiles "
+        f"its kernels anew, which takes seconds. {_REMEDY}"
+    )
+
+
 def cache_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
     """Keep a kernel's compiled code on disk, if there is anywhere to write."""
-    if _PACKAGE.is_dir():  # the digest does not cover the files of a zip archive
-        with contextlib.suppress(RuntimeError, OSError):
-            dispatcher._cache = _KernelCache(function)
+    if not _PACKAGE.is_dir():  # the digest does not cover the files of a zip archive
+        return
+    if not (_has_known_cache() and hasattr(dispatcher, "_cache")):
+        _warn_of_unknown_cache()
+        return
+    try:
+        dispatcher._cache = _KernelCache(function)
+    except (RuntimeError, OSError):  # there is nowhere to write
+        pass
+    except (AttributeError, TypeError):
+        _warn_of_unknown_cache()
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -134,8 +177,15 @@ register_model(_Pack)(lambda manager, kind: models.PrimitiveModel(manager, kind,
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, first: Any) -> Any:
-    array = context.make_array(kind)(context, builder, array)
-    cell = cgutils.get_item_pointer(context, builder, kind, array, [row, first])
+    try:
+        from numba.core.cgutils import get_item_pointer
+
+        array = context.make_array(kind)(context, builder, array)
+        cell = get_item_pointer(context, builder, kind, array, [row, first])
+    except (ImportError, AttributeError, TypeError) as error:
+        raise RuntimeError(
+            f"Numba {numba.__version__} cannot compile the rotated problems ({error}). {_REMEDY}"
+        ) from error
     return builder.bitcast(cell, _VECTOR.as_pointer())
 
 
@@ -175,7 +225,7 @@ def multiply_add_pack(typing_context: Any, factor: Any, pack: Any, total: Any) -
         for lane in range(PACK_WIDTH):
             factors = builder.insert_element(factors, arguments[0], ir.IntType(32)(lane))
         kind, name = ir.FunctionType(_VECTOR, [_VECTOR] * 3), f"llvm.fmuladd.v{PACK_WIDTH}f64"
-        fused = cgutils.get_or_insert_function(builder.module, kind, name)
+        fused = builder.module.declare_intrinsic(name, fnty=kind)
         return builder.call(fused, [factors, *arguments[1:]])
 
     return _PACK(types.float64, _PACK, _PACK), generate

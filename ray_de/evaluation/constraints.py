@@ -12,6 +12,7 @@ from ray_de.core.arrays import Floats
 from ray_de.core.box import LinearConstraints
 from ray_de.core.evaluations import EvaluationInfo
 from ray_de.core.failure import Failed, Failure
+from ray_de.core.sums import plain_sum
 from ray_de.core.warning import warn
 from ray_de.evaluation.units import without_units
 from ray_de.space import Space
@@ -92,7 +93,7 @@ def screen(constraints: Iterable[Constraint], space: Space, x: Floats) -> Screen
         }
     except (Exception, SystemExit) as error:
         return Screening(refusal=EvaluationInfo(Failure.raised(error)))
-    if violation := sum(result.kept_violation for result in results.values()):
+    if violation := plain_sum(result.kept_violation for result in results.values()):
         return Screening(refusal=EvaluationInfo(violation=violation, skipped=True))
     return Screening(results)
 

@@ -15,6 +15,7 @@ from ray_de.core.arrays import Floats
 from ray_de.core.evaluations import NO_INFO, EvaluationInfo, Source
 from ray_de.core.failure import Failed, Failure
 from ray_de.core.outcome import Outcome
+from ray_de.core.sums import plain_sum
 from ray_de.evaluation.constraints import ConstraintValues, read_constraint
 from ray_de.evaluation.residuals import read_residuals, split_residuals
 from ray_de.evaluation.units import unit_of, without_units
@@ -89,7 +90,7 @@ def read_outcome(
         has_info = extras or residuals is not None
         return value, EvaluationInfo(extras=extras, residuals=residuals) if has_info else None
     signed = [number for result in results for number in result.signed]
-    violation = sum([result.violation for result in results])
+    violation = plain_sum([result.violation for result in results])
     return value, EvaluationInfo(
         violation=violation, extras=extras, constraints=signed, residuals=residuals
     )

@@ -12,6 +12,7 @@ import numpy as np
 from ray_de.core import ordering
 from ray_de.core.arrays import Floats
 from ray_de.core.linalg import dot, norm, product
+from ray_de.core.sums import plain_sum
 from ray_de.portfolio.restarting import ROUNDING, RestartingSearcher, StartInfo
 from ray_de.portfolio.unit_cube import off_the_ends
 
@@ -100,7 +101,7 @@ class BFGS(RestartingSearcher):
         else:
             goes_on = self._search_line(costs)
         lag = self.cost - self.standing.best.feasible_cost
-        is_left_behind = len(self.gains) > 2 and sum(self.gains[-3:]) < MIN_CATCH_UP * lag
+        is_left_behind = len(self.gains) > 2 and plain_sum(self.gains[-3:]) < MIN_CATCH_UP * lag
         if goes_on and not is_left_behind:
             return None
         if len(self.gains) <= 3 and not is_left_behind:  # noise or a plateau

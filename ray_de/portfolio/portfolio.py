@@ -10,6 +10,7 @@ from ray_de.core import ordering
 from ray_de.core.arrays import Floats, Ints
 from ray_de.core.ordering import BestPoint, ScoredEvaluations
 from ray_de.core.searcher import Candidates, Members, Migrant, Searcher, checked_candidates
+from ray_de.core.sums import plain_sum
 from ray_de.de.algorithm import DifferentialEvolution, exactly
 from ray_de.de.population import Trials
 from ray_de.portfolio.columns import DE, found_best, share
@@ -224,7 +225,7 @@ class Portfolio(Searcher):
         allocation = self.allocations[name]
         # Leave out those that claim more than the whole, since they end early.
         claims = [each for other, each in self.allocations.items() if self._takes_part(other)]
-        total = sum(each.share * each.trust for each in claims if each.share < 1) or 1
+        total = plain_sum(each.share * each.trust for each in claims if each.share < 1) or 1
         left = self.context.budget * (1 - self.de.population.progress)
         return left * min(allocation.share * allocation.trust / total, 1)
 

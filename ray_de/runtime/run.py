@@ -21,6 +21,7 @@ from ray_de.runtime.backend import Backend, RunSinks
 from ray_de.runtime.coordinator import Coordinator
 from ray_de.runtime.early_warnings import EarlyWarnings
 from ray_de.runtime.group import GroupSetup, ResumeState
+from ray_de.runtime.ray.jobs import warn_of_results_in_cache
 from ray_de.runtime.signals import StopRequest, deferred_signals
 from ray_de.runtime.value_source import ValueSource
 from ray_de.settings import Tracking
@@ -80,6 +81,7 @@ class Run:
         self, stack: contextlib.ExitStack, stop_request: StopRequest
     ) -> Coordinator | Result:
         """Open the directory, the views and the back end. Ctrl-C meanwhile gives a result."""
+        warn_of_results_in_cache(self.run_dir, self.tracking)
         if self.x0_run_dir:
             warn_of_other_objective(layout.read_manifest(self.x0_run_dir), self._settings)
         writer, checkpoint, resume = None, None, ResumeState()

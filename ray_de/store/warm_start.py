@@ -17,6 +17,7 @@ from ray_de.columns import EVALUATIONS, column_of, is_json_coded
 from ray_de.core import checks
 from ray_de.core.evaluations import SKIPPED
 from ray_de.core.failure import Status
+from ray_de.core.sums import plain_sum
 from ray_de.core.warning import warn
 from ray_de.evaluation.command.templates import as_text
 from ray_de.evaluation.constraints import Constraint, constraint_values
@@ -49,7 +50,7 @@ def start_from(x0: Any, space: Space, constraints: Sequence[Constraint] = ()) ->
     for row in np.flatnonzero(~np.isnan(start.values)):
         try:
             results = constraint_values(constraints, space, start.x[row])
-            amount = sum(result.violation for result in results)
+            amount = plain_sum(result.violation for result in results)
             start.violations[row] = max(start.violations[row], amount)
         except Exception:  # evaluated afresh, its failure is recorded like any other
             start.values[row] = math.nan

@@ -23,7 +23,7 @@ def answer():
 def package():
     Path("ray_de/core").mkdir(parents=True)
     Path("ray_de/__init__.py").touch()
-    for name in ("kernels.py", "numba_internals.py"):
+    for name in ("kernels.py", "numba_internals.py", "warning.py"):
         shutil.copy(ROOT / "ray_de/core" / name, "ray_de/core")
     Path("ray_de/caller.py").write_text(CALLER)
     CALLEE.write_text("from ray_de.core.kernels import inline\nconstant = inline(lambda: 1)\n")

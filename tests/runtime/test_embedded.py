@@ -5,9 +5,11 @@ import os
 import re
 import shutil
 import subprocess
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+from packaging.version import Version
 
 from tests.runtime.heads import ray_head
 from tests.support import descendants, finished, is_alive, running, script, wait_for
@@ -31,6 +33,13 @@ def can_trace_in_isolation():
     )
 
 
+def without_port_probes(calls):
+    """Older Rays find a free port by binding it on all addresses, and do not listen there."""
+    by_thread = sorted(calls.splitlines(keepends=True), key=lambda line: line.split()[0])
+    probe = r'(?m)^(\d+) +bind\((\d+),.*"0\.0\.0\.0".* = 0\n(?!\1 +listen\(\2,)'
+    return re.sub(probe, "", "".join(by_thread))
+
+
 @pytest.mark.skipif(not can_trace_in_isolation(), reason="needs root, iproute2 and strace")
 def test_with_ray_imported_first_nothing_listens_or_calls_outside():
     source = """
@@ -41,9 +50,11 @@ def test_with_ray_imported_first_nothing_listens_or_calls_outside():
         assert result.fun == 1
         assert not {"HOME", "RAY_AUTH_TOKEN"} & dict(os.environ.items() - before.items()).keys()
     """
-    trace = ["strace", "-f", "--seccomp-bpf", "-o", "trace", "-e", "trace=bind,connect,sendto"]
+    trace = ["strace", "-f", "--seccomp-bpf", "-o", "trace", "--trace=bind,listen,connect,sendto"]
     finished(["unshare", "--net", "sh", "-ec", ISOLATED, "sh", *trace, *script(source)])
     calls = Path("trace").read_text()
+    if Version(version("ray")) < Version("2.61"):
+        calls = without_port_probes(calls)
     addresses = set(re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"(.*?)"', calls))
     assert addresses
     assert addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}

@@ -10,13 +10,14 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from ray_de.core.warning import warn
 from ray_de.evaluation.shipping.file_bundle import FileBundle
 from ray_de.evaluation.shipping.log_forwarding import LoggingSettings
 from ray_de.evaluation.shipping.module_state import PickleWithModules
 from ray_de.evaluation.shipping.pickling import CannotShip, local_path
 from ray_de.evaluation.shipping.ray_guard import REFUSAL, RayGuard
 
-_preparation_data = multiprocessing.spawn.get_preparation_data
+_preparation_data: Any = getattr(multiprocessing.spawn, "get_preparation_data", None)
 _replaced_variables: dict[str, str | None] = {}  # as this process had them at first
 
 
@@ -52,6 +53,11 @@ class Payload:
                 f"the objective or its args cannot be pickled for Ray ({error}). Open files, locks "
                 'and connections inside the objective, or use backend="local" without workers'
             ) from None
+        if not _preparation_data:
+            warn(
+                "This Python has no multiprocessing.spawn.get_preparation_data. If the objective "
+                "spawns a pool of processes, define their functions in a module, not in the script."
+            )
         import_path = [str(Path(entry).absolute()) for entry in sys.path]
         return cls(pickled, import_path, str(Path.cwd()), LoggingSettings.current())
 
@@ -98,7 +104,12 @@ class Payload:
         vars(script).update(script_definitions)
         sys.modules["__main__"] = script
         extra = {"ray_de": _UnpackedOnArrival(replace(self, environment={}))}
-        multiprocessing.spawn.get_preparation_data = lambda name: _preparation_data(name) | extra
+
+        def with_payload(*args: Any, **options: Any) -> Any:
+            return _preparation_data(*args, **options) | extra
+
+        if _preparation_data:
+            multiprocessing.spawn.get_preparation_data = with_payload
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,14 @@ class RayGuard:
         return spec  # type: ignore[no-any-return]
 
     def _disarm(self, ray: Any) -> None:
-        ray.init = self._refuse
+        """Replace ``init`` in all of Ray's modules, from whichever its automatic start takes it."""
+        init = ray.init
+        for name, module in list(sys.modules.items()):
+            if (
+                name.partition(".")[0] == "ray"
+                and getattr(module, "__dict__", {}).get("init") is init
+            ):
+                vars(module)["init"] = self._refuse
 
     def _refuse(self, *args: object, **options: object) -> NoReturn:
         self.has_refused = True

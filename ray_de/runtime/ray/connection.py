@@ -13,7 +13,7 @@ from ray_de.core.warning import warn
 from ray_de.runtime.ray import private
 from ray_de.runtime.ray.cluster import Cluster
 from ray_de.runtime.ray.embedded import EmbeddedRay
-from ray_de.runtime.ray.joining import join
+from ray_de.runtime.ray.joining import ON_A_NODE, join
 from ray_de.settings import Workers
 
 
@@ -42,6 +42,11 @@ class _Connection:
     @contextlib.contextmanager
     def use(self, address: str | None, workers: Workers) -> Iterator[Cluster]:
         """The cluster for one run or campaign, which is started or joined if need be."""
+        if workers.n and private.is_client():  # it cannot stream a task's results
+            raise ValueError(
+                "workers and campaigns cannot run through Ray Client (ray://). "
+                f"In place of that connection, {ON_A_NODE}"
+            )
         asked = math.ceil(workers.n * workers.cpus)
         with self._lock:
             self._ensure(address, int(min(asked, _allocated_cpus())))

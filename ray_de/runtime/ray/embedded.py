@@ -43,19 +43,13 @@ class EmbeddedRay:
             "RAY_worker_maximum_startup_concurrency": str(cpus),  # or it warns of so many
         }
         with (
-            private.environment(NO_TELEMETRY | token | workers),
+            private.environment(NO_TELEMETRY | token | workers | _short_temp_dir()),
             private.on_loopback(),
             private.without_dashboard(),
             private.without_autoscaler(),
         ):
-            private.reread_credentials()
-            ray.init(
-                "local",
-                num_cpus=cpus,
-                include_dashboard=False,
-                logging_level=logging.ERROR,
-                **private.temp_dir_option(_short_temp_dir()),
-            )
+            private.require_token()
+            ray.init("local", num_cpus=cpus, include_dashboard=False, logging_level=logging.ERROR)
         self._agent_killer = _start_agent_killer()
         private.after_shutdown(self._tidy_up)
 
@@ -88,18 +82,21 @@ class EmbeddedRay:
             self._agent_killer.communicate(b"!")
 
 
-def _short_temp_dir() -> str | None:
-    """A folder in place of a deep one. Ray's sockets take 70 of the 107 bytes of their paths."""
+def _short_temp_dir() -> dict[str, str]:
+    """The variable that replaces a deep folder. Ray's sockets take 70 of a path's 107 bytes."""
     chosen = os.environ.get("RAY_TMPDIR") or os.environ.get("TMPDIR") or ""
-    return f"/tmp/ray-{os.getuid()}" if len(os.fsencode(chosen)) > 30 else None
+    return {"RAY_TMPDIR": f"/tmp/ray-{os.getuid()}"} if len(os.fsencode(chosen)) > 30 else {}
 
 
 def _start_agent_killer() -> subprocess.Popen[bytes] | None:
     """A process that ends Ray's agents when ours ends. After a kill they would linger a minute."""
     if sys.platform != "linux":
         return None  # there Ray starts such a process itself
+    raylet = private.raylet_pid()
+    if raylet is None:
+        return None
     handles = []  # unlike a process id, one of these cannot come to mean another process
-    for agent in psutil.Process(private.raylet_pid()).children():
+    for agent in psutil.Process(raylet).children():
         with contextlib.suppress(OSError, AttributeError):  # gone already, or an old kernel
             handles.append(os.pidfd_open(agent.pid))
     command = [sys.executable, "-ISc", _KILL_WHEN_INPUT_ENDS, *map(str, handles)]

@@ -6,12 +6,16 @@ import os
 import socket
 
 import ray
-from ray.exceptions import AuthenticationError
+from ray import exceptions
 
 from ray_de.runtime.ray import private
 from ray_de.runtime.ray.embedded import NO_TELEMETRY
 
 PATIENCE_SECONDS = 5
+ON_A_NODE = (
+    "give the head's host:port, and run this on one of its nodes. From another machine, "
+    "`ray job submit` does that"
+)
 _HTTP2_GREETING, _HTTP2_SETTINGS = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", b"\x04"
 
 
@@ -35,7 +39,7 @@ def join(address: str) -> None:
         private.reread_credentials()
         try:
             ray.init(address=address, logging_level=logging.ERROR)
-        except (ConnectionError, RuntimeError) as error:
+        except (ConnectionError, RuntimeError, exceptions.RayError) as error:
             ray.shutdown()
             raise CannotJoin(address, _cause(error)) from None
 
@@ -43,7 +47,7 @@ def join(address: str) -> None:
 def _check_that_a_head_answers(address: str) -> None:
     host, _, port = address.rpartition(":")
     if "://" in address:
-        raise CannotJoin(address, "give the head's host:port, and run this on one of its nodes")
+        raise CannotJoin(address, ON_A_NODE)
     if not (host and port.isdigit() and int(port) < 2**16):
         raise CannotJoin(address, "an address is host:port, such as 10.0.0.1:6379")
     try:
@@ -63,15 +67,16 @@ def _check_that_a_head_answers(address: str) -> None:
 
 
 def _cause(error: BaseException) -> str:
-    if isinstance(error, AuthenticationError):
+    if isinstance(error, getattr(exceptions, "AuthenticationError", ())):  # from Ray 2.52 on
         return (
             "the token is missing or wrong. Set RAY_AUTH_MODE=token, and RAY_AUTH_TOKEN or "
             "RAY_AUTH_TOKEN_PATH as the cluster has it"
         )
-    cause = error.__cause__ or error
+    # Some versions of Ray raise an error without a text while they handle the real one.
+    cause = error.__cause__ or (None if error.args else error.__context__) or error
     if isinstance(cause, private.NotOnANode):
         return "this machine is none of its nodes. Run this on the head, or start a node here"
     said = " ".join(str(cause).split())
     if isinstance(cause, private.VersionMismatch):
-        return f"{said}. Install the same versions everywhere"
+        return f"{said}. Install the same versions everywhere, as with pip install ray==VERSION"
     return said

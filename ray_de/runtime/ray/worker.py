@@ -94,6 +94,12 @@ def _idle_performer() -> _IdlePerformer:
     return _IdlePerformer()
 
 
+def _is_canceled() -> bool:
+    """Whether the task has been cancelled. Before 2.54, Ray tells that only by an interrupt."""
+    context = ray.get_runtime_context()
+    return hasattr(context, "is_canceled") and context.is_canceled()
+
+
 def _accept_interrupts() -> None:
     """Ray cancels a task with a KeyboardInterrupt, which Python drops while SIGINT is ignored.
 
@@ -124,7 +130,7 @@ def perform(workload: list[Any], jobs: bytes) -> Iterator[bytes]:
                 break
             job = performer.perform(arguments)
             while True:
-                if ray.get_runtime_context().is_canceled():  # and Ray's interrupt went astray
+                if _is_canceled():  # and Ray's interrupt went astray
                     raise KeyboardInterrupt
                 if results and monotonic() - sent >= SEND_SECONDS:
                     yield pickle.dumps(
