@@ -19,7 +19,7 @@ _IMPORT_FUNCTIONS = ("import_module", "__import__")
 
 @functools.cache
 def is_users_own(path: Path) -> bool:
-    """Tell whether a path lies outside Python, the installed packages and Ray-DE."""
+    """Tell whether a path lies outside Python, the installed packages, Ray and Ray-DE."""
     if "site-packages" in path.parts or "dist-packages" in path.parts:
         return False
     return not any(map(path.is_relative_to, _installation_folders()))
@@ -29,6 +29,8 @@ def is_users_own(path: Path) -> bool:
 def _installation_folders() -> list[Path]:
     folders = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "scripts")]
     folders += [*site.getsitepackages(), site.getusersitepackages()]
+    if ray := importlib.util.find_spec("ray"):  # a cluster may provide it through PYTHONPATH
+        folders += ray.submodule_search_locations or []
     return [*map(Path, folders), Path(__file__).parents[1]]
 
 

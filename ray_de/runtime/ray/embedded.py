@@ -16,6 +16,7 @@ import ray
 from ray_de.runtime.ray import private
 
 NO_TELEMETRY = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "off"}
+_HIDE_GPUS = "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO"
 
 _KILL_WHEN_INPUT_ENDS = """
 import contextlib, signal, sys
@@ -42,8 +43,10 @@ class EmbeddedRay:
             "RAY_worker_niceness": "0",  # at Ray's 15, any other busy program starves them
             "RAY_worker_maximum_startup_concurrency": str(cpus),  # or it warns of so many
         }
+        # Older Rays would hide the GPUs from work that asks for none, and warn of that.
+        gpus = {_HIDE_GPUS: os.environ.get(_HIDE_GPUS, "0")}
         with (
-            private.environment(NO_TELEMETRY | token | workers | _short_temp_dir()),
+            private.environment(NO_TELEMETRY | token | workers | gpus | _short_temp_dir()),
             private.on_loopback(),
             private.without_dashboard(),
             private.without_autoscaler(),
