@@ -18,6 +18,7 @@ from ray_de.runtime.ray import private
 from ray_de.runtime.ray.connection import connection, machine_cpus
 from ray_de.runtime.ray.embedded import EmbeddedRay
 from ray_de.runtime.ray.jobs import warn_of_results_in_cache
+from ray_de.runtime.ray.joining import CannotJoin, join
 from ray_de.settings import Workers
 from tests.support import ROOT, sphere
 
@@ -115,6 +116,17 @@ def test_the_search_for_a_node_gets_a_timeout_only_if_it_takes_one(takes_timeout
     message = "^no node in 3 s$" if takes_timeout else "^no node$"
     with private.failing_promptly(3), pytest.raises(private.NotOnANode, match=message):
         services.get_node_to_connect_for_driver("client")
+
+
+def test_a_wrong_token_is_named_although_ray_has_no_error_for_it(monkeypatch):
+    def init(**options):
+        raise RuntimeError("Failed to connect to GCS. RPC error: InvalidAuthToken: Authentication")
+
+    monkeypatch.delattr("ray.exceptions.AuthenticationError")
+    monkeypatch.setattr("ray.init", init)
+    monkeypatch.setattr("ray.shutdown", lambda: None)
+    with pytest.raises(CannotJoin, match="the token is missing or wrong"):
+        join("auto")
 
 
 def test_without_rays_count_of_cpus_the_others_hold(monkeypatch):

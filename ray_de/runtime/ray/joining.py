@@ -67,7 +67,7 @@ def _check_that_a_head_answers(address: str) -> None:
 
 
 def _cause(error: BaseException) -> str:
-    if isinstance(error, getattr(exceptions, "AuthenticationError", ())):  # from Ray 2.52 on
+    if private.is_bad_token(error):
         return (
             "the token is missing or wrong. Set RAY_AUTH_MODE=token, and RAY_AUTH_TOKEN or "
             "RAY_AUTH_TOKEN_PATH as the cluster has it"

@@ -248,3 +248,9 @@ def is_missing_module(error: BaseException, module: str) -> bool:
     Ray passes that failure on as text alone, so this has nothing else to go by.
     """
     return f"No module named {module!r}" in str(error)
+
+
+def is_bad_token(error: BaseException) -> bool:
+    """Whether joining failed for a missing or a wrong token. Ray 2.52 may say so in text alone."""
+    kind = _find("ray.exceptions.AuthenticationError") or ()
+    return isinstance(error, kind) or "InvalidAuthToken" in str(error)
