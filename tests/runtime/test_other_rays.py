@@ -120,7 +120,9 @@ def test_the_search_for_a_node_gets_a_timeout_only_if_it_takes_one(takes_timeout
 
 def test_a_wrong_token_is_named_although_ray_has_no_error_for_it(monkeypatch):
     def init(**options):
-        raise RuntimeError("Failed to connect to GCS. RPC error: InvalidAuthToken: Authentication")
+        error = ConnectionError()
+        error.__context__ = RuntimeError("Failed to connect to GCS. RPC error: InvalidAuthToken")
+        raise error
 
     monkeypatch.delattr("ray.exceptions.AuthenticationError")
     monkeypatch.setattr("ray.init", init)

@@ -67,13 +67,13 @@ def _check_that_a_head_answers(address: str) -> None:
 
 
 def _cause(error: BaseException) -> str:
-    if private.is_bad_token(error):
+    # Some versions of Ray raise an error without a text while they handle the real one.
+    cause = error.__cause__ or (None if error.args else error.__context__) or error
+    if private.is_bad_token(error) or private.is_bad_token(cause):
         return (
             "the token is missing or wrong. Set RAY_AUTH_MODE=token, and RAY_AUTH_TOKEN or "
             "RAY_AUTH_TOKEN_PATH as the cluster has it"
         )
-    # Some versions of Ray raise an error without a text while they handle the real one.
-    cause = error.__cause__ or (None if error.args else error.__context__) or error
     if isinstance(cause, private.NotOnANode):
         return "this machine is none of its nodes. Run this on the head, or start a node here"
     said = " ".join(str(cause).split())

@@ -94,7 +94,7 @@ def on_loopback() -> Iterator[None]:
         _replace(f"{_CONSTANTS}.ENABLE_RAY_CLUSTER", False, purpose),
         _without_address_search(purpose),
     ):
-        ip = ray.util.get_node_ip_address()
+        ip = ray.util.get_node_ip_address()  # type: ignore[no-untyped-call]
         if not ipaddress.ip_address(ip).is_loopback:
             raise UnsupportedRay(purpose, f"it has chosen the address {ip}")
         yield
