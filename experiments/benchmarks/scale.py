@@ -1,6 +1,7 @@
 """What the coordinator costs: per island and epoch, and per evaluation beside a bare Ray loop."""
 
 import argparse
+import contextlib
 import resource
 import statistics
 import time
@@ -75,7 +76,7 @@ def island_epochs(islands: int) -> Cost:
 def evaluations(population: int, budget: int, asynchronous: bool = False) -> Cost:
     """The cost of one evaluation of an instant objective on workers."""
     return steady_cost(
-        lambda x: 0.0,
+        lambda x: x[0],
         [(0, 1)] * 10,
         algorithm=ray_de.algorithm("de", population=population),
         workers=ray_de.Workers(WORKERS, asynchronous=asynchronous),
@@ -84,12 +85,53 @@ def evaluations(population: int, budget: int, asynchronous: bool = False) -> Cos
     )
 
 
-def single_evaluations() -> Cost:
-    """As for slow evaluations, none shares a task with another."""
-    from ray_de.runtime.ray import evaluations as pool
+def single_evaluations(in_flight: int | None = None) -> Cost:
+    """As for slow evaluations, none shares a task with another.
 
-    with mock.patch.multiple(pool, SHORTEST_TASK=0, LONGEST_TASK=0):
+    Args:
+        in_flight: The number of tasks to keep in flight, in place of the pool's own choice.
+    """
+    from ray_de.runtime.ray import evaluations as pool
+    from ray_de.runtime.ray.cluster import Capacity
+
+    with contextlib.ExitStack() as patches:
+        patches.enter_context(mock.patch.multiple(pool, SHORTEST_TASK=0, LONGEST_TASK=0))
+        if in_flight:
+            patches.enter_context(mock.patch.object(Capacity, "tasks", in_flight))
         return evaluations(100, 3000)
+
+
+def among_many(in_flight: int) -> Cost:
+    """The cost of an evaluation while so many are in flight, and they end one by one.
+
+    Those beyond the two workers wait in Ray, which the driver cannot tell from running.
+    """
+    from ray_de.runtime.ray import evaluations as pool
+    from ray_de.runtime.ray.cluster import Capacity
+
+    readings = []
+    finish = pool.EvaluationPool.finish
+
+    def timed_finish(*arguments: Any) -> Any:
+        readings.append(read_clocks())
+        if len(readings) == 4000:
+            raise KeyboardInterrupt
+        return finish(*arguments)
+
+    with (
+        mock.patch.multiple(pool, SHORTEST_TASK=0, LONGEST_TASK=0),
+        mock.patch.object(Capacity, "tasks", in_flight),
+        mock.patch.object(pool.EvaluationPool, "finish", timed_finish),
+        contextlib.suppress(KeyboardInterrupt),
+    ):
+        ray_de.minimize(
+            lambda x: time.sleep(0.005) or x[0],
+            [(0, 1)] * 10,
+            algorithm=ray_de.algorithm("de", population=20_000),
+            workers=WORKERS,
+            budget=40_000,
+        )
+    return cost_between(readings[1000], readings[3999], units=2999)
 
 
 def bare_tasks(count: int = 3000) -> Cost:
@@ -118,8 +160,12 @@ def print_table(workloads: dict[str, Callable[[], Cost]], base: str) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("measure", choices=["islands", "tasks"])
-    if parser.parse_args().measure == "islands":
+    parser.add_argument("measure", choices=["islands", "tasks", "in-flight"])
+    measure = parser.parse_args().measure
+    if measure == "in-flight":
+        print_table({f"{n:,}": partial(among_many, n) for n in (100, 10_000)}, base="100")
+        return
+    if measure == "islands":
         print_table({f"{n:,}": partial(island_epochs, n) for n in (10, 100, 1000)}, base="100")
         return
     # Ours come first, because they start the Ray that the bare loop uses too.
@@ -127,6 +173,7 @@ def main() -> None:
         "synchronous": partial(evaluations, population=100, budget=10_000),
         "asynchronous": partial(evaluations, population=100, budget=5000, asynchronous=True),
         "synchronous, a task each": single_evaluations,
+        "the same, with none waiting": partial(single_evaluations, in_flight=WORKERS),
         "bare Ray": bare_tasks,
     }
     print_table(workloads, base="bare Ray")

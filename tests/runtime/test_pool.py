@@ -1,15 +1,18 @@
 """The task pool with made-up jobs, on the embedded Ray that these tests share."""
 
 import contextlib
+import itertools
 import os
 import signal
 import time
+from concurrent.futures import Future
 from pathlib import Path
 
 import pytest
 import ray
 
 from ray_de import Workers
+from ray_de.runtime.ray import calls
 from ray_de.runtime.ray.cluster import Capacity
 from ray_de.runtime.ray.connection import connection
 from ray_de.runtime.ray.pool import GIVEN_UP, RERUNS, TaskPool
@@ -94,10 +97,29 @@ def test_a_task_that_overruns_hands_its_other_jobs_back_without_blame():
     assert tasks["a"] == tasks["overrun"] != tasks["b"] == tasks["c"]
 
 
-def test_a_job_that_always_kills_its_worker_is_given_up_and_its_companions_finish():
+def test_a_job_that_always_kills_its_worker_is_given_up_and_its_companions_finish(monkeypatch):
+    # As among many, single jobs announce their ends and their losses. No sweep finds them.
+    monkeypatch.setattr(calls, "MAX_POLLED", 0)
+    monkeypatch.setattr(calls, "SWEEP_SHARE", 1e-12)
     results = results_of(["a", "kill", "b"])
     assert [job for job, result in results.items() if result == GIVEN_UP] == ["kill"]
     assert started().count("kill") == RERUNS + 1
+
+
+def test_a_worker_that_has_served_another_pool_asks_for_the_workload_again():
+    results = []
+    with one_worker([], task_size=1) as first, one_worker([], task_size=1) as second:
+        for job, pool in zip("abcdef", itertools.cycle([first, second])):
+            pool.submit([job])
+            while pool.is_busy:
+                results += pool.collect(1)
+    assert [job for job, _ in results] == started() == list("abcdef")
+
+
+def test_an_end_that_is_never_announced_is_found_all_the_same(monkeypatch):
+    monkeypatch.setattr(calls, "MAX_POLLED", 0)
+    monkeypatch.setattr(Future, "add_done_callback", lambda *_: None)
+    assert list(results_of(["a"])) == ["a"]
 
 
 def assert_closing_frees_the_cpu(pool):

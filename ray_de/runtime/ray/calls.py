@@ -1,6 +1,9 @@
 """Awaiting and cancelling Ray calls, and what it means when one fails."""
 
+import contextlib
+import queue
 import threading
+from time import monotonic
 from typing import Any
 
 import ray
@@ -14,6 +17,9 @@ from ray_de.runtime.ray import private
 CANCEL_SECONDS = GRACE_SECONDS + 2.0  # a task ends only after its programs have
 CANCEL_ATTEMPTS = 14
 KILL_SECONDS = 3.0
+MAX_POLLED = 50  # calls, beyond which it is cheaper that each announces its end
+POLL_SECONDS = 0.01
+SWEEP_SHARE = 0.002  # of the time, for looking at all calls that ought to announce their ends
 
 _LOSSES = (
     exceptions.WorkerCrashedError,
@@ -29,8 +35,54 @@ class Lost(Exception):
     """The process or node that had a call is gone. The cluster is still there."""
 
 
-def finished(calls: list[Any], timeout: float | None) -> list[Any]:
-    """All calls that have ended, after waiting up to ``timeout`` for the first."""
+class PendingCalls:
+    """Calls to wait for, at a cost for each that does not grow with their number.
+
+    ``ray.wait`` looks at every call that it is given. So where there are many, each announces its
+    own end. A stream cannot, but streams hold short jobs, of which each wait finds many ended.
+    """
+
+    def __init__(self) -> None:
+        self._polled: dict[Any, None] = {}
+        self._announcing: set[Any] = set()
+        self._announced: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._next_sweep = 0.0
+
+    def add(self, call: Any, among: int) -> None:
+        """Add a call, or a stream, to be one of about so many."""
+        if among <= MAX_POLLED or not isinstance(call, ray.ObjectRef):
+            self._polled[call] = None
+            return
+        self._announcing.add(call)
+        call.future().add_done_callback(lambda _: self._announced.put(call))
+
+    def remove(self, call: Any) -> None:
+        self._polled.pop(call, None)
+        self._announcing.discard(call)
+
+    def ready(self, timeout: float) -> list[Any]:
+        """All that have a result to read, after waiting up to ``timeout`` for the first."""
+        if not self._announcing:
+            return _ready(list(self._polled), timeout)
+        ready = []
+        if self._polled:
+            ready = _ready(list(self._polled), 0)
+            timeout = 0 if ready else min(timeout, POLL_SECONDS)
+        with contextlib.suppress(queue.Empty):
+            ready.append(self._announced.get(timeout=timeout))
+            while True:
+                ready.append(self._announced.get_nowait())
+        if (start := monotonic()) >= self._next_sweep:
+            # A large result whose node is lost before it is fetched may never be announced.
+            ready += _ready(list(self._announcing), 0)
+            self._next_sweep = start + max(1.0, (monotonic() - start) / SWEEP_SHARE)
+        return [each for each in dict.fromkeys(ready) if each in self]
+
+    def __contains__(self, call: object) -> bool:
+        return call in self._announcing or call in self._polled
+
+
+def _ready(calls: list[Any], timeout: float) -> list[Any]:
     ready, waiting = ray.wait(calls, timeout=timeout)
     if ready and waiting:
         ready += ray.wait(waiting, num_returns=len(waiting), timeout=0)[0]

@@ -185,8 +185,10 @@ class Capacity:
 
     def _count_waiting(self) -> int:
         """How many tasks to submit beyond those that can run."""
-        if self._cluster.is_embedded or self.workers < self._fitting:
+        if self.workers < self._fitting:
             return 0
+        if self._cluster.is_embedded:  # so that no worker waits for the driver between two tasks
+            return 0 if self._workers.asynchronous else self.workers
         wanted = self._limit - self.workers if self._limit else max(self.workers, 1)
         is_steady = self.workers and monotonic() > self._growing_until
         if self._workers.asynchronous and is_steady:

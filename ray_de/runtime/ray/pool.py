@@ -1,9 +1,11 @@
 """The pool of Ray tasks that performs a run's evaluations and a campaign's runs."""
 
 import itertools
+import math
 import pickle
-from collections import deque
-from collections.abc import Callable, Iterable
+import secrets
+from collections import OrderedDict, deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from time import monotonic
 from typing import Any, Generic, Protocol, TypeVar
@@ -13,7 +15,7 @@ import ray
 from ray_de.core.pace import WorkerLoad
 from ray_de.evaluation.shipping import log_forwarding
 from ray_de.runtime.ray import worker
-from ray_de.runtime.ray.calls import Lost, cancel, fetch, finished
+from ray_de.runtime.ray.calls import Lost, PendingCalls, cancel, fetch
 from ray_de.runtime.ray.cluster import Capacity
 from ray_de.settings import Workers
 
@@ -38,7 +40,7 @@ class Workload(Protocol[JobIn, ResultOut]):
     """A kind of job, as the driver sees it."""
 
     @property
-    def start_performer(self) -> Callable[[], worker.Performer]:
+    def start_performer(self) -> worker.StartPerformer:
         """A function that is sent to each worker, and called there once."""
 
     def task_size(self, queue: Iterable[JobIn], queued: int, running: int, tasks: int) -> int:
@@ -63,6 +65,7 @@ class Workload(Protocol[JobIn, ResultOut]):
 class _QueuedJob(Generic[JobT]):
     job: JobT
     losses: int = 0  # how often it was in a task whose worker was lost
+    was_sent_back: bool = False  # as by a worker that had no performer
 
 
 class TaskPool(Generic[JobT, ResultT]):
@@ -84,7 +87,10 @@ class TaskPool(Generic[JobT, ResultT]):
     ) -> None:
         self._workload = workload
         self._capacity = capacity
-        self._reference = ray.put(workload.start_performer)
+        self._id = secrets.token_bytes(8)
+        self._start_performer = ray.put(workload.start_performer)
+        # So many more tasks are likely to meet a worker that has no performer yet.
+        self._first_tasks = math.inf if new_processes else capacity.tasks
         options = {
             "num_cpus": workers.cpus,
             "num_gpus": workers.gpus,
@@ -98,10 +104,12 @@ class TaskPool(Generic[JobT, ResultT]):
             self._perform = self._perform_one = _perform_in_new_process.options(**options)
         self._queue: deque[_QueuedJob[JobT]] = deque()
         self._running: dict[Any, deque[_QueuedJob[JobT]]] = {}  # each task's unfinished jobs
+        self._calls = PendingCalls()
         self._running_jobs = 0
         self._lone_task: Any = None  # one that makes a job's last attempt
         self._busy_seconds = 0.0  # in the jobs that have ended, by the workers' own clocks
         self._busy_since: dict[Any, float] = {}  # by task: its start or its last results
+        self._waiting: OrderedDict[Any, None] = OrderedDict()  # tasks beyond the workers
 
     @property
     def is_busy(self) -> bool:
@@ -118,7 +126,7 @@ class TaskPool(Generic[JobT, ResultT]):
     def load(self) -> WorkerLoad:
         """What the workers are doing. Any thread may ask."""
         workers = self._capacity.workers
-        starts = list(self._busy_since.values())[:workers]  # further tasks wait for a node
+        starts = list(self._busy_since.values())[:workers]  # a node may just have gone
         under_way = len(starts) * monotonic() - sum(starts)
         return WorkerLoad(workers, len(starts), self._busy_seconds + under_way)
 
@@ -130,7 +138,7 @@ class TaskPool(Generic[JobT, ResultT]):
         """The results that have come, after waiting up to ``timeout`` for the first."""
         if not self._running:
             return []
-        ready = finished(list(self._running), timeout)
+        ready = self._calls.ready(timeout)
         results = [result for task in ready for result in self._read(task)]
         self._start_tasks()  # at once, so that no worker waits while the results are stored
         return results
@@ -140,6 +148,7 @@ class TaskPool(Generic[JobT, ResultT]):
         tasks = list(self._running)
         self._busy_seconds = self.load().busy_seconds
         self._busy_since.clear()
+        self._waiting.clear()
         self._running.clear()
         self._queue.clear()
         cancel(tasks)
@@ -149,20 +158,30 @@ class TaskPool(Generic[JobT, ResultT]):
         while self._queue and len(self._running) < capacity:
             is_last_attempt = self._queue[0].losses == RERUNS
             if self._lone_task in self._running or (is_last_attempt and self._running):
-                return
-            entries = deque(self._queue.popleft() for _ in range(self._next_size(capacity)))
-            arguments = pickle.dumps([self._workload.arguments(entry.job) for entry in entries])
-            function = self._perform_one if len(entries) == 1 else self._perform
-            task = function.remote([self._reference], arguments)
-            self._running[task] = entries
-            self._busy_since[task] = monotonic()
-            self._running_jobs += len(entries)
+                break
+            task = self._start_task(deque(self._queue.popleft() for _ in range(self._next_size())))
+            self._calls.add(task, among=capacity)
             if is_last_attempt:
                 self._lone_task = task
+        while self._waiting and len(self._busy_since) < self._capacity.workers:
+            self._busy_since[self._waiting.popitem(last=False)[0]] = monotonic()
 
-    def _next_size(self, capacity: int) -> int:
+    def _start_task(self, entries: deque[_QueuedJob[JobT]]) -> Any:
+        jobs = [self._workload.arguments(entry.job) for entry in entries]
+        arguments: list[Any] = [pickle.dumps((self._id, jobs))]
+        if self._first_tasks > 0 or entries[0].was_sent_back or entries[0].losses:
+            self._first_tasks -= 1
+            arguments.append(self._start_performer)
+        task = (self._perform_one if len(entries) == 1 else self._perform).remote(*arguments)
+        self._running[task] = entries
+        self._running_jobs += len(entries)
+        self._waiting[task] = None
+        return task
+
+    def _next_size(self) -> int:
         jobs = (entry.job for entry in self._queue)
-        size = self._workload.task_size(jobs, len(self._queue), self._running_jobs, capacity)
+        workers = max(self._capacity.workers, 1)
+        size = self._workload.task_size(jobs, len(self._queue), self._running_jobs, workers)
         never_lost = itertools.takewhile(lambda entry: entry.losses == 0, self._queue)
         return max(len(list(itertools.islice(never_lost, size))), 1)
 
@@ -176,9 +195,12 @@ class TaskPool(Generic[JobT, ResultT]):
         entries = self._running[task]
         results = [self._workload.finish(entries.popleft().job, *each) for each in message.results]
         self._running_jobs -= len(results)
+        self._waiting.pop(task, None)
         self._busy_since[task] = monotonic()
         self._busy_seconds += sum(seconds for _, seconds in message.results)
         if message.is_last:
+            if entries and not results:
+                entries[0].was_sent_back = True
             self._queue.extendleft(reversed(self._end(task)))
         return results
 
@@ -194,6 +216,8 @@ class TaskPool(Generic[JobT, ResultT]):
     def _end(self, task: Any) -> deque[_QueuedJob[JobT]]:
         """Forget a task. Returns its unfinished jobs."""
         entries = self._running.pop(task)
-        del self._busy_since[task]
+        self._calls.remove(task)
+        self._waiting.pop(task, None)
+        self._busy_since.pop(task, None)
         self._running_jobs -= len(entries)
         return entries

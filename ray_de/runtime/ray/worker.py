@@ -4,7 +4,7 @@ import functools
 import pickle
 import signal
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from time import monotonic, sleep
 from typing import Any, NamedTuple, Protocol
 
@@ -27,10 +27,14 @@ class Performer(Protocol):
     def close(self) -> None: ...
 
 
+StartPerformer = Callable[[], Performer]
+
+
 class TaskMessage(NamedTuple):
     """Results of a task's next jobs, in order, each with the seconds that it took.
 
-    It also brings what was logged since the last message.
+    It also brings what was logged since the last message. A worker that has no performer, and
+    was not sent the means to start one, gives just a last message without any result.
     """
 
     results: list[tuple[Any, float]]
@@ -41,13 +45,13 @@ class TaskMessage(NamedTuple):
 class _Assignment(NamedTuple):
     """What a performer serves. Its child process keeps the devices with which it was started."""
 
-    workload: str
+    workload: bytes
     devices: dict[str, set[str]]
 
     @classmethod
-    def of_this_task(cls, workload: Any) -> "_Assignment":
+    def of_this_task(cls, workload: bytes) -> "_Assignment":
         given = ray.get_runtime_context().get_accelerator_ids()
-        return cls(workload.hex(), {kind: set(ids) for kind, ids in given.items() if ids})
+        return cls(workload, {kind: set(ids) for kind, ids in given.items() if ids})
 
 
 class _IdlePerformer:
@@ -109,22 +113,26 @@ def _accept_interrupts() -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def perform(workload: list[Any], jobs: bytes) -> Iterator[bytes]:
+def perform(request: bytes, start: StartPerformer | None = None) -> Iterator[bytes]:
     """Perform jobs in order, and stream each result soon after its end.
 
     Args:
-        workload: The reference to a function that starts a performer. It is in a list, so that
-            Ray does not fetch it for every task.
-        jobs: Their arguments, pickled. Ray's own serialiser is slow with many small arrays.
+        request: The workload's id and the jobs' arguments, pickled. Ray's own serialiser is slow
+            with many small arrays.
+        start: Starts the workload's performer. It may be large, so most tasks come without it.
     """
     _accept_interrupts()
     log_forwarding.spool()  # before a child process is started, which then shares it
-    assignment = _Assignment.of_this_task(workload[0])
-    performer: Performer = _idle_performer().take(assignment) or ray.get(workload[0])()
+    workload, jobs = pickle.loads(request)
+    assignment = _Assignment.of_this_task(workload)
+    performer = _idle_performer().take(assignment) or (start() if start else None)
+    if performer is None:
+        yield pickle.dumps(TaskMessage([], [], is_last=True))
+        return
     results: list[tuple[Any, float]] = []
     started = sent = monotonic()
     try:
-        for arguments in pickle.loads(jobs):
+        for arguments in jobs:
             job_started = monotonic()
             if job_started - started > MAX_TASK_SECONDS:
                 break
@@ -151,12 +159,12 @@ def perform(workload: list[Any], jobs: bytes) -> Iterator[bytes]:
     yield pickle.dumps(TaskMessage(results, log_forwarding.take_records(), is_last=True))
 
 
-def perform_one(workload: list[Any], job: bytes) -> bytes:
+def perform_one(request: bytes, start: StartPerformer | None = None) -> bytes:
     """The same for a single job, without the further message that a stream costs Ray."""
-    (message,) = perform(workload, job)
+    (message,) = perform(request, start)
     return message
 
 
-def perform_in_new_process(workload: list[Any], jobs: bytes) -> Iterator[bytes]:
+def perform_in_new_process(request: bytes, start: StartPerformer) -> Iterator[bytes]:
     """``perform`` by another name, since Ray keeps one ``max_calls`` for each function."""
-    yield from perform(workload, jobs)
+    yield from perform(request, start)
