@@ -138,6 +138,12 @@ def test_without_rays_count_of_cpus_the_others_hold(monkeypatch):
     assert machine_cpus() == 1
 
 
+def test_without_rays_table_of_accelerators_the_gpus_variable_is_known(monkeypatch):
+    assert private.device_variable("TPU") == "TPU_VISIBLE_CHIPS"
+    monkeypatch.delattr("ray._private.accelerators.get_accelerator_manager_for_resource")
+    assert list(map(private.device_variable, ["GPU", "TPU"])) == ["CUDA_VISIBLE_DEVICES", None]
+
+
 def test_an_embedded_ray_starts_although_its_node_cannot_be_found(monkeypatch):
     monkeypatch.setattr("ray.init", lambda *args, **options: None)
     monkeypatch.setattr("ray.util.get_node_ip_address", lambda: "127.0.0.1")

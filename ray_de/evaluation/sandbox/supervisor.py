@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import select
 import socket
 import subprocess
 import sys
@@ -52,6 +53,9 @@ class _Child:
     def __init__(self) -> None:
         self._connection, their_connection = Pipe()
         self._reaper, reapers_end = socket.socketpair()
+        self._ends = select.poll()  # a selector for each wait would cost more than a quick call
+        self._ends.register(self._connection, select.POLLIN)
+        self._ends.register(self._reaper, select.POLLIN)
         self.folder = folders.make_temporary()
         self.attempt_folder = AttemptFolder(self.folder)
         try:
@@ -64,19 +68,19 @@ class _Child:
 
     @property
     def is_alive(self) -> bool:
-        return not wait([self._reaper], 0)
+        """Whether it lives, given that it is idle and so has nothing to say."""
+        return not self._ends.poll(0)
 
     def exchange(self, message: object, timeout: float | None = None) -> Polling[Any]:
         """Send a message and return the answer. Raises TimeoutError or _ChildDied."""
-        ends: list[Any] = [self._connection, self._reaper]
         try:
             self._connection.send(message)
             deadline = perf_counter() + (timeout or math.inf)
-            while not (ready := wait(ends, min(POLL_SECONDS, deadline - perf_counter()))):
+            while not (ready := self._ready(deadline - perf_counter())):
                 if perf_counter() >= deadline:
                     break
                 yield
-            if self._connection in ready:
+            if self._connection.fileno() in ready:
                 return self._connection.recv()
         except (EOFError, OSError):
             raise _ChildDied from None
@@ -103,6 +107,10 @@ class _Child:
         """Let the reaper remove the folder and exit."""
         self._connection.close()
         self._reaper.close()
+
+    def _ready(self, seconds: float) -> dict[int, int]:
+        """The ends that can be read, by descriptor, after a short wait."""
+        return dict(self._ends.poll(1000 * min(max(seconds, 0), POLL_SECONDS)))
 
     def _start_reaper(self, *inherited: int) -> None:
         module = "ray_de.evaluation.sandbox.reaper"
