@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: setup demo test test-faults test-autoscaling test-slurm lint docs
+.PHONY: setup demo test test-slow test-faults test-autoscaling test-slurm lint docs
 
 setup: .venv/installed-dev
 
@@ -22,7 +22,10 @@ demo: .venv/installed
 	@$(BIN)/ray-de run experiments/demo.toml
 
 test: setup
-	$(BIN)/pytest -q --numprocesses 2 --dist loadgroup
+	$(BIN)/pytest -q --numprocesses 2 --dist loadgroup -m "not slow"
+
+test-slow: setup
+	$(BIN)/pytest -q --numprocesses 2 --dist loadgroup -m slow
 
 test-faults: setup
 	FAULT_ROUNDS=50 $(BIN)/pytest -q tests/cluster/test_faults.py

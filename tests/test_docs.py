@@ -76,9 +76,9 @@ def test_the_architecture_page_shows_the_real_calls_from_minimize_to_the_objecti
 
 
 def test_the_campaign_files_make_one_campaign():
-    first, more = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/campaigns.md").read_text(), re.S)
+    blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/campaigns.md").read_text(), re.S)
     Path("model.py").write_text("def deflection(p): return p['width'] + p['ribs']\nvalley = sum")
-    short = (first + more).replace("2_000", "1").replace("50_000", "5")
+    short = "".join(blocks[:2]).replace("2_000", "1").replace("50_000", "5")
     Path("study.toml").write_text(short)
     words = "campaign study.toml --runs 1 --backend local --no-tracking --no-report"
     assert "112 of 112 runs" in CliRunner().invoke(app, words.split()).stdout

@@ -39,7 +39,10 @@ def is_own_module(name: object) -> bool:
     if not isinstance(name, str) or name in ("__main__", "__mp_main__"):
         return False
     attributes = getattr(sys.modules.get(name), "__dict__", {})
-    place = attributes.get("__file__") or next(iter(attributes.get("__path__", ())), None)
+    try:
+        place = attributes.get("__file__") or next(iter(attributes.get("__path__", ())), None)
+    except KeyError:  # a namespace package whose parent failed to import
+        return False
     return isinstance(place, str) and Path(place).is_absolute() and is_users_own(Path(place))
 
 

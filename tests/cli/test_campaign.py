@@ -52,6 +52,7 @@ def count_stored_runs():
     return campaigns.holds_campaign(Path("out")) and len(campaigns.read_results(Path("out")))
 
 
+@pytest.mark.slow
 def test_stopped_then_killed_and_resumed_it_equals_an_unbroken_one(monkeypatch):
     file = write_study(STUDY)
     assert invoke("campaign", file, "--run-dir", "unbroken", *BARE_AND_LOCAL).exit_code == 0

@@ -13,6 +13,7 @@ from ray_de.store import campaigns
 from tests.support import cli
 
 IN_NAMESPACES = [
+    pytest.mark.slow,
     pytest.mark.xdist_group("cluster"),
     pytest.mark.skipif(
         not shutil.which("ip") or subprocess.run(["unshare", "--net", "true"]).returncode,

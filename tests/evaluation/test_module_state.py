@@ -12,6 +12,7 @@ import pytest
 
 import ray_de
 from ray_de.core import limits
+from ray_de.evaluation.own_code import is_own_module
 from ray_de.evaluation.shipping.payload import Payload
 from tests.support import finished, script
 
@@ -186,3 +187,13 @@ def test_a_large_array_is_not_sent_and_is_named_if_it_was_changed(monkeypatch):
     assert Path("payload.pickle").stat().st_size < 50_000
     module.GRID[-1] = 2
     assert "does not give stateful_extra.GRID the value" in called_elsewhere(module.total, expect=1)
+
+
+def test_what_a_failed_import_leaves_behind_is_no_module_of_the_users(monkeypatch):
+    Path("broken/data").mkdir(parents=True)
+    Path("broken/__init__.py").write_text("import broken.data, a_missing_extra")
+    monkeypatch.syspath_prepend(Path.cwd())
+    with pytest.raises(ImportError):
+        importlib.import_module("broken")
+    assert not is_own_module("broken.data")
+    del sys.modules["broken.data"]

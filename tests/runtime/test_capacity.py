@@ -49,11 +49,25 @@ def set_clock(monkeypatch, seconds):
         (Workers(50, asynchronous=True), 8, 9),
     ],
 )
-def test_tasks_wait_on_any_ray_but_the_embedded_one(workers, running, in_flight):
-    embedded = Capacity(MadeUpCluster(1, machine_cpus=8), workers)
-    assert (embedded.tasks, embedded.workers) == (running, running)
+def test_tasks_wait_on_a_joined_ray(workers, running, in_flight):
     joined = Capacity(MadeUpCluster(1), workers)
     assert (joined.tasks, joined.workers) == (in_flight, running)
+
+
+@pytest.mark.parametrize(
+    ("workers", "running", "in_flight"),
+    [
+        (Workers(-1), 8, 16),
+        (Workers(50), 8, 16),
+        (Workers(-1, gpus=0.4), 4, 8),
+        (Workers(3), 3, 3),  # further tasks would not wait, but run
+        (Workers(-1, cpus=0), 8, 8),
+        (Workers(8, asynchronous=True), 8, 8),
+    ],
+)
+def test_a_task_waits_for_each_worker_that_fills_the_embedded_ray(workers, running, in_flight):
+    embedded = Capacity(MadeUpCluster(1, machine_cpus=8), workers)
+    assert (embedded.tasks, embedded.workers) == (in_flight, running)
 
 
 def test_many_asynchronous_trials_wait_only_while_the_cluster_grows(monkeypatch):

@@ -80,6 +80,7 @@ def test_it_wants_a_token_and_leaves_no_process():
         wait_for(lambda: not any(map(is_alive, family)), 30)
 
 
+@pytest.mark.slow
 def test_an_address_after_an_embedded_run_and_then_the_callers_own_ray():
     source = """
         import json, os, sys, ray_de

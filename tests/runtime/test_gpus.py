@@ -2,6 +2,8 @@
 
 import os
 
+import pytest
+
 from tests.support import finished, script
 
 SOURCE = """
@@ -67,6 +69,7 @@ SOURCE = """
 """
 
 
+@pytest.mark.slow
 def test_each_evaluation_sees_the_gpu_of_its_task_through_crashes_timeouts_and_pauses():
     pretence = {"RAY_OVERRIDE_RESOURCES": '{"GPU": 2}', "CUDA_VISIBLE_DEVICES": "4,7"}
     finished(script(SOURCE), env=os.environ | pretence)

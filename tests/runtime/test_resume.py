@@ -74,6 +74,7 @@ def stored_ids():
     [[{"backend": "local"}] * 5, [{"workers": 2}, {}, {"workers": 1}, {"backend": "local"}]],
     ids=["local", "ray"],
 )
+@pytest.mark.slow
 def test_killed_at_any_moment_it_ends_as_an_unbroken_run(places):
     command, scope = script(STUDY), {"__name__": "study"}
     exec(STUDY, scope)

@@ -16,7 +16,7 @@ from ray_de.core.warning import warn
 from ray_de.evaluation.shipping.file_bundle import FileBundle
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.runtime.ray import private
-from ray_de.runtime.ray.calls import CANCEL_SECONDS
+from ray_de.runtime.ray.calls import KILL_SECONDS
 from ray_de.settings import Workers
 
 REFRESH_SECONDS = 1.0
@@ -248,4 +248,4 @@ class CpuRequest:
         if group:
             removal = threading.Thread(target=remove_placement_group, args=[group], daemon=True)
             removal.start()
-            removal.join(CANCEL_SECONDS)
+            removal.join(KILL_SECONDS)
