@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 PREFIX = "ray-de-"
+ATTEMPT = "attempt"
+LINK = "in-scratch"
 
 
 class AttemptFolder(NamedTuple):
@@ -19,11 +21,15 @@ class AttemptFolder(NamedTuple):
     the reaper find it, whenever that process ends.
     """
 
-    home: Path
+    home: str  # every evaluation's message has it, and a Path is slow to pickle
+
+    @property
+    def is_made(self) -> bool:
+        return any(os.path.lexists(f"{self.home}/{name}") for name in (ATTEMPT, LINK))
 
     @property
     def path(self) -> Path:
-        return self._link.readlink() if self._link.is_symlink() else self.home / "attempt"
+        return self._link.readlink() if self._link.is_symlink() else Path(self.home, ATTEMPT)
 
     def make(self, scratch: Path | None) -> Path:
         if scratch and not self._link.is_symlink():
@@ -37,7 +43,7 @@ class AttemptFolder(NamedTuple):
 
     @property
     def _link(self) -> Path:
-        return self.home / "in-scratch"
+        return Path(self.home, LINK)
 
 
 def make_temporary(parent: Path | None = None) -> Path:

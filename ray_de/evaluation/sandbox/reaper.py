@@ -12,7 +12,6 @@ import shutil
 import signal
 import socket
 import sys
-from pathlib import Path
 
 from ray_de.evaluation import termination
 from ray_de.evaluation.folders import AttemptFolder
@@ -107,7 +106,7 @@ def main(channel: int, lifeline: socket.socket, folder: str) -> None:
         lifeline.sendall(f"{code}\n".encode())
         while lifeline.recv(1):  # a living supervisor first takes what it wants from the folder
             pass
-    AttemptFolder(Path(folder)).remove()
+    AttemptFolder(folder).remove()
     shutil.rmtree(folder, ignore_errors=True)
 
 

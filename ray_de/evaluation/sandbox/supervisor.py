@@ -57,7 +57,7 @@ class _Child:
         self._ends.register(self._connection, select.POLLIN)
         self._ends.register(self._reaper, select.POLLIN)
         self.folder = folders.make_temporary()
-        self.attempt_folder = AttemptFolder(self.folder)
+        self.attempt_folder = AttemptFolder(str(self.folder))
         try:
             with their_connection, reapers_end:
                 self._start_reaper(their_connection.fileno(), reapers_end.fileno())
@@ -152,15 +152,16 @@ class Supervisor:
             seconds += float(np.sum(evaluation.seconds))
             score = outputs.score_of(evaluation, settings.sign)
             is_last = score is not None or evaluation.n_skipped or attempt > settings.retries
-            folder = child.attempt_folder.path
             policy = settings.outputs
             if not needs_result_file and "file" in sources_of([evaluation]):
                 best = (math.inf, math.inf)  # the run's may be a printed number, to be withdrawn
-            if is_last and policy and policy.wants(score, best) and folder.exists():
-                failure = evaluation.info.get(id_, NO_INFO).failure
-                files = outputs.read_files(folder, policy.max_bytes)
-                output = Output(id_, score, files, failure.cause if failure else "")
-            child.attempt_folder.remove()
+            if child.attempt_folder.is_made:
+                folder = child.attempt_folder.path
+                if is_last and policy and policy.wants(score, best) and folder.exists():
+                    failure = evaluation.info.get(id_, NO_INFO).failure
+                    files = outputs.read_files(folder, policy.max_bytes)
+                    output = Output(id_, score, files, failure.cause if failure else "")
+                child.attempt_folder.remove()
             if not survived:
                 self._release()
             if is_last:

@@ -16,7 +16,7 @@ from ray_de.core.pace import WorkerLoad
 from ray_de.evaluation.shipping import log_forwarding
 from ray_de.runtime.ray import worker
 from ray_de.runtime.ray.calls import Lost, PendingCalls, cancel, fetch
-from ray_de.runtime.ray.cluster import Capacity
+from ray_de.runtime.ray.cluster import Capacity, accelerators
 from ray_de.settings import Workers
 
 RERUNS = 3  # of a job whose Ray worker is lost, which is seldom the objective's doing
@@ -88,6 +88,7 @@ class TaskPool(Generic[JobT, ResultT]):
         self._workload = workload
         self._capacity = capacity
         self._id = secrets.token_bytes(8)
+        self._has_devices = bool(accelerators(workers))
         self._start_performer = ray.put(workload.start_performer)
         # So many more tasks are likely to meet a worker that has no performer yet.
         self._first_tasks = math.inf if new_processes else capacity.tasks
@@ -168,7 +169,7 @@ class TaskPool(Generic[JobT, ResultT]):
 
     def _start_task(self, entries: deque[_QueuedJob[JobT]]) -> Any:
         jobs = [self._workload.arguments(entry.job) for entry in entries]
-        arguments: list[Any] = [pickle.dumps((self._id, jobs))]
+        arguments: list[Any] = [pickle.dumps((self._id, self._has_devices, jobs))]
         if self._first_tasks > 0 or entries[0].was_sent_back or entries[0].losses:
             self._first_tasks -= 1
             arguments.append(self._start_performer)

@@ -49,8 +49,8 @@ class _Assignment(NamedTuple):
     devices: dict[str, set[str]]
 
     @classmethod
-    def of_this_task(cls, workload: bytes) -> "_Assignment":
-        given = ray.get_runtime_context().get_accelerator_ids()
+    def of_this_task(cls, workload: bytes, has_devices: bool) -> "_Assignment":
+        given = ray.get_runtime_context().get_accelerator_ids() if has_devices else {}  # it is slow
         return cls(workload, {kind: set(ids) for kind, ids in given.items() if ids})
 
 
@@ -117,14 +117,14 @@ def perform(request: bytes, start: StartPerformer | None = None) -> Iterator[byt
     """Perform jobs in order, and stream each result soon after its end.
 
     Args:
-        request: The workload's id and the jobs' arguments, pickled. Ray's own serialiser is slow
-            with many small arrays.
+        request: The workload's id, whether it asks for devices, and the jobs' arguments. It is
+            pickled, since Ray's own serialiser is slow with many small arrays.
         start: Starts the workload's performer. It may be large, so most tasks come without it.
     """
     _accept_interrupts()
     log_forwarding.spool()  # before a child process is started, which then shares it
-    workload, jobs = pickle.loads(request)
-    assignment = _Assignment.of_this_task(workload)
+    workload, has_devices, jobs = pickle.loads(request)
+    assignment = _Assignment.of_this_task(workload, has_devices)
     performer = _idle_performer().take(assignment) or (start() if start else None)
     if performer is None:
         yield pickle.dumps(TaskMessage([], [], is_last=True))
