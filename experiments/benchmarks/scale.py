@@ -1,4 +1,4 @@
-"""What the coordinator costs: per island and epoch, and per evaluation beside a bare Ray loop."""
+"""What the coordinator costs: per island and epoch, and per evaluation alone or among many."""
 
 import argparse
 import contextlib
