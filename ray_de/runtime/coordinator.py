@@ -22,6 +22,7 @@ from ray_de.store.history import RunHistory
 
 PUBLISH_SECONDS = 0.2
 CHECKPOINT_SECONDS = 5.0
+LAST_CHECKPOINT_SECONDS = 6.0  # after a signal, which may have ended Ray and the actors too
 CHECKPOINT_SHARE = 0.03  # of the run's time, at most
 # A run whose evaluations all fail like bugs stops after a fifth of its budget, within these limits.
 # An objective that works on a tenth of its space fails 64 times in a row in one run of 850.
@@ -101,7 +102,7 @@ class Coordinator:
         try:
             while not (stop := self.step()):
                 pass
-            self._stop_request.acknowledge()
+            self._stop_request.allow(LAST_CHECKPOINT_SECONDS)
             self._store_checkpoint()
         except KeyboardInterrupt:  # it may have come at any point, so the journal must do
             stop = "interrupted"

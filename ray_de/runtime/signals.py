@@ -26,7 +26,7 @@ class StopRequest:
     def __init__(self) -> None:
         self.signal: int | None = None
         self._reminder: threading.Timer | None = None
-        self._acknowledged = False
+        self._patience: float | None = PATIENCE_SECONDS  # None once it is acknowledged
 
     def note(self, number: int, frame: object) -> None:
         if self.signal is not None:
@@ -34,10 +34,12 @@ class StopRequest:
         self.signal = number
         if evaluation := CURRENT.get(None):
             evaluation._is_signalled = True
-        if not self._acknowledged:
-            again = (threading.get_ident(), number)
-            self._reminder = threading.Timer(PATIENCE_SECONDS, _send_again, again)
-            self._reminder.start()
+        self._set_reminder()
+
+    def allow(self, seconds: float) -> None:
+        """Give the run so long from now, or from a later signal, to acknowledge it."""
+        self._patience = seconds
+        self._set_reminder()
 
     def take_over(self, inner: "StopRequest") -> None:
         """Keep the signal of a campaign's run, which may have finished without heeding it."""
@@ -45,9 +47,16 @@ class StopRequest:
 
     def acknowledge(self) -> None:
         """Note that the run is ending, and needs no reminder."""
-        self._acknowledged = True
+        self._patience = None
+        self._set_reminder()
+
+    def _set_reminder(self) -> None:
         if self._reminder:
             self._reminder.cancel()
+        if self.signal is not None and self._patience is not None:
+            again = (threading.get_ident(), self.signal)
+            self._reminder = threading.Timer(self._patience, _send_again, again)
+            self._reminder.start()
 
 
 def _send_again(thread: int, number: int) -> None:

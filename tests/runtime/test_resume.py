@@ -304,3 +304,22 @@ def test_quick_evaluations_are_journalled_during_a_slow_one_which_ctrl_c_cuts_sh
     assert stored_ids() == {0, 1, 2}
     assert raised.value.result.nfev == 3
     assert raised.value.result.fun == min(ray_de.load("run").evaluations["value"].to_pylist())
+
+
+def test_after_a_signal_it_does_not_wait_for_ever_for_the_last_checkpoint(monkeypatch):
+    monkeypatch.setattr("ray_de.runtime.coordinator.LAST_CHECKPOINT_SECONDS", 0.1)
+    waits = []
+
+    def never_answers(scheduler):
+        waits.append("began")
+        time.sleep(20)
+        waits.append("ended")
+
+    def stop(result):
+        monkeypatch.setattr("ray_de.runtime.schedulers.InProcess.save", never_answers)
+        signal.raise_signal(signal.SIGTERM)
+
+    with pytest.raises(ray_de.Interrupted) as interrupted:
+        ray_de.minimize(lambda x: x[0], [(0, 1)], algorithm="de", callback=stop, run_dir="run")
+    assert waits == ["began"]
+    assert ray_de.load("run").message == interrupted.value.result.message

@@ -13,9 +13,9 @@ from ray_de.core.evaluations import OnEvaluated
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.islands.history import IslandReport
 from ray_de.runtime.group import ResumeState, SavedIslands, StepReply, StepRequest
-from ray_de.runtime.ray import private
 from ray_de.runtime.ray.calls import kill
 from ray_de.runtime.ray.cluster import Cluster, CpuRequest
+from ray_de.runtime.ray.connection import machine_cpus
 from ray_de.runtime.ray.island_actor import COLLECT_THREAD, ActorHandle, IslandActor
 from ray_de.settings import Workers
 
@@ -151,7 +151,7 @@ class ActorGroups:
         """The CPUs that actors may use. A head that takes no evaluations still takes islands."""
         cpus = self._cluster.cpus_by_node
         if self._workers.n and not cpus[_drivers_node()]:
-            cpus[_drivers_node()] = max(int(private.cpu_count()), 1)
+            cpus[_drivers_node()] = machine_cpus()
         return cpus
 
     def _choose_node(self, avoid: str) -> str:
