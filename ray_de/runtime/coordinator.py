@@ -22,8 +22,10 @@ from ray_de.store.history import RunHistory
 
 PUBLISH_SECONDS = 0.2
 CHECKPOINT_SECONDS = 5.0
-LAST_CHECKPOINT_SECONDS = 6.0  # after a signal, which may have ended Ray and the actors too
 CHECKPOINT_SHARE = 0.03  # of the run's time, at most
+# A signal may have ended Ray and the actors too, and SLURM kills a job 30 s after its own.
+LAST_CHECKPOINT_SECONDS = 6.0
+HALT_SECONDS = 14.0
 # A run whose evaluations all fail like bugs stops after a fifth of its budget, within these limits.
 # An objective that works on a tenth of its space fails 64 times in a row in one run of 850.
 MIN_BUGS, MAX_BUGS = 64, 200
@@ -240,12 +242,14 @@ class Coordinator:
             self._next_checkpoint = start + pause
 
     def _finish(self, stop: Stop) -> Result:
-        self._stop_request.acknowledge()
+        self._stop_request.allow(HALT_SECONDS)
         if self._early_warnings:
             self._early_warnings.end()
         try:
-            self._run_history.add(self._scheduler.halt())
+            with contextlib.suppress(KeyboardInterrupt):  # the journal has the rest
+                self._run_history.add(self._scheduler.halt())
         finally:
+            self._stop_request.acknowledge()
             result = self._run_history.result(stop)
             self._publish(result)
         return result

@@ -306,7 +306,8 @@ def test_quick_evaluations_are_journalled_during_a_slow_one_which_ctrl_c_cuts_sh
     assert raised.value.result.fun == min(ray_de.load("run").evaluations["value"].to_pylist())
 
 
-def test_after_a_signal_it_does_not_wait_for_ever_for_the_last_checkpoint(monkeypatch):
+def test_after_a_signal_it_does_not_wait_for_ever_for_the_islands(monkeypatch):
+    monkeypatch.setattr("ray_de.runtime.coordinator.HALT_SECONDS", 0.1)
     monkeypatch.setattr("ray_de.runtime.coordinator.LAST_CHECKPOINT_SECONDS", 0.1)
     waits = []
 
@@ -317,9 +318,10 @@ def test_after_a_signal_it_does_not_wait_for_ever_for_the_last_checkpoint(monkey
 
     def stop(result):
         monkeypatch.setattr("ray_de.runtime.schedulers.InProcess.save", never_answers)
+        monkeypatch.setattr("ray_de.runtime.schedulers.InProcess.halt", never_answers)
         signal.raise_signal(signal.SIGTERM)
 
     with pytest.raises(ray_de.Interrupted) as interrupted:
         ray_de.minimize(lambda x: x[0], [(0, 1)], algorithm="de", callback=stop, run_dir="run")
-    assert waits == ["began"]
+    assert waits == ["began", "began"]
     assert ray_de.load("run").message == interrupted.value.result.message
