@@ -1,12 +1,13 @@
 """``minimize`` and ``load``."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from ray_de.catalogue.algorithms import Algorithm
 from ray_de.core import checks, seeds
+from ray_de.core.objectives import Objectives
 from ray_de.core.searcher import Searcher
 from ray_de.evaluation.command.command import Command
 from ray_de.evaluation.constraints import EQUALITY_TOLERANCE, linear_part
@@ -39,7 +40,9 @@ def minimize(
     equality_tolerance: float = EQUALITY_TOLERANCE,
     target: float | None = None,
     max_time: float | None = None,
-    maximize: bool = False,
+    objectives: Sequence[str] | None = None,
+    maximize: bool | Sequence[str] = False,
+    reference: Mapping[str, float] | Sequence[float] | None = None,
     noisy: bool = False,
     islands: int | Islands = 1,
     workers: int | Workers = 0,
@@ -82,7 +85,12 @@ def minimize(
         equality_tolerance: By how much one of SciPy's equalities may be missed, in its own units.
         target: Stop once a value is this good.
         max_time: Stop after this many seconds of search.
-        maximize: Look for the largest value.
+        objectives: The names of several objectives. ``fun`` then returns a value for each, as a
+            sequence or a dict, and the result has their ``front``.
+        maximize: Look for the largest value. With several objectives, the names of those to
+            maximise, or True for all.
+        reference: With several objectives, the worst value of each that counts towards the
+            hypervolume. By default it follows from the first evaluations. The search ignores it.
         noisy: Whether one point can give different values. If so, no value is reused, and a part
             of the budget goes to repeats, which choose ``x`` and give ``fun`` and ``fun_stderr``.
         islands: How many populations, or ``Islands(...)``.
@@ -126,7 +134,8 @@ def minimize(
     islands = islands if isinstance(islands, Islands) else Islands(islands)
     space = _space_of(fun, space)
     constraints = parse_constraints(constraints, space, equality_tolerance, probe=not stored)
-    algorithms = algorithms_of(algorithm, islands)
+    several = Objectives.parse(objectives, maximize, reference)
+    algorithms = algorithms_of(algorithm, islands, several)
 
     start = None
     earlier = None
@@ -143,9 +152,10 @@ def minimize(
         islands=islands,
         budget=budget,
         seed=seed,
-        start=start or start_from(x0, space, constraints),
+        start=start or start_from(x0, space, constraints, several),
         target=target,
         maximize=maximize,
+        objectives=several,
         diagnostics=diagnostics,
         noisy=noisy,
         asynchronous=workers.asynchronous,
@@ -169,6 +179,7 @@ def minimize(
         constraints=constraints,
         key=seeds.evaluation_key(config.seed),
         equality_tolerance=float(equality_tolerance),
+        objectives=several,
     )
     metadata = checks.json_data("metadata", metadata)
     tracking = Tracking.parse(tracking)

@@ -2,13 +2,14 @@
 
 import contextlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ray_de.core.arrays import Floats
+from ray_de.core.objectives import Objectives
 from ray_de.space import Space
 from ray_de.variables import Choice, Variable
 
@@ -89,6 +90,30 @@ def point_columns(x: Floats, space: Space) -> dict[str, "pa.Array"]:
         column_of(name, space): _variable_column(variable, values)
         for variable, (name, values) in zip(space.declared, space.columns(x).items())
     }
+
+
+def point_in_row(row: Mapping[str, Any], space: Space) -> Any:
+    """The point in a table's row, as the objective got it."""
+    if space.names is None:
+        return np.array(row["x"])
+    point = {name: row[column_of(name, space)] for name in space.names}
+    for name, variable in zip(space.names, space.declared):
+        if isinstance(point[name], list):
+            point[name] = np.array(point[name])
+        elif isinstance(variable, Choice):
+            with contextlib.suppress(ValueError, TypeError):  # it may be another space's choice
+                value = json.loads(point[name]) if is_json_coded(variable) else point[name]
+                point[name] = variable.choices[int(variable.encode(value))]
+    return point
+
+
+def value_columns(values: Floats, objectives: Objectives | None) -> dict[str, "pa.Array"]:
+    """The column "value", or one for each of several objectives. NaN becomes null."""
+    import pyarrow as pa
+
+    names = objectives.names if objectives else ("value",)
+    columns = values.reshape(-1, len(names)).T
+    return {name: pa.array(each, mask=np.isnan(each)) for name, each in zip(names, columns)}
 
 
 def _variable_column(variable: Variable, values: Any) -> "pa.Array":

@@ -1,7 +1,7 @@
 """Ask and tell, for those who bring their own evaluations."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ray_de.core import checks
 from ray_de.core.arrays import Floats, Ints, id_array
 from ray_de.core.evaluations import EvaluationInfo, Evaluations
 from ray_de.core.failure import Failed, Failure, ObjectiveFailed
+from ray_de.core.objectives import Objectives
 from ray_de.core.outcome import Outcome
 from ray_de.core.searcher import Searcher
 from ray_de.core.snapshot import pack, unpack
@@ -26,8 +27,8 @@ from ray_de.evaluation.constraints import (
     screen,
 )
 from ray_de.evaluation.constraints import parse as parse_constraints
-from ray_de.evaluation.values import many_values, read_outcome, split_outcome
-from ray_de.islands.config import RunConfig
+from ray_de.evaluation.values import Value, no_value, read_outcome, split_outcome, values_of_points
+from ray_de.islands.config import RunConfig, algorithms_of
 from ray_de.result import Result, Stop
 from ray_de.runtime.coordinator import Checkpoint, Coordinator
 from ray_de.runtime.group import GroupSetup, IslandGroup, ResumeState
@@ -81,7 +82,7 @@ class Optimizer:
             evaluation computes go into an ``Outcome`` instead. Those with ``keep_feasible`` are
             called beforehand, and ``ask`` leaves out the points that break them.
         algorithm, budget, seed, x0, target, maximize, noisy, diagnostics: As in ``minimize``.
-        equality_tolerance: As in ``minimize``.
+        objectives, reference, equality_tolerance: As in ``minimize``.
     """
 
     def __init__(
@@ -95,22 +96,26 @@ class Optimizer:
         constraints: Any = (),
         equality_tolerance: float = EQUALITY_TOLERANCE,
         target: float | None = None,
-        maximize: bool = False,
+        objectives: Sequence[str] | None = None,
+        maximize: bool | Sequence[str] = False,
+        reference: Mapping[str, float] | Sequence[float] | None = None,
         noisy: bool = False,
         diagnostics: Diagnostics | None = None,
     ) -> None:
         space = space.space if isinstance(space, Problem) else Space.parse(space)
         constraints = parse_constraints(constraints, space, equality_tolerance, probe=True)
+        several = Objectives.parse(objectives, maximize, reference)
         config = RunConfig.checked(
             space,
-            algorithms=[as_algorithm(algorithm)],
+            algorithms=algorithms_of(algorithm, Islands(1), several),
             islands=Islands(1),
             budget=budget,
             seed=seed,
-            start=start_from(x0, space, constraints),
+            start=start_from(x0, space, constraints, several),
             noisy=noisy,
             target=target,
             maximize=maximize,
+            objectives=several,
             diagnostics=diagnostics,
             linear=linear_part(constraints, space),
         )
@@ -142,7 +147,8 @@ class Optimizer:
 
         Args:
             batch: What ``ask`` gave, or a part such as ``batch[:10]``.
-            values: A number or an ``Outcome`` for each point. NaN marks a failure.
+            values: A number or an ``Outcome`` for each point. NaN marks a failure. With several
+                objectives, a row of numbers stands in place of each number.
 
         Raises:
             ValueError: For points that are not open, or come from an optimiser with another
@@ -201,7 +207,7 @@ class Optimizer:
         if not schema.is_readable(found := state.get("format")):
             raise ValueError(f"this release reads states up to format {schema.FORMAT}, not {found}")
         stored = schema.migrated("optimizer", unpack(dict(state)))
-        chosen, keeps_searcher = _stored_algorithm(stored["plan"]["algorithms"], algorithm)
+        chosen, keeps_searcher = _stored_algorithm(stored["plan"], algorithm)
         config = schema.decode_config(stored["plan"], [chosen])
         tolerance = stored.get("equality_tolerance", EQUALITY_TOLERANCE)
         constraints = parse_constraints(constraints, config.space, tolerance)
@@ -219,7 +225,7 @@ class Optimizer:
         run_history.restore(checkpoint["history"])
         run_history.history.restore(stored["history"])
         for columns in stored["snapshots"]:
-            table = tables.from_columns("snapshots", columns, config.space)
+            table = tables.from_columns("snapshots", columns, config.space, config.objectives)
             run_history.sinks["snapshots"].append(table)
         optimizer = cls.__new__(cls)
         optimizer._begin(run_history, constraints, tolerance, checkpoint)
@@ -285,24 +291,25 @@ class Optimizer:
 
     def _read(self, values: Any, order: Ints, ids: Ints, x: Floats) -> Evaluations:
         """The record of what the caller told. ``values[order]`` belong to ``ids`` and ``x``."""
-        count = len(ids)
+        count, objectives = len(ids), self._config.objectives
         if isinstance(values, list | tuple) and any(isinstance(each, Outcome) for each in values):
             outcomes = list(values)
         elif isinstance(values, Outcome) or self._constraints:
-            outcomes = split_outcome(values, count)
+            outcomes = split_outcome(values, count, objectives)
         else:
-            return Evaluations(ids, x, many_values(values, count)[order], np.nan, {})
+            numbers = values_of_points(values, count, objectives)
+            return Evaluations(ids, x, numbers[order], np.nan, {})
 
         if len(outcomes) != count:
             raise TypeError(f"tell was given {len(outcomes)} values for {count} points")
-        evaluations = Evaluations(ids, x, np.full(count, np.nan), np.nan, {})
+        evaluations = Evaluations(ids, x, np.array([no_value(objectives)] * count), np.nan, {})
         for row, id_ in enumerate(ids.tolist()):
             evaluations.values[row], info = self._read_one(outcomes[order[row]], x[row], id_)
             if info:
                 evaluations.info[id_] = info
         return evaluations
 
-    def _read_one(self, outcome: Any, x: Floats, id_: int) -> tuple[float, EvaluationInfo | None]:
+    def _read_one(self, outcome: Any, x: Floats, id_: int) -> tuple[Value, EvaluationInfo | None]:
         """A constraint function that fails makes a failed evaluation, as in ``minimize``."""
         screening = self._screenings.get(id_, NOT_SCREENED)
         try:
@@ -310,7 +317,7 @@ class Optimizer:
         except (Exception, SystemExit) as error:
             return np.nan, EvaluationInfo(Failure.raised(error))
         try:
-            return read_outcome(outcome, results)
+            return read_outcome(outcome, results, self._config.objectives)
         except Failed as failed:
             if failed.failure.is_bug:  # the caller can mend it, and tell again
                 raise
@@ -318,14 +325,17 @@ class Optimizer:
 
 
 def _stored_algorithm(
-    stored: list[dict[str, Any]], given: Algorithm | Searcher | None
+    plan: dict[str, Any], given: Algorithm | Searcher | None
 ) -> tuple[Algorithm, bool]:
     """A state's algorithm, and whether its search can go on as it was."""
+    stored = plan["algorithms"]
     name, options = stored[0]["name"], stored[0]["options"]
     if given is None and name not in ALGORITHMS:
         raise ValueError(f"this state was made with {name}; give it again as algorithm")
     algorithm = named_algorithm(name, **options) if given is None else as_algorithm(given)
-    algorithms = resuming.as_stored([algorithm], stored)
+    algorithms = resuming.as_stored(
+        algorithms_of(algorithm, Islands(1), schema.decode_objectives(plan)), stored
+    )
     changes = resuming.algorithm_changes(algorithms, stored, "option")
     if changes.by_user:
         raise ValueError(f"this state has other settings ({resuming.in_words(changes.by_user)})")

@@ -1,6 +1,6 @@
 """The result of a run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ray_de.postprocessing.designs import Formulation
     from ray_de.postprocessing.findings import Findings
     from ray_de.postprocessing.fit import Fit
+    from ray_de.postprocessing.front import Design, Front
     from ray_de.postprocessing.linearisation import Linearisation
 
 Stop = Literal["budget", "target", "time", "callback", "exhausted", "interrupted", "error"]
@@ -34,9 +35,11 @@ class Result:
 
     Attributes:
         x: The best point, or the one with the least violation if none was feasible. It is an
-            array, or a dict for a named space. It is None if no evaluation gave a value.
+            array, or a dict for a named space. It is None if no evaluation gave a value. With
+            several objectives it is a compromise on the ``front``: what ``pick()`` gives.
         fun: The value at ``x``, or NaN if no evaluation gave one. With ``noisy=True`` it is the
-            mean of fresh repeats, which had no part in the choice of ``x``.
+            mean of fresh repeats, which had no part in the choice of ``x``. With several objectives
+            it is an array.
         nfev: The number of evaluations over all islands, failed ones included.
         nit: The number of generations after the start population, on the island that had the most.
         success: Whether the run ended normally with a feasible point, and reached its target if
@@ -53,10 +56,12 @@ class Result:
             is also None if ``x`` came with its value from ``x0``.
         fun_stderr: With ``noisy=True``, the standard error of ``fun``, or NaN if only one fresh
             repeat gave a value. It is None if ``fun`` is a single evaluation of the search.
+        reference: With several objectives, the values of the hypervolume's reference point. Unless
+            it was given, it is None until the run has had a few feasible evaluations.
     """
 
     x: Any
-    fun: float
+    fun: Any
     nfev: int
     nit: int
     success: bool
@@ -71,6 +76,49 @@ class Result:
     fun_stderr: float | None = None
     _formulation: "Formulation | None" = field(default=None, repr=False)
     _linearisation: "Linearisation | None" = field(default=None, repr=False)
+    reference: "Floats | None" = field(default=None, repr=False)
+
+    @property
+    def objectives(self) -> tuple[str, ...] | None:
+        """The names of the objectives, or None if the run had a single one."""
+        objectives = self._formulation and self._formulation.objectives
+        return objectives.names if objectives else None
+
+    @cached_property
+    def front(self) -> "pa.Table":
+        """With several objectives, a table of the feasible evaluations that no other dominates.
+
+        It has the ``id``, the point, a column for each objective, the ``violation`` and the extras,
+        and begins with the best in the first objective. If no evaluation was feasible, it has
+        those with the least violation, and ``feasible`` is false.
+        """
+        if not self.objectives:
+            raise ValueError("a run has a front only if it is given objectives=[...]")
+        return self._load_table("front")
+
+    @cached_property
+    def hypervolume(self) -> float:
+        """The volume that the front dominates, up to ``reference``, or NaN without that point.
+
+        It is in the product of the objectives' units. With more than four it is an estimate.
+        """
+        front = self._front
+        return float("nan") if self.reference is None else front.hypervolume(self.reference)
+
+    def pick(self, weights: Mapping[str, float] | Sequence[float] | None = None) -> "Design":
+        """Choose a point of the front.
+
+        Each objective is scaled, so that its best value on the front is 0 and its worst is 1. The
+        chosen point is the one whose largest weighted value is least.
+
+        Args:
+            weights: How much each objective matters, by name or in order. One that a dict leaves
+                out does not matter. By default all matter equally.
+
+        Returns:
+            A named tuple of the point ``x`` and its values ``fun``.
+        """
+        return self._front.pick(weights)
 
     @property
     def feasible(self) -> bool:
@@ -114,12 +162,18 @@ class Result:
 
         Returns:
             A dict of ``feasible`` and of every field except ``run_dir`` and ``residuals``. Arrays
-            in ``x`` become lists.
+            in ``x`` become lists. With several objectives it has their names too, and only then
+            the ``reference``.
         """
-        return {
+        several = (
+            {"objectives": [*self.objectives], "reference": _with_lists(self.reference)}
+            if self.objectives
+            else {}
+        )
+        return several | {
             "x": _with_lists(self.x),
             "feasible": self.feasible,
-            "fun": self.fun,
+            "fun": _with_lists(self.fun),
             "fun_stderr": self.fun_stderr,
             "nfev": self.nfev,
             "nit": self.nit,
@@ -193,6 +247,14 @@ class Result:
         return self._formulation
 
     @cached_property
+    def _front(self) -> "Front":
+        from ray_de.postprocessing.front import Front
+
+        table, problem = self.front, self._problem
+        assert problem.objectives
+        return Front(table, problem.space, problem.objectives)
+
+    @cached_property
     def _findings(self) -> "Findings":
         from ray_de.postprocessing.designs import Designs
         from ray_de.postprocessing.findings import Findings
@@ -219,6 +281,8 @@ class Result:
     def __getstate__(self) -> dict[str, Any]:
         # The loader reaches into the run that made it, so a copy takes the tables themselves.
         tables = {name: getattr(self, name) for name in TABLES}
+        if self.objectives:
+            tables["front"] = self.front
         state = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         return state | {"_load_table": tables.__getitem__}
 

@@ -4,6 +4,7 @@ import copy
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from ray_de.catalogue.options import NAMED_PARTS, configured, options_of, plain, searcher_settings
@@ -14,7 +15,8 @@ from ray_de.de.guards import guarded
 from ray_de.de.operators.schedules import Constant
 from ray_de.de.recipe import Recipe
 from ray_de.de.variants import VARIANTS
-from ray_de.portfolio.default import PortfolioOptions, auto, entries_of
+from ray_de.portfolio.default import PortfolioOptions, auto, auto_for_several, entries_of
+from ray_de.portfolio.pareto_portfolio import ParetoPortfolio
 from ray_de.portfolio.portfolio import Portfolio
 from ray_de.portfolio.taking_turns import PortfolioInTurns
 
@@ -37,6 +39,7 @@ class Algorithm:
     searcher: Searcher | None = field(default=None, repr=False)  # a user's, in place of a recipe
     # Those of a stored run, which stand in for the variant's own
     stored_defaults: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    n_objectives: int = field(default=1, repr=False)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -68,7 +71,18 @@ class Algorithm:
     def with_options(self, **options: Any) -> "Algorithm":
         """The same, with further options."""
         options = {**self.options, **options}
-        return _built(self.name, options, self.stored_defaults, self.portfolio.stored_all)
+        return self._rebuilt(options=options)
+
+    def for_objectives(self, count: int) -> "Algorithm":
+        """The same for so many objectives. It raises ValueError if a part needs a single one."""
+        if self.searcher is None:
+            return self if count == self.n_objectives else self._rebuilt(n_objectives=count)
+        if count > 1 and not self.searcher.takes_several_objectives:
+            raise ValueError(
+                f"algorithm: {self.name} cannot take several objectives, unless it sets "
+                "takes_several_objectives. As one of auto's scouts it would get scalarised problems"
+            )
+        return self
 
     def halving(self) -> "Algorithm":
         """The same for an exploiter of the topology "families", whose population halves.
@@ -90,7 +104,7 @@ class Algorithm:
         self, defaults: Mapping[str, Any], searchers: Sequence[str]
     ) -> "Algorithm":
         """The same, with these values for the options not given, and these searchers for "all"."""
-        return _built(self.name, self.options, defaults, tuple(searchers))
+        return self._rebuilt(defaults=defaults, stored_all=tuple(searchers))
 
     def start_searcher(
         self, context: SearchContext, size: int, turn: tuple[int, int] | None = None
@@ -117,6 +131,8 @@ class Algorithm:
             assert self.searcher
             return copy.deepcopy(self.searcher)
         de = DifferentialEvolution(guarded(self.recipe) if self.own_parts else self.recipe, size)
+        if context.n_objectives > 1:
+            return ParetoPortfolio.of(de, self.portfolio.copies(), context)
         others = {name: s for name, s in self.portfolio.copies().items() if s.suits(context)}
         if others and turn:
             return PortfolioInTurns(de, others, *turn)
@@ -125,7 +141,21 @@ class Algorithm:
     def __reduce__(self) -> tuple[Any, ...]:
         if self.searcher:
             return as_algorithm, (self.searcher,)
-        return _built, (self.name, self.options, self.stored_defaults, self.portfolio.stored_all)
+        return _built, tuple(self._arguments.values())
+
+    def _rebuilt(self, **changes: Any) -> "Algorithm":
+        return _built(**self._arguments | changes)
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        """Those of ``_built`` that made it."""
+        return {
+            "name": self.name,
+            "options": self.options,
+            "defaults": self.stored_defaults,
+            "stored_all": self.portfolio.stored_all,
+            "n_objectives": self.n_objectives,
+        }
 
 
 def algorithm(name: str, **options: Any) -> Algorithm:
@@ -166,19 +196,32 @@ def _built(
     options: Mapping[str, Any],
     defaults: Mapping[str, Any],
     stored_all: tuple[str, ...] | None,
+    n_objectives: int = 1,
 ) -> Algorithm:
     variant = ALGORITHMS[checks.one_of("algorithm", name, ALGORITHMS)]
+    subject = f"algorithm {name!r}"
+    if n_objectives > 1:
+        variant = partial(auto_for_several, n_objectives) if variant is auto else variant
+        subject += " with several objectives"
     arguments = inspect.signature(variant).parameters
     in_force = {**defaults, **options}
-    with checks.error_prefix(f"algorithm {name!r}"):
+    with checks.error_prefix(subject):
         parts = variant(**{key: in_force[key] for key in arguments if key in in_force})
         if isinstance(parts, Recipe):
-            parts = (parts, PortfolioOptions())
+            parts = (
+                parts.with_pareto_selection() if n_objectives > 1 else parts,
+                PortfolioOptions(),
+            )
         recipe, portfolio = parts = configured(parts, in_force)
         known = [*arguments, *options_of(parts)]
         for option in in_force:
             checks.one_of("option", option, known)
         recipe.check()
+        if n_objectives > 1:
+            recipe.check_for_several_objectives()
+            portfolio.check_for_several_objectives()
     if stored_all:
         portfolio = replace(portfolio, stored_all=stored_all)
-    return Algorithm(name, options, recipe, portfolio, stored_defaults=defaults)
+    return Algorithm(
+        name, options, recipe, portfolio, stored_defaults=defaults, n_objectives=n_objectives
+    )

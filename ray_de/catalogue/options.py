@@ -15,6 +15,7 @@ from ray_de.core.searcher import Searcher
 from ray_de.core.snapshot import is_plain, pack
 from ray_de.de.adaptation.arrde import ArrdeControl
 from ray_de.de.adaptation.base import Controller
+from ray_de.de.adaptation.dither import Dither
 from ray_de.de.adaptation.fixed import Fixed
 from ray_de.de.adaptation.gade import GadeControl
 from ray_de.de.adaptation.inherited import InheritedF
@@ -27,6 +28,7 @@ from ray_de.de.adaptation.shade import JsoControl, LShadeControl, ShadeControl
 from ray_de.de.adaptation.success_rate import RdexControl, SuccessRateControl
 from ray_de.de.operators import special
 from ray_de.de.operators.crossover import CROSSOVERS
+from ray_de.de.operators.decomposition import FromNeighbours
 from ray_de.de.operators.degl import GlobalLocal
 from ray_de.de.operators.ensembles import Ensemble
 from ray_de.de.operators.front import FrontToTop
@@ -36,11 +38,13 @@ from ray_de.de.operators.proximity import Proximity
 from ray_de.de.operators.repair import REPAIRS
 from ray_de.de.operators.schedules import SCHEDULES, Schedule
 from ray_de.portfolio.default import entries_of
+from ray_de.portfolio.pareto_de import FrontMoves, Growing, StrategyControl
 
 Part = TypeVar("Part")
 
 CONTROLS: dict[str, Controller[Any]] = {
     "fixed": Fixed(),
+    "dither": Dither(),
     "jade": JadeControl(),
     "gade": GadeControl(),
     "jde": JdeControl(),
@@ -74,6 +78,10 @@ VARIANTS_OWN_PARTS: dict[type, str] = {
     SuccessRateControl: "SuccessRateControl",
     Differential: "Differential",
     Ensemble: "Ensemble",
+    FromNeighbours: "FromNeighbours",
+    FrontMoves: "FrontMoves",
+    Growing: "Growing",
+    StrategyControl: "StrategyControl",
     FrontToTop: "FrontToTop",
     GlobalLocal: "GlobalLocal",
     special.Balanced: "Balanced",

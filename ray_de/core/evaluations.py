@@ -76,7 +76,9 @@ class Evaluations:
     Attributes:
         ids: The evaluations' numbers in the run.
         x: The points, of shape (n, dimension), in the search's coordinates.
-        values: What the objective returned, with a row per point. It is NaN without a number.
+        values: What the objective returned, of shape (n,), or (n, objectives) with several. It is
+            NaN without a number. Until it is scored, a record of failures alone may have one NaN
+            for all objectives.
         seconds: How long each took. One number stands for all rows.
         info: By id, for the evaluations that have a failure, constraints, extras or residuals.
     """
@@ -153,7 +155,7 @@ class Evaluations:
         return Evaluations(
             ids=ids[order],
             x=np.concatenate([part.x for part in parts])[order],
-            values=np.concatenate([part.values for part in parts])[order],
+            values=_joined_values([part.values for part in parts])[order],
             seconds=np.concatenate([part.seconds_by_row() for part in parts])[order],
             info={id_: info for part in parts for id_, info in part.info.items()},
         )
@@ -184,6 +186,18 @@ class Evaluations:
 
 OnEvaluated = Callable[[Evaluations], None]
 """A function that is handed evaluations when they have ended."""
+
+
+def _joined_values(parts: Sequence[Floats]) -> Floats:
+    if len({part.ndim for part in parts}) > 1:
+        count = max(part.shape[1] for part in parts if part.ndim == 2)
+        parts = [with_columns(part, count) for part in parts]
+    return np.concatenate(parts)
+
+
+def with_columns(values: Floats, count: int) -> Floats:
+    """The values with a column for each objective, also if they are those of failures alone."""
+    return values if values.ndim == 2 else np.full((len(values), count), np.nan)
 
 
 def _padded(rows: Sequence[list[float] | Floats | None]) -> Floats:

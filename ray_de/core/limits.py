@@ -15,3 +15,4 @@ CAMPAIGN_PROBLEMS = 10_000  # each dimension of a problem is one
 CAMPAIGN_RUNS = 10_000_000
 SHIPPED_BYTES = 200_000_000  # of all the user's files that are sent to a cluster
 SHIPPED_FILES = 10_000  # in any one folder that is sent
+OBJECTIVES = 30

@@ -13,6 +13,10 @@ the failures, and leads a search to where the objective may be called.
 
 A searcher may tolerate small violations for a while (``relax``). They are then marked by a minus
 sign, and count as 0.
+
+With several objectives a score has a cost for each. ``covers``, ``pareto_ranks`` and ``ranking``
+then go by dominance. The functions that compare single costs look at the first objective alone,
+so they serve only to find the least violation.
 """
 
 from dataclasses import dataclass
@@ -20,19 +24,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ray_de.core import pareto
 from ray_de.core.arrays import Bools, Floats, Ints
-from ray_de.core.evaluations import Evaluations
+from ray_de.core.evaluations import Evaluations, with_columns
 from ray_de.core.failure import Failure
 from ray_de.core.kernels import inline, kernel
+from ray_de.core.objectives import Sign
 
-SCORE_WIDTH = 2
+SCORE_WIDTH = 2  # with one objective
 _VIOLATION, _COST = 0, 1
 _MAX_VIOLATION = 1e300  # infinity is for failures
 
 
-def unscored(count: int) -> Floats:
+def unscored(count: int, n_objectives: int = 1) -> Floats:
     """The scores of points that have no value, or none yet."""
-    return np.full((count, SCORE_WIDTH), np.inf)
+    return np.full((count, _COST + n_objectives), np.inf)
+
+
+def count_objectives(scores: Floats) -> int:
+    return int(scores.shape[1]) - _COST
 
 
 @kernel
@@ -47,17 +57,42 @@ def fill_scores(values: Floats, sign: float, scores: Floats) -> int:
     return failures
 
 
-def scores_of(values: Floats, violations: Floats, sign: float) -> Floats:
+def _unconstrained_scores(values: Floats, sign: Sign) -> tuple[Floats, int]:
+    """The scores, and how many failed. One failed objective fails the whole evaluation."""
+    if not isinstance(sign, np.ndarray):
+        scores = np.empty((len(values), SCORE_WIDTH))
+        return scores, fill_scores(values, sign, scores)
+    scores = np.zeros((len(values), _COST + len(sign)))
+    scores[:, _COST:] = sign * with_columns(values, len(sign))
+    has_failed = ~(scores > -np.inf).all(axis=1)
+    scores[has_failed] = np.inf
+    return scores, int(np.count_nonzero(has_failed))
+
+
+def scores_of(values: Floats, violations: Floats, sign: Sign) -> Floats:
     """The scores of values with their violations. ``sign`` is -1 when maximising, and else 1."""
-    scores = np.empty((len(values), SCORE_WIDTH))
-    fill_scores(values, sign, scores)
+    scores, _ = _unconstrained_scores(values, sign)
     scores[:, _VIOLATION] += violations.clip(max=_MAX_VIOLATION)
     return scores
 
 
 def costs(scores: Floats) -> Floats:
-    """Each row's value, negated when maximising, and infinite if it has none."""
+    """Each row's value or values, negated when maximising, and infinite if it has none."""
+    if scores.shape[1] > SCORE_WIDTH:
+        return cost_vectors(scores)
     return np.where(have_values(scores), scores[:, _COST], np.inf)
+
+
+def cost_vectors(scores: Floats) -> Floats:
+    """The costs with a column for each objective, even if there is only one."""
+    return np.where(have_values(scores)[:, None], scores[:, _COST:], np.inf)
+
+
+def with_costs(scores: Floats, new_costs: Floats) -> Floats:
+    """Scores of one objective, in which the rows that have values get other costs."""
+    narrow = scores[:, :SCORE_WIDTH].copy()
+    np.copyto(narrow[:, _COST], new_costs, where=have_values(scores))
+    return narrow
 
 
 def violations(scores: Floats) -> Floats:
@@ -75,9 +110,21 @@ def have_values(scores: Floats) -> Bools:
     return np.isfinite(scores[:, _VIOLATION])
 
 
-def values_of(scores: Floats, sign: float) -> Floats:
+def are_tolerated(scores: Floats) -> Bools:
+    """Which rows are feasible, or count as such for now."""
+    return scores[:, _VIOLATION] <= 0
+
+
+def are_infeasible(scores: Floats) -> Bools:
+    """Which rows have a value, and a violation that is not tolerated."""
+    return have_values(scores) & ~are_tolerated(scores)
+
+
+def values_of(scores: Floats, sign: Sign) -> Floats:
     """The objective's values, with NaN where there is none."""
-    return np.where(have_values(scores), sign * scores[:, _COST], np.nan)
+    values = sign * costs(scores)
+    values[~have_values(scores)] = np.nan
+    return values
 
 
 def violation_and_cost(scores: Floats, i: int) -> tuple[float, float]:
@@ -99,6 +146,38 @@ def cost_at(scores: Floats, i: int) -> float:
     """The cost of one row, for kernels."""
     cost: float = scores[i, _COST]
     return cost
+
+
+@inline
+def costs_at(scores: Floats, i: int) -> Floats:
+    """The costs of one row, for kernels."""
+    return scores[i, _COST:]
+
+
+@kernel
+def have_equal_violations(scores: Floats, i: int, j: int) -> bool:
+    """Whether two rows have values, and only their costs can tell which is better."""
+    violation = max(scores[i, _VIOLATION], 0.0)
+    return bool(violation < np.inf and violation == max(scores[j, _VIOLATION], 0.0))
+
+
+@kernel
+def covers(scores: Floats, i: int, j: int) -> bool:
+    """Whether row ``i`` dominates row ``j``, or equals it. The lesser violation dominates."""
+    if not have_equal_violations(scores, i, j):
+        return not precedes(scores, j, scores, i)
+    n_worse = 0
+    for k in range(_COST, scores.shape[1]):
+        n_worse += scores[i, k] > scores[j, k]
+    return n_worse == 0
+
+
+@kernel
+def lower_ideal(ideal: Floats, scores: Floats, i: int) -> None:
+    """Lower each objective's least cost to that of row ``i``, if the row has a value."""
+    if scores[i, _VIOLATION] < np.inf:
+        for j in range(len(ideal)):
+            ideal[j] = min(ideal[j], scores[i, _COST + j])
 
 
 @kernel
@@ -164,9 +243,35 @@ def _merge_sort(scores: Floats, rows: Ints) -> None:
 
 
 def ranking(scores: Floats) -> Ints:
-    """Row numbers from best to worst; equals keep their order."""
+    """Row numbers from best to worst; equals keep their order.
+
+    With several objectives it goes by Pareto rank, and within a rank the least crowded are first.
+    """
+    if scores.shape[1] > SCORE_WIDTH:
+        return _crowded_ranking(scores)
     rows = np.empty(len(scores), np.int64)
     _merge_sort(scores, rows)
+    return rows
+
+
+def pareto_ranks(scores: Floats) -> Ints:
+    """Each row's rank, from 0. The feasible go by dominance, and the others follow by violation."""
+    is_feasible = are_tolerated(scores)
+    ranks = np.empty(len(scores), np.int64)
+    ranks[is_feasible] = feasible_ranks = pareto.ranks(scores[is_feasible, _COST:])
+    if len(feasible_ranks) < len(scores):
+        others = with_costs(scores[~is_feasible], np.zeros(1))
+        _, places = np.unique(others, axis=0, return_inverse=True)
+        ranks[~is_feasible] = feasible_ranks.max(initial=-1) + 1 + places.ravel()
+    return ranks
+
+
+def _crowded_ranking(scores: Floats) -> Ints:
+    ranks = pareto_ranks(scores)
+    rows = ranks.argsort(kind="stable")
+    for group in np.split(rows, np.flatnonzero(np.diff(ranks[rows])) + 1):
+        if len(group) > 2:
+            group[:] = group[(-pareto.crowding(cost_vectors(scores[group]))).argsort(kind="stable")]
     return rows
 
 
@@ -183,7 +288,10 @@ class ScoredEvaluations(Evaluations):
 
     @property
     def costs(self) -> Floats:
-        """The values to minimise: negated when maximising, and infinite where there is none."""
+        """The values to minimise: negated when maximising, and infinite where there is none.
+
+        With several objectives it has a column for each.
+        """
         return costs(self.scores)
 
     @property
@@ -200,15 +308,16 @@ class ScoredEvaluations(Evaluations):
         return _with_scores(Evaluations.take(self, rows), self.scores[rows])
 
     @staticmethod
-    def known(x: Floats, scores: Floats, sign: float) -> "ScoredEvaluations":
+    def known(x: Floats, scores: Floats, sign: Sign) -> "ScoredEvaluations":
         """Points of which only the scores are known, such as migrants. Their ids are -1."""
         return ScoredEvaluations(np.full(len(x), -1), x, values_of(scores, sign), 0.0, {}, scores)
 
 
-def score(evaluations: Evaluations, sign: float) -> ScoredEvaluations:
+def score(evaluations: Evaluations, sign: Sign) -> ScoredEvaluations:
     """Give evaluations their scores. One whose value is of no use gets a failure in ``info``."""
-    scores = np.empty((len(evaluations.x), SCORE_WIDTH))
-    n_failed = fill_scores(evaluations.values, sign, scores)
+    if isinstance(sign, np.ndarray):
+        evaluations.values = with_columns(evaluations.values, len(sign))
+    scores, n_failed = _unconstrained_scores(evaluations.values, sign)
     if n_failed or evaluations.info:
         for row, info in enumerate(evaluations.info_by_row()):
             if scores[row, _VIOLATION] == 0:
@@ -216,7 +325,8 @@ def score(evaluations: Evaluations, sign: float) -> ScoredEvaluations:
             elif info.skipped:
                 scores[row, _COST] = min(info.violation or 0.0, _MAX_VIOLATION)
             elif info.failure is None:
-                failure = Failure.unusable(f"the objective returned {evaluations.values[row]}")
+                returned = evaluations.values[row].tolist()
+                failure = Failure.unusable(f"the objective returned {returned}")
                 evaluations.info[int(evaluations.ids[row])] = info._replace(failure=failure)
     return _with_scores(evaluations, scores)
 

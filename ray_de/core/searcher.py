@@ -16,6 +16,7 @@ from ray_de.core.arrays import Bools, Columns, Floats, Ints
 from ray_de.core.box import Box
 from ray_de.core.evaluations import Evaluations
 from ray_de.core.grid import Grid
+from ray_de.core.objectives import Sign
 from ray_de.core.ordering import BestPoint, ScoredEvaluations
 from ray_de.core.snapshot import is_plain
 from ray_de.core.stream import Stream
@@ -56,12 +57,24 @@ class Members:
         return len(self.x)
 
     @property
+    def n_objectives(self) -> int:
+        return ordering.count_objectives(self.scores)
+
+    @property
     def costs(self) -> Floats:
-        """The members' values, negated when maximising, and infinite for a failure."""
+        """The members' values, negated when maximising, and infinite for a failure.
+
+        With several objectives it has a column for each.
+        """
         return ordering.costs(self.scores)
 
+    def holds(self, x: Floats) -> Bools:
+        """Which rows of ``x`` are members."""
+        members = set(map(np.ndarray.tobytes, self.x))
+        return np.array([point.tobytes() in members for point in x], bool)
+
     def ranking(self) -> Ints:
-        """Row numbers from the best member to the worst."""
+        """Row numbers from the best member to the worst, or by Pareto rank and then crowding."""
         return ordering.ranking(self.scores)
 
 
@@ -90,7 +103,7 @@ class EvaluationArchive:
     evaluations lose theirs.
     """
 
-    def __init__(self, dim: int, sign: float) -> None:
+    def __init__(self, dim: int, sign: Sign) -> None:
         self._dim = dim
         self._sign = sign
         self._capacity = 0
@@ -155,7 +168,8 @@ class SearchContext:
             problem without bounds.
         is_real: For each coordinate, whether it is continuous and not pinned.
         noisy: Whether the objective may give different values for one point.
-        sign: -1 when maximising, and else 1. It turns a value into a cost, and back.
+        sign: -1 when maximising, and else 1. It turns a value into a cost, and back. With several
+            objectives it is an array.
         batch: How many points the workers evaluate at once, if the algorithm is told that.
         rng: The island's NumPy generator. Draw from nothing else, and the seed settles the run.
         start_rng: A generator for use in ``start`` alone. Every algorithm gets the same numbers
@@ -169,13 +183,15 @@ class SearchContext:
             meet them. The island applies it to all that a searcher asks for. Else it is None.
         progress: The share of ``budget`` that was spent when the last generation ended.
         best: The island's best point so far, with ``x``, ``cost``, ``violation`` and ``residuals``.
+            With several objectives it is only one of those with the least violation.
+        island: The island's number, and the number of islands.
     """
 
     box: Box
     bounds: Box
     is_real: Bools
     noisy: bool
-    sign: float
+    sign: Sign
     batch: int
     rng: Stream
     start_rng: Generator
@@ -186,6 +202,11 @@ class SearchContext:
     project: Callable[[Floats], Floats] | None = None
     progress: float = 0.0
     best: BestPoint = BestPoint()
+    island: tuple[int, int] = (0, 1)
+
+    @property
+    def n_objectives(self) -> int:
+        return int(np.size(self.sign))
 
     @property
     def is_confined(self) -> bool:
@@ -219,6 +240,9 @@ class Searcher(ABC):
             there are spare workers. Without such a searcher, DE's trials fill the batch.
         shares: In a portfolio, its claim on budgets of 100, 1,000 and 10,000 evaluations per
             variable. The claims of ``auto``'s population and lasting searchers add up to about 1.
+        takes_several_objectives: Whether it can work with a column of costs for each objective.
+            It then hears of migrants through ``observe``. In a portfolio, a searcher that cannot
+            is given scalarised problems.
     """
 
     context: SearchContext
@@ -227,6 +251,7 @@ class Searcher(ABC):
     is_ready: bool = True
     is_finished: bool = False
     fills_batches: bool = False
+    takes_several_objectives: bool = False
 
     def suits(self, context: SearchContext) -> bool:
         """Whether it can search this problem. A portfolio leaves out a searcher that cannot."""

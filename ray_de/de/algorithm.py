@@ -11,7 +11,7 @@ from ray_de.core.ordering import BestPoint, ScoredEvaluations
 from ray_de.core.searcher import Candidates, Migrant, Searcher
 from ray_de.de.operators.archive import add_to_archive
 from ray_de.de.operators.schedules import Constant
-from ray_de.de.operators.selection import OneToOne
+from ray_de.de.operators.selection import OneToOne, SeveralObjectives
 from ray_de.de.population import Contests, Population, Trials, take_rows
 from ray_de.de.recipe import Recipe
 
@@ -31,6 +31,8 @@ class DifferentialEvolution(Searcher):
     - ``("trials", target rows, target ids, parameters)`` for trials.
     """
 
+    takes_several_objectives = True
+
     def __init__(self, recipe: Recipe, size: int) -> None:
         self.recipe = recipe
         self._initial_size = size
@@ -46,7 +48,7 @@ class DifferentialEvolution(Searcher):
         x[: len(context.x0)] = context.x0
         self.population = Population(
             x=x,
-            scores=ordering.unscored(size),
+            scores=ordering.unscored(size, context.n_objectives),
             traits=self._new_traits(size, size),
             archive=x[:0].copy(),
             box=context.box,
@@ -88,7 +90,7 @@ class DifferentialEvolution(Searcher):
         """The trials of the next ``count`` targets, or with None of the whole population."""
         recipe, population, rng = self.recipe, self.population, self.context.rng
         targets = self._next_targets(count)
-        parameters: Columns = {}
+        parameters = recipe.selection.propose(len(targets), rng)
         for controller, state in zip(recipe.controllers, self._states):
             parameters |= controller.propose(state, population, targets, rng)
         parents = recipe.parents(population, targets, recipe.mutation.parent_count, rng)
@@ -105,6 +107,7 @@ class DifferentialEvolution(Searcher):
 
     def tell(self, evaluations: ScoredEvaluations, rows: Ints, tag: Any) -> None:
         x, scores = evaluations.x, evaluations.scores
+        self.recipe.selection.note(self.population, evaluations)
         if self.population.epsilon:
             scores = ordering.relax(scores, self.population.epsilon)
         match tag:
@@ -124,7 +127,16 @@ class DifferentialEvolution(Searcher):
                 )
 
     def observe(self, evaluations: ScoredEvaluations) -> None:
-        self.adopt(BestPoint().updated(evaluations.x, evaluations.scores))
+        population, selection = self.population, self.recipe.selection
+        if population.n_objectives == 1:
+            self.adopt(BestPoint().updated(evaluations.x, evaluations.scores))
+            return
+        assert isinstance(selection, SeveralObjectives)
+        # A second copy of a member would only cost diversity.
+        new = evaluations.take(~population.holds(evaluations.x))
+        if len(new):
+            selection.note(population, new)
+            selection.offer(population, new.x, ordering.relax(new.scores, population.epsilon))
 
     def adopt(self, best: BestPoint) -> None:
         """Put a point in the worst member's place, if it is better than every member."""
@@ -151,10 +163,10 @@ class DifferentialEvolution(Searcher):
         population = self.population
         population.progress = 0.0
         population.planned_size = self._initial_size
-        if missing := self._initial_size - len(population):
+        if (missing := self._initial_size - len(population)) > 0:
             traits = self._new_traits(missing, self._initial_size)
             x = population.box.sample(missing, self.context.rng)
-            population.append(x, ordering.unscored(missing), traits)
+            population.append(x, ordering.unscored(missing, population.n_objectives), traits)
             self._unasked = missing
 
     def members(self) -> Population:
@@ -266,7 +278,8 @@ class DifferentialEvolution(Searcher):
         recipe, population = self.recipe, self.population
         size, dim = population.x.shape
         planned = recipe.shrink.size(self._initial_size, dim, population.progress)
-        population.planned_size = min(max(planned, recipe.smallest_population), self._initial_size)
+        planned = max(planned, size) if recipe.shrink.grows else min(planned, self._initial_size)
+        population.planned_size = max(planned, recipe.smallest_population)
         if population.planned_size < size:
             population.keep(recipe.shrink.survivors(population, population.planned_size))
             self._archive(population.archive[:0])

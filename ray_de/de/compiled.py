@@ -166,7 +166,7 @@ def run(
     x, scores = population.x, population.scores
     trials = np.empty_like(x)
     cursor = context.rng.cursor
-    sign = context.sign
+    sign = float(context.sign)
     ties = (recipe.selection.accept_ties, recipe.selection.learn_from_ties)
 
     n_failed = 0

@@ -1,7 +1,7 @@
 """A variant of DE is a choice of parts. It has no loop and never calls the objective."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +11,10 @@ from ray_de.de.adaptation.fixed import Fixed
 from ray_de.de.operators.crossover import Binomial, Crossover
 from ray_de.de.operators.mutation import MUTATIONS, Mutation
 from ray_de.de.operators.parents import Parents, Regions, Uniform
+from ray_de.de.operators.pareto import Pareto
 from ray_de.de.operators.repair import Redraw, Repair
 from ray_de.de.operators.schedules import Constant, Schedule
-from ray_de.de.operators.selection import OneToOne, Selection
+from ray_de.de.operators.selection import OneToOne, Selection, SeveralObjectives
 from ray_de.de.restarts import ControllerDetours, Restart
 
 
@@ -72,10 +73,11 @@ class Recipe:
             raise ValueError("this mutation chooses its own parents; leave parents out")
         if isinstance(self.parents, Regions) and not mutation.has_random_base:
             raise ValueError("parents='regions' needs a mutation with a random base, as rand/1 has")
-        if self.archive and not (mutation.uses_archive and isinstance(self.selection, OneToOne)):
+        meets_target = isinstance(self.selection, OneToOne | Pareto)
+        if self.archive and not (mutation.uses_archive and meets_target):
             raise ValueError("this mutation or selection has no use for an archive; set archive=0")
-        if not isinstance(self.selection, OneToOne) and any(map(_has_traits, self.controllers)):
-            raise ValueError("parameters that each member owns need one-to-one selection")
+        if not meets_target and any(map(_has_traits, self.controllers)):
+            raise ValueError("parameters that each member owns need one-to-one or Pareto selection")
         if self.repair_cr and not self.control.learns_from_cr:
             raise ValueError(
                 "repair_cr needs a control that learns from the winners' CR, such as 'jade'; "
@@ -85,6 +87,24 @@ class Recipe:
             raise ValueError(
                 f"a population of {self.population} is too small for this mutation; "
                 f"use at least {self.smallest_population}"
+            )
+
+    def with_pareto_selection(self) -> "Recipe":
+        """The recipe with GDE3's selection in place of a one-to-one selection."""
+        return replace(self, selection=Pareto()) if isinstance(self.selection, OneToOne) else self
+
+    def check_for_several_objectives(self) -> None:
+        """Refuse parts that have no meaning without a single cost."""
+        parts = {
+            "selection": not isinstance(self.selection, SeveralObjectives),
+            "control": any(controller.needs_one_objective for controller in self.controllers),
+            "mutation": self.mutation.needs_one_objective,
+            "restart": bool(self.restarts),
+        }
+        if refused := [part for part, needs_one in parts.items() if needs_one]:
+            raise ValueError(
+                f"its {refused[0]} compares single values, so it cannot take several objectives. "
+                'Use "auto", "gde3" or "moead-de", or a variant such as "jade" or "shade"'
             )
 
     @cached_property

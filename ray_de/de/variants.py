@@ -10,6 +10,7 @@ from dataclasses import replace
 from ray_de.core import checks
 from ray_de.de.adaptation.arrde import ArrdeControl
 from ray_de.de.adaptation.arrde import initial_size as arrde_size
+from ray_de.de.adaptation.dither import Dither
 from ray_de.de.adaptation.fixed import Fixed
 from ray_de.de.adaptation.gade import GadeControl
 from ray_de.de.adaptation.jade import JadeControl
@@ -20,12 +21,14 @@ from ray_de.de.adaptation.sade import SadeControl
 from ray_de.de.adaptation.shade import JsoControl, LShadeControl, ShadeControl
 from ray_de.de.adaptation.success_rate import RdexControl, SuccessRateControl
 from ray_de.de.operators import ensembles, special
-from ray_de.de.operators.crossover import Either, Perturbed, WithPBest
+from ray_de.de.operators.crossover import Either, Perturbed, Polynomial, WithPBest
+from ray_de.de.operators.decomposition import Decomposition, FromNeighbours
 from ray_de.de.operators.degl import GlobalLocal
 from ray_de.de.operators.front import FrontSelection, FrontToTop
 from ray_de.de.operators.leaders import PBest, RandomPBest
 from ray_de.de.operators.mutation import MUTATIONS, Differential
 from ray_de.de.operators.parents import Regions
+from ray_de.de.operators.pareto import Pareto
 from ray_de.de.operators.proximity import Proximity
 from ray_de.de.operators.repair import Bounce, Clip, Midpoint, Reflect
 from ray_de.de.operators.schedules import Linear, Refining
@@ -229,11 +232,34 @@ def arrde() -> Recipe:
     )
 
 
+def gde3() -> Recipe:
+    """For several objectives: Pareto selection and pruning (Kukkonen and Lampinen, 2005)."""
+    return Recipe(
+        control=Dither(),
+        repair=Midpoint(),
+        selection=Pareto(compares_each_constraint=True),
+        constraint_handling="feasibility",
+    )
+
+
+def moead_de() -> Recipe:
+    """For several objectives: a weighted subproblem for each member (Li and Zhang, 2009)."""
+    return Recipe(
+        population=300,
+        mutation=FromNeighbours(),
+        crossover=Polynomial(),
+        control=Fixed(CR=1.0),
+        selection=Decomposition(),
+        constraint_handling="feasibility",
+    )
+
+
 VARIANTS: dict[str, Callable[..., Recipe]] = {
     variant.__name__.replace("_", "-"): variant
     for variant in (
         *(de, agde, gade, mrl_de, jade, rcr_jade, pro_de),
         *(jde, sade, epsde, code, mde_pbx, shade, derl, tde, ode, degl, bde, lede),
         *(l_shade, jso, l_srtde, rdex, arrde),
+        *(gde3, moead_de),
     )
 }

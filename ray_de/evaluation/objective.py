@@ -14,6 +14,7 @@ import numpy as np
 from ray_de.core.arrays import Floats, Ids
 from ray_de.core.evaluations import EvaluationInfo, Evaluations, OnEvaluated, Points
 from ray_de.core.failure import Failure
+from ray_de.core.objectives import Objectives
 from ray_de.core.outcome import Outcome
 from ray_de.core.seeded import SeededFunction
 from ray_de.evaluation.command.command import Command
@@ -27,7 +28,14 @@ from ray_de.evaluation.constraints import (
     screen,
 )
 from ray_de.evaluation.context import CURRENT, EvaluationContext
-from ray_de.evaluation.values import PLAIN_FLOATS, many_values, read_outcome, split_outcome
+from ray_de.evaluation.values import (
+    PLAIN_FLOATS,
+    Value,
+    no_value,
+    read_outcome,
+    split_outcome,
+    values_of_points,
+)
 from ray_de.space import Space
 
 if sys.platform != "win32":
@@ -52,6 +60,7 @@ class Objective:
     Attributes:
         key: With an evaluation's id, it settles that evaluation's seed and noise.
         equality_tolerance: The one that the constraints were parsed with.
+        objectives: They are None for a single one.
     """
 
     fun: Callable[..., Any]
@@ -61,6 +70,7 @@ class Objective:
     constraints: tuple[Constraint, ...] = ()
     key: int = 0
     equality_tolerance: float = EQUALITY_TOLERANCE
+    objectives: Objectives | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "built_in"}
@@ -132,10 +142,11 @@ class Objective:
     ) -> None:
         fun: Callable[..., Any] = self.fun.read if isinstance(self.fun, Command) else self.fun
         args = self.args
-        is_constrained = bool(self.constraints)
+        is_always_read = bool(self.constraints or self.objectives)
+        missing = no_value(self.objectives)
         is_screened = any(map(keeps_feasible, self.constraints))
         screening = NOT_SCREENED
-        values: list[float] = []
+        values: list[Value] = []
         seconds: list[float] = []
         info_by_id: dict[int, EvaluationInfo] = {}
         try:
@@ -147,13 +158,13 @@ class Objective:
                     if is_screened:
                         screening = screen(self.constraints, self.space, points.x[row])
                     if is_screened and screening.refusal:
-                        value, info = math.nan, screening.refusal
+                        value, info = missing, screening.refusal
                     else:
                         value = fun(point, *args)
-                        if is_constrained or type(value) not in PLAIN_FLOATS:
+                        if is_always_read or type(value) not in PLAIN_FLOATS:
                             value, info = self._read(value, points.x[row], screening)
                 except (Exception, SystemExit) as error:
-                    value, info = math.nan, EvaluationInfo(Failure.raised(error))
+                    value, info = missing, EvaluationInfo(Failure.raised(error))
                 end = perf_counter()
                 if context._is_signalled and _may_be_falsified(bool(info and info.failure), usage):
                     break
@@ -219,9 +230,9 @@ class Objective:
         elapsed = perf_counter() - start
         try:
             if not (self.constraints or isinstance(returned, Outcome)):
-                values = many_values(returned, count)
+                values = values_of_points(returned, count, self.objectives)
                 return Evaluations(points.ids, points.x, values, elapsed / count, {})
-            outcomes = split_outcome(returned, count)
+            outcomes = split_outcome(returned, count, self.objectives)
         except TypeError as error:
             return Evaluations.all_failed(points, Failure.wrong_kind(str(error)), elapsed)
         return self._read_each(outcomes, points, elapsed / count, screenings)
@@ -233,7 +244,7 @@ class Objective:
         seconds: float,
         screenings: Mapping[int, Screening],
     ) -> Evaluations:
-        values = np.full(len(outcomes), np.nan)
+        values = np.array([no_value(self.objectives)] * len(outcomes))
         info_by_id = {}
         for row, (id_, outcome) in enumerate(zip(map(int, points.ids), outcomes)):
             try:
@@ -247,8 +258,9 @@ class Objective:
 
     def _read(
         self, returned: Any, x: Floats, screening: Screening
-    ) -> tuple[float, EvaluationInfo | None]:
-        return read_outcome(returned, constraint_values(self.constraints, self.space, x, screening))
+    ) -> tuple[Value, EvaluationInfo | None]:
+        constraints = constraint_values(self.constraints, self.space, x, screening)
+        return read_outcome(returned, constraints, self.objectives)
 
 
 def _usage_of_children() -> object:

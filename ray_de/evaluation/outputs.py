@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ray_de.core.evaluations import Evaluations
+from ray_de.core.objectives import Sign
 
 LEFT_OUT = "left-out.txt"
 TAIL_BYTES = 65_536
@@ -36,11 +37,11 @@ class Output(NamedTuple):
     cause: str = ""  # of a failure
 
 
-def score_of(evaluation: Evaluations, sign: float) -> Score | None:
+def score_of(evaluation: Evaluations, sign: Sign) -> Score | None:
     """The score of a single evaluation, or None if it failed."""
-    cost = sign * evaluation.values.item()
+    costs = sign * evaluation.values.ravel()
     (info,) = evaluation.info_by_row()
-    return (info.violation or 0.0, cost) if cost > -math.inf else None
+    return (info.violation or 0.0, costs.item(0)) if costs.min() > -math.inf else None
 
 
 def read_files(folder: Path, room: int) -> dict[str, bytes]:

@@ -14,6 +14,7 @@ from ray_de.core import checks
 from ray_de.core.arrays import Floats
 from ray_de.core.evaluations import NO_INFO, EvaluationInfo, Source
 from ray_de.core.failure import Failed, Failure
+from ray_de.core.objectives import Objectives
 from ray_de.core.outcome import Outcome
 from ray_de.core.sums import plain_sum
 from ray_de.evaluation.constraints import ConstraintValues, read_constraint
@@ -26,6 +27,14 @@ _VALUE_AND_RESIDUALS = (
     "the Outcome has both a value and residuals. Leave out the value, which is their sum of "
     "squares, or give the residuals as an extra"
 )
+_RESIDUALS_AND_SEVERAL = (
+    "residuals have no meaning with several objectives. Give their sum of squares as one of the "
+    "values, and keep them as an extra if you want them"
+)
+
+
+Value = float | Floats
+"""One point's value, or its values of several objectives."""
 
 
 class Reading(NamedTuple):
@@ -44,9 +53,60 @@ def one_value(returned: Any) -> float:
             return float(returned)
         return many_values(returned, 1).item()
     except (TypeError, ValueError, OverflowError):
+        is_several = isinstance(returned, tuple | list) and len(returned) > 1
+        hint = "; for several objectives, name them in objectives=[...]" if is_several else ""
         raise TypeError(
-            f"the objective returned {checks.describe(returned)}, not one real number"
+            f"the objective returned {checks.describe(returned)}, not one real number{hint}"
         ) from None
+
+
+def value_of_each(returned: Any, objectives: Objectives) -> Floats:
+    """One point's values, from a sequence in the objectives' order or a dict by their names."""
+    entries = _by_name(returned, objectives) if hasattr(returned, "keys") else returned
+    with contextlib.suppress(TypeError):
+        if not isinstance(entries, list | tuple):
+            return many_values(entries, len(objectives))
+        if len(entries) == len(objectives):
+            return np.array([e if type(e) in PLAIN_FLOATS else one_value(e) for e in entries])
+    for entry in entries if isinstance(entries, list | tuple) else [entries]:
+        without_units(entry, "the objective")  # which may know the cause
+    raise TypeError(
+        f"the objective returned {checks.describe(returned)}, not one real number for each of "
+        f"{', '.join(objectives.names)}"
+    )
+
+
+def _by_name(returned: Any, objectives: Objectives) -> list[Any]:
+    if set(returned.keys()) != set(objectives.names):
+        raise TypeError(
+            f"the objective returned values for {list(returned.keys())}, not for "
+            f"{list(objectives.names)}. Further results belong in an Outcome's extras"
+        )
+    return [returned[name] for name in objectives.names]
+
+
+def values_of_points(returned: Any, count: int, objectives: Objectives | None) -> Floats:
+    """The values of ``count`` points, as a new array with a row for each.
+
+    With several objectives, a dict or a tuple has an entry per objective, and anything else a row
+    per point. The shape is not left to decide, since a batch can have as many points as objectives.
+    """
+    if objectives is None:
+        return many_values(returned, count)
+    if hasattr(returned, "keys"):
+        returned = tuple(_by_name(returned, objectives))
+    if isinstance(returned, tuple) and len(returned) == len(objectives):
+        return np.column_stack([many_values(column, count) for column in returned])
+    if isinstance(returned, list) and len(returned) == count:
+        with contextlib.suppress(TypeError):
+            return np.array([value_of_each(row, objectives) for row in returned])
+    elif getattr(returned, "shape", None) == (count, len(objectives)):
+        rows = np.asanyarray(without_units(returned, "the objective"))
+        return many_values(rows.ravel(), rows.size).reshape(rows.shape)
+    raise TypeError(
+        f"the objective returned {checks.describe(returned)} for {count} points, not an array of "
+        f"shape {(count, len(objectives))}, or a tuple or a dict with an array for each objective"
+    )
 
 
 def many_values(returned: Any, count: int) -> Floats:
@@ -68,17 +128,19 @@ def many_values(returned: Any, count: int) -> Floats:
 
 
 def read_outcome(
-    returned: Any, constraints: Iterable[ConstraintValues] = ()
-) -> tuple[float, EvaluationInfo | None]:
+    returned: Any,
+    constraints: Iterable[ConstraintValues] = (),
+    objectives: Objectives | None = None,
+) -> tuple[Value, EvaluationInfo | None]:
     """One point's value and info, from what the objective and the constraint functions gave.
 
     The outcome's own constraints come after the functions'.
     """
     if isinstance(returned, Reading):
-        return _with_origin(returned, constraints)
+        return _with_origin(returned, constraints, objectives)
     outcome = returned if isinstance(returned, Outcome) else Outcome(returned)
     try:
-        value, residuals = _value_and_residuals(outcome)
+        value, residuals = _value_and_residuals(outcome, objectives)
         extras = plain_extras(outcome.extras) or None
         own_constraints = without_units(outcome.constraints, "a constraint")
     except TypeError as error:
@@ -96,7 +158,18 @@ def read_outcome(
     )
 
 
-def _value_and_residuals(outcome: Outcome) -> tuple[float, Floats | None]:
+def no_value(objectives: Objectives | None) -> Value:
+    """The value of a point that failed."""
+    return np.full(len(objectives), math.nan) if objectives else math.nan
+
+
+def _value_and_residuals(
+    outcome: Outcome, objectives: Objectives | None
+) -> tuple[Value, Floats | None]:
+    if objectives:
+        if outcome.residuals is not None:
+            raise TypeError(_RESIDUALS_AND_SEVERAL)
+        return value_of_each(outcome.value, objectives), None
     if outcome.residuals is None:
         return one_value(outcome.value), None
     if outcome.value is not None:
@@ -105,22 +178,24 @@ def _value_and_residuals(outcome: Outcome) -> tuple[float, Floats | None]:
 
 
 def _with_origin(
-    reading: Reading, constraints: Iterable[ConstraintValues]
-) -> tuple[float, EvaluationInfo]:
+    reading: Reading, constraints: Iterable[ConstraintValues], objectives: Objectives | None
+) -> tuple[Value, EvaluationInfo]:
     returned, source, line = reading
     if isinstance(returned, Failure):
-        return math.nan, EvaluationInfo(returned, source=source, line=line)
-    value, info = read_outcome(returned, constraints)
+        return no_value(objectives), EvaluationInfo(returned, source=source, line=line)
+    value, info = read_outcome(returned, constraints, objectives)
     return value, (info or NO_INFO)._replace(source=source, line=line)
 
 
-def split_outcome(returned: Any, count: int) -> list[Outcome]:
+def split_outcome(returned: Any, count: int, objectives: Objectives | None = None) -> list[Outcome]:
     """An outcome for each point of a vectorized call."""
     whole = returned if isinstance(returned, Outcome) else Outcome(returned)
     values: Any = [None] * count
     residuals: list[Any] = [None] * count
     if whole.residuals is None:
-        values = many_values(whole.value, count)
+        values = values_of_points(whole.value, count, objectives)
+    elif objectives:
+        raise TypeError(_RESIDUALS_AND_SEVERAL)
     elif whole.value is None:
         residuals = split_residuals(whole.residuals, count)
     else:

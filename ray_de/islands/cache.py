@@ -6,7 +6,6 @@ import numpy as np
 
 from ray_de.core import ordering
 from ray_de.core.arrays import Floats, Ints
-from ray_de.core.ordering import SCORE_WIDTH
 from ray_de.core.searcher import SearchContext
 from ray_de.space import Space
 
@@ -28,8 +27,9 @@ class Lookup(NamedTuple):
 class EvaluationCache:
     """The scores given with ``x0`` and, in a discrete space, those of every evaluation."""
 
-    def __init__(self, space: Space, noisy: bool) -> None:
+    def __init__(self, space: Space, noisy: bool, n_objectives: int = 1) -> None:
         self._space = space
+        self._failed: list[float] = ordering.unscored(1, n_objectives)[0].tolist()
         self.keeps_all = space.size is not None and not noisy
         self._scores: dict[bytes, list[float] | None] = {}  # None while under evaluation
         self._batches_without_news = 0
@@ -68,7 +68,7 @@ class EvaluationCache:
             x=x,
             new=np.array(new, np.int64),
             known=np.array(known, np.int64),
-            known_scores=np.array(scores).reshape(-1, SCORE_WIDTH),
+            known_scores=self._as_array(scores),
             dropped=np.array(dropped, np.int64),
         )
 
@@ -89,8 +89,7 @@ class EvaluationCache:
 
     def withdraw_values(self) -> None:
         """Count every point that has a score as failed."""
-        failed = ordering.unscored(1)[0].tolist()
-        self._scores = {key: score and failed for key, score in self._scores.items()}
+        self._scores = {key: score and self._failed for key, score in self._scores.items()}
 
     def reserve(self, x: Floats) -> None:
         """Count points as under evaluation."""
@@ -107,8 +106,8 @@ class EvaluationCache:
 
     def state(self) -> list[Any]:
         keys = np.frombuffer(b"".join(self._scores), np.uint8)
-        scores = [score or [np.nan] * SCORE_WIDTH for score in self._scores.values()]
-        return [keys, np.array(scores).reshape(-1, SCORE_WIDTH), self._batches_without_news]
+        scores = [score or [np.nan] * len(self._failed) for score in self._scores.values()]
+        return [keys, self._as_array(scores), self._batches_without_news]
 
     def restore(self, state: list[Any]) -> None:
         keys, scores, self._batches_without_news = state
@@ -116,6 +115,9 @@ class EvaluationCache:
             key.tobytes(): None if np.isnan(score[0]) else score
             for key, score in zip(keys.reshape(-1, 8 * self._space.dim), scores.tolist())
         }
+
+    def _as_array(self, scores: list[list[float]]) -> Floats:
+        return np.array(scores).reshape(-1, len(self._failed))
 
     def _redrawn(self, x: Floats, context: SearchContext) -> Floats:
         """A population that has converged only repeats itself, with budget left to look further."""

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ray_de.catalogue.algorithms import Algorithm, as_algorithm
+from ray_de.columns import EVALUATIONS, column_of
 from ray_de.core import checks, limits, ordering, seeds
-from ray_de.core.arrays import Floats
+from ray_de.core.arrays import Bools, Floats, Ints
 from ray_de.core.box import LinearConstraints
+from ray_de.core.objectives import Objectives, Sign
 from ray_de.core.searcher import Searcher
 from ray_de.de.operators.proximity import Proximity
 from ray_de.portfolio import taking_turns
@@ -22,23 +24,36 @@ KNOWN_POINTS_PER_SEARCHER = 1000  # of x0, on an island that has no population t
 
 
 class StartPoints(NamedTuple):
-    """The points of ``x0``, in the search's coordinates. A value is NaN if it is not known."""
+    """The points of ``x0``, in the search's coordinates. A value is NaN if it is not known.
+
+    With several objectives, ``values`` has a column for each.
+    """
 
     x: Floats
     values: Floats
     violations: Floats
 
     @classmethod
-    def unevaluated(cls, x: Floats) -> "StartPoints":
-        return cls(x, np.full(len(x), np.nan), np.zeros(len(x)))
+    def unevaluated(cls, x: Floats, objectives: Objectives | None = None) -> "StartPoints":
+        shape = (len(x), len(objectives)) if objectives else len(x)
+        return cls(x, np.full(shape, np.nan), np.zeros(len(x)))
 
-    def scores(self, sign: float) -> Floats:
+    @property
+    def are_known(self) -> Bools:
+        is_missing = np.isnan(self.values)
+        return np.asarray(~(is_missing.any(axis=1) if is_missing.ndim == 2 else is_missing))
+
+    def take(self, rows: Ints | Bools) -> "StartPoints":
+        return StartPoints(self.x[rows], self.values[rows], self.violations[rows])
+
+    def scores(self, sign: Sign) -> Floats:
         return ordering.scores_of(self.values, self.violations, sign)
 
-    def fitted(self, room: int, sign: float, space: Space, noisy: bool) -> "StartPoints":
+    def fitted(self, room: int, sign: Sign, space: Space, noisy: bool) -> "StartPoints":
         """Those that are yet to be evaluated, and then as many of the best others as have room.
 
-        In a discrete space the rest stay too, so that none is paid for again.
+        In a discrete space the rest stay too, so that none is paid for again. With several
+        objectives the whole front stays, since the result is to have it.
         """
         scores = self.scores(sign)
         is_known = ordering.have_values(scores)
@@ -55,15 +70,20 @@ class StartPoints(NamedTuple):
         rows = np.array([*new, *distinct.values()], dtype=int)
         if noisy:
             return StartPoints.unevaluated(self.x[rows[:room]])
-        rows = rows if space.size else rows[:room]
-        return StartPoints(self.x[rows], self.values[rows], self.violations[rows])
+        if ordering.count_objectives(scores) > 1:
+            is_on_front = ordering.pareto_ranks(scores[rows[len(new) :]]) == 0
+            room = max(room, len(new) + int(is_on_front.sum()))
+        return self.take(rows if space.size else rows[:room])
 
 
-def algorithms_of(algorithm: str | Algorithm | Searcher, islands: Islands) -> list[Algorithm]:
+def algorithms_of(
+    algorithm: str | Algorithm | Searcher, islands: Islands, objectives: Objectives | None = None
+) -> list[Algorithm]:
     """The algorithms that are cycled over the islands."""
     if islands.algorithms and algorithm != "auto":
         raise ValueError("give either algorithm or the islands' algorithms, not both")
-    return list(map(as_algorithm, islands.algorithms or [algorithm]))
+    chosen = map(as_algorithm, islands.algorithms or [algorithm])
+    return [each.for_objectives(len(objectives) if objectives else 1) for each in chosen]
 
 
 @dataclass(frozen=True)
@@ -76,6 +96,7 @@ class RunConfig:
         first_budget: The one that the run began with, which sizes the populations.
         least_shares: What each island had spent when the budget was last lowered, if it was.
         linear: The linear constraints. They come with the objective, and are not stored here.
+        objectives: They are None for a single one. With several, ``maximize`` is False.
     """
 
     space: Space
@@ -92,6 +113,7 @@ class RunConfig:
     noisy: bool
     asynchronous: bool
     linear: LinearConstraints | None = None
+    objectives: Objectives | None = None
 
     @classmethod
     def checked(
@@ -104,7 +126,8 @@ class RunConfig:
         seed: int | None,
         start: StartPoints,
         target: float | None,
-        maximize: bool,
+        maximize: Any,
+        objectives: Objectives | None = None,
         diagnostics: Diagnostics | None = None,
         noisy: bool = False,
         asynchronous: bool = False,
@@ -129,9 +152,12 @@ class RunConfig:
             asynchronous=asynchronous,
             linear=linear,
             target=None if target is None else checks.number("target", target),
-            maximize=checks.boolean("maximize", maximize),
+            maximize=not objectives and checks.boolean("maximize", maximize),
+            objectives=objectives,
             diagnostics=checks.instance("diagnostics", diagnostics or Diagnostics(), Diagnostics),
         )
+        if objectives:
+            config._check_for_several(objectives)
         sizes = [config.size_of(island) for island in range(islands.n)]
         config._check_sizes(sizes)
         room = min(sizes) * islands.n
@@ -141,15 +167,26 @@ class RunConfig:
     def budget(self) -> int:
         return self.stages[-1]
 
+    @property
+    def n_objectives(self) -> int:
+        return len(self.objectives) if self.objectives else 1
+
     @cached_property
-    def sign(self) -> float:
+    def sign(self) -> Sign:
         """The factor that turns a value into a cost, and back."""
+        return self.objectives.signs if self.objectives else self.first_sign
+
+    @cached_property
+    def first_sign(self) -> float:
+        """The sign of the only objective, or of the first."""
+        if self.objectives:
+            return self.objectives.signs.item(0)
         return -1.0 if self.maximize else 1.0
 
     @cached_property
     def target_cost(self) -> float:
         """The cost at which the run stops. Without a target, no cost is that low."""
-        return -np.inf if self.target is None else self.sign * self.target
+        return -np.inf if self.target is None else self.first_sign * self.target
 
     @cached_property
     def takes_turns(self) -> bool:
@@ -168,7 +205,7 @@ class RunConfig:
 
     @cached_property
     def _new_starts_per_island(self) -> int:
-        return -(-int(np.isnan(self.start.values).sum()) // self.islands.n)
+        return -(-int((~self.start.are_known).sum()) // self.islands.n)
 
     def algorithm_of(self, island: int) -> Algorithm:
         algorithm = self.algorithms[island % len(self.algorithms)]
@@ -218,6 +255,32 @@ class RunConfig:
                 algorithms[i] = algorithm.with_options(batch=batch)
         return replace(self, algorithms=tuple(algorithms))
 
+    def _check_for_several(self, objectives: Objectives) -> None:
+        """Refuse the settings that have no meaning with several objectives."""
+        if self.target is not None:
+            raise ValueError(
+                "target has no meaning with several objectives. To stop early, give a callback "
+                "that looks at the result's front"
+            )
+        if self.noisy:
+            raise ValueError(
+                "noisy=True cannot be used with several objectives, since its repeats choose one "
+                "best point. Average a few repeats inside the objective"
+            )
+        if self.islands.replace != "worst":
+            raise ValueError(
+                f"islands: replace={self.islands.replace!r} has no meaning with several "
+                "objectives, where the selection decides whom a migrant replaces"
+            )
+        space = self.space
+        variables = (
+            [*space.names, *(column_of(n, space) for n in space.names)] if space.names else ["x"]
+        )
+        for name in objectives.names:
+            if name in (*EVALUATIONS, *variables):
+                owner = "a variable" if name in variables else "a column of every run's evaluations"
+                raise ValueError(f"objectives: {name!r} is the name of {owner}; choose another")
+
     def _check_sizes(self, sizes: list[int]) -> None:
         islands = self.islands
         if len(self.algorithms) > islands.n:
@@ -231,6 +294,7 @@ class RunConfig:
             )
         recipes = [algorithm.recipe for algorithm in self.algorithms if algorithm.recipe]
         keeps_distances = any(isinstance(recipe.parents, Proximity) for recipe in recipes)
+        keeps_distances |= self.objectives is not None  # for pruning
         cells = sum(size * (self.space.dim + size * keeps_distances) for size in sizes)
         if recipes and cells > limits.COORDINATES:
             raise ValueError(

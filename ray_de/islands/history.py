@@ -1,7 +1,7 @@
 """An island's account of its generations, and what it reports to the rest of the run."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from ray_de.postprocessing.linearisation import Linearisation
 
 MAX_UNREPORTED_CELLS = 250_000
 BUILT_IN_COLUMNS = {"island", "generation", "nfev", "best", "diversity", "violation", "hopkins"}
+BUILT_IN_COLUMNS |= {"hypervolume", "front_size"}
 
 Row = dict[str, float]
 
@@ -54,6 +55,7 @@ class HistoryDelta:
     history: list[Row] = field(default_factory=list)
     migrations: list[Row] = field(default_factory=list)
     evaluations: list[GenerationRecord] = field(default_factory=list)
+    for_front: list[GenerationRecord] = field(default_factory=list)  # with several objectives
     snapshots: list[Snapshot] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     cells: int = 0  # coordinates in the evaluations and snapshots, and residuals in a replay log
@@ -93,6 +95,7 @@ class IslandReport(NamedTuple):
     noise_evidence: str | None = None  # in any other run, two results of one point that differ
     n_replayed: int = 0  # how many of its evaluations it has taken from a journal
     linearisation: Linearisation | None = None  # of the residuals, near its own best point
+    open_generation: Sequence[Evaluations] = ()  # with several objectives
 
 
 class IslandHistory:
@@ -135,13 +138,17 @@ class IslandHistory:
             self.n_skipped += evaluations.n_skipped
             self._count_residuals(evaluations.residual_counts)
             evaluations = evaluations.without_residuals()
-        if self.records:
+        if self.records or config.objectives:
             record = GenerationRecord(self._island, self.generation, evaluations, self._searchers)
             self._searchers = {}
-            self.delta.evaluations.append(record)
+            if self.records:
+                self.delta.evaluations.append(record)
+            if config.objectives:
+                self.delta.for_front.append(record)
             self.delta.cells += evaluations.x.size
         low, high = config.space.start_box
-        row = {"best": config.sign * best.cost, "diversity": diversity(members.x, low, high)}
+        row = {} if config.objectives else {"best": config.first_sign * best.cost}
+        row["diversity"] = diversity(members.x, low, high)
         if self._is_constrained:
             row["violation"] = np.nan if best.x is None else best.violation
         if config.diagnostics.hopkins:

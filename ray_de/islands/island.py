@@ -3,6 +3,7 @@
 import copy
 from collections import Counter
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -87,9 +88,9 @@ class Island:
         self._told: list[ScoredEvaluations] = []  # in the generation under way
         self._journalled_points: dict[int, Floats] = {}  # by id, in an asynchronous run
         self._n_replayed = 0
-        self._cache = EvaluationCache(config.space, config.noisy)
+        self._cache = EvaluationCache(config.space, config.noisy, config.n_objectives)
         self._context = self._new_context()
-        self._watch = NoiseWatch(config.sign, BestPoint())
+        self._watch = NoiseWatch(config.first_sign, BestPoint())
         self._jacobian = JacobianWatch(config.space)
         self._repeats = Repeats(config, self._context) if config.noisy else None
         self._plan_stage()
@@ -265,7 +266,7 @@ class Island:
         self._cache.withdraw_values()
         context.archive = EvaluationArchive(config.space.dim, config.sign)
         context.best = BestPoint()
-        self._watch = NoiseWatch(config.sign, BestPoint())
+        self._watch = NoiseWatch(config.first_sign, BestPoint())
         self._repeats = Repeats(config, context) if config.noisy else None
         self._plan_stage()
         scores = config.start.scores(config.sign)
@@ -294,17 +295,16 @@ class Island:
     def emigrants(self, generation: int) -> list[Migrant]:
         """Those who leave at the migration after ``generation``."""
         islands = self.config.islands
-        shuffle = None
-        if islands.emigrants == "random":
-            shuffle = stream(self.config.seed, Purpose.EMIGRANTS, self.index, generation)
+        shuffle = partial(stream, self.config.seed, Purpose.EMIGRANTS, self.index, generation)
         members = self._searcher.members()
         if members is None:
             best = self._context.best
             if best.x is None:
                 return []
             members = Members(best.x[None], best.score)
+        rows = migration.order_of_leaving(members, islands.emigrants, shuffle)
         columns = self._searcher.report()
-        return migration.emigrants(members, self.index, islands.migrants, shuffle, columns)
+        return migration.emigrants(members, self.index, rows, islands.migrants, columns)
 
     def immigrate(self, migrant: Migrant) -> None:
         """Offer a migrant to the searcher, and log the move."""
@@ -313,12 +313,13 @@ class Island:
         accepted = self._place(migrant)
         if accepted:
             self._context.best = self._context.best.updated(x, migrant.score)
+        value = ordering.values_of(migrant.score, self.config.sign)
         self.history.delta.migrations.append(
             {
                 "generation": self.history.generation - 1,
                 "source": migrant.source,
                 "target": self.index,
-                "value": self.config.sign * ordering.costs(migrant.score).item(),
+                "value": np.nan if self.config.objectives else value.item(),
                 "accepted": accepted,
             }
         )
@@ -363,6 +364,7 @@ class Island:
             noise_evidence=self._watch.evidence,
             n_replayed=self._n_replayed,
             linearisation=self._jacobian.linearisation,
+            open_generation=open_generation if self.config.objectives else (),
         )
 
     def state(self) -> dict[str, Any]:
@@ -396,7 +398,7 @@ class Island:
         context.rng.restore(state["rng"])
         context.archive.restore(state["archive"])
         self._cache.restore(state["cache"])
-        self._watch = NoiseWatch(sign, BestPoint(*state.get("watched", ())))
+        self._watch = NoiseWatch(self.config.first_sign, BestPoint(*state.get("watched", ())))
         if "jacobian" in state:
             self._jacobian.restore(state["jacobian"])
         if self._repeats and state.get("repeats"):
@@ -451,6 +453,7 @@ class Island:
             budget=self._stage_end,
             grid=space.grid,
             project=config.linear and Projection(space, *config.linear),
+            island=(self.index, config.islands.n),
         )
 
     def _start_searcher(self) -> None:
@@ -629,9 +632,12 @@ class Island:
         """Give a migrant to the searcher. Returns whether it was accepted."""
         searcher, config = self._searcher, self.config
         members = searcher.members()
-        if members is None:
-            searcher.observe(ScoredEvaluations.known(migrant.x[None], migrant.score, config.sign))
-            return True
+        if members is None or config.objectives:
+            x = migrant.x[None]
+            is_new = members is None or not members.holds(x).item()
+            searcher.observe(ScoredEvaluations.known(x, migrant.score, config.sign))
+            members = searcher.members()
+            return members is None or (is_new and bool(members.holds(x).item()))
         migrant = migrant._replace(score=ordering.relax(migrant.score, members.epsilon))
         row = migration.place_for(migrant, members, config.islands.replace, self._context.rng)
         if row is not None:

@@ -1,20 +1,36 @@
 """The policies of migration: which members leave an island, and which make room on the next."""
 
+from collections.abc import Callable
+
 from numpy.random import Generator
 
 from ray_de.core import ordering
+from ray_de.core.arrays import Ints
 from ray_de.core.searcher import Members, Migrant
+
+
+def order_of_leaving(members: Members, policy: str, shuffle: Callable[[], Generator]) -> Ints:
+    """The members' rows, the "best" first or in "random" order.
+
+    With several objectives the best are random members of the first Pareto rank. By crowding they
+    would always be the ends of the front.
+    """
+    if policy == "best" and members.n_objectives == 1:
+        return members.ranking()
+    rows = shuffle().permutation(len(members))
+    if policy == "random":
+        return rows
+    return rows[ordering.pareto_ranks(members.scores[rows]).argsort(kind="stable")]
 
 
 def emigrants(
     members: Members,
     source: int,
+    rows: Ints,
     count: int,
-    shuffle: Generator | None,
     parameters: dict[str, float],
 ) -> list[Migrant]:
-    """Copies of the best members, or with ``shuffle`` of random ones. Failures stay at home."""
-    rows = members.ranking() if shuffle is None else shuffle.permutation(len(members))
+    """Copies of the first ``count`` members in ``rows``. Failures stay at home."""
     rows = rows[ordering.have_values(members.scores[rows])]
     return [
         Migrant(

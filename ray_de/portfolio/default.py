@@ -8,6 +8,9 @@ from functools import cached_property
 
 from ray_de.core import checks
 from ray_de.core.searcher import Searcher
+from ray_de.de.operators import pruning
+from ray_de.de.operators.pareto import Pareto
+from ray_de.de.operators.repair import Midpoint
 from ray_de.de.recipe import Recipe
 from ray_de.de.variants import l_shade
 from ray_de.portfolio.bfgs import BFGS
@@ -16,6 +19,7 @@ from ray_de.portfolio.coordinate_search import CoordinateSearch
 from ray_de.portfolio.gauss_newton import GaussNewton
 from ray_de.portfolio.neighbours import Neighbours
 from ray_de.portfolio.noise_check import NoiseCheck
+from ray_de.portfolio.pareto_de import FrontMoves, Growing, StrategyControl
 from ray_de.portfolio.sqp import SQP
 from ray_de.portfolio.surrogate import Surrogate
 from ray_de.portfolio.trust_region import TrustRegion
@@ -61,6 +65,13 @@ class PortfolioOptions:
                 raise ValueError(f"scouts has two of {type(entry).__name__}; subclass one of them")
         return searchers
 
+    def check_for_several_objectives(self) -> None:
+        if self.take_turns:
+            raise ValueError("take_turns has no meaning, since islands deal out the subproblems")
+        needless = {"gauss-newton", "noise-check"} & self.searchers.keys()
+        if needless and "all" not in entries_of(self.scouts):
+            raise ValueError(f"scouts: {min(needless)!r} needs a single objective")
+
     def copies(self) -> dict[str, Searcher]:
         """Searchers for one island."""
         return copy.deepcopy(self.searchers)
@@ -90,3 +101,20 @@ def auto() -> tuple[Recipe, PortfolioOptions]:
         start="latin",
     )
     return recipe, PortfolioOptions(scouts="all", take_turns=True)
+
+
+def auto_for_several(n_objectives: int) -> tuple[Recipe, PortfolioOptions]:
+    """The default for several objectives: local searches on subproblems, and a growing DE."""
+    recipe = Recipe(
+        population=None,
+        sizing=lambda dim, budget: max(min(int(0.3 * math.sqrt(budget)), 50), 4 + 2 * n_objectives),
+        start="latin",
+        mutation=FrontMoves(),
+        control=StrategyControl(),
+        repair=Midpoint(),
+        selection=Pareto(prune=pruning.by_shifted_distance),
+        shrink=Growing(),
+    )
+    return recipe, PortfolioOptions(
+        scouts="quasi-newton+trust-region+neighbours+covariance+surrogate"
+    )

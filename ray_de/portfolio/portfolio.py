@@ -9,15 +9,14 @@ import numpy as np
 from ray_de.core import ordering
 from ray_de.core.arrays import Floats, Ints
 from ray_de.core.ordering import BestPoint, ScoredEvaluations
-from ray_de.core.searcher import Candidates, Members, Migrant, Searcher, checked_candidates
+from ray_de.core.searcher import Candidates, Members, Migrant, Searcher
 from ray_de.core.sums import plain_sum
 from ray_de.de.algorithm import DifferentialEvolution, exactly
 from ray_de.de.population import Trials
 from ray_de.portfolio.columns import DE, found_best, share
-from ray_de.portfolio.restarting import RestartingSearcher, Standing, StartInfo
+from ray_de.portfolio.restarting import RestartingSearcher, Standing, StartInfo, checked_ask
 from ray_de.portfolio.trust_region import TrustRegion
 
-DE_SHARES = (0.1, 0.15, 0.5)
 NOISY_DE_SHARES = (0.01, 0.01, 0.1)  # less, since it keeps lucky members for ever
 FAVOUR = 20  # the factor on the weight of a searcher that has lately improved the best point
 FAVOURED_FOR = 10  # of its own evaluations, per variable
@@ -77,6 +76,8 @@ class Portfolio(Searcher):
         others: The searchers beside DE, by name. Each must suit the problem.
     """
 
+    de_shares = (0.1, 0.15, 0.5)
+
     def __init__(self, de: DifferentialEvolution, others: dict[str, Searcher]) -> None:
         self.de = de
         self._others = others
@@ -107,8 +108,7 @@ class Portfolio(Searcher):
         de = self.de
         if due := de.ask_start_or_restart():
             return Candidates(due.x, (None, 0, None, due.tag))
-        if de.population.progress > SHARE_BEST_FROM:
-            de.adopt(self.best)
+        self._share_best()
         if self._has_new_members:
             self._update_best(DE, de.population.x, de.population.scores)
             self._has_new_members = False
@@ -229,10 +229,14 @@ class Portfolio(Searcher):
         left = self.context.budget * (1 - self.de.population.progress)
         return left * min(allocation.share * allocation.trust / total, 1)
 
+    def _share_best(self) -> None:
+        if self.de.population.progress > SHARE_BEST_FROM:
+            self.de.adopt(self.best)
+
     def _allocate(self) -> None:
         """Share out a new budget."""
         decades = math.log10(max(self._budget, 1) / self._dim)
-        de_shares = NOISY_DE_SHARES if self.context.noisy else DE_SHARES
+        de_shares = NOISY_DE_SHARES if self.context.noisy else self.de_shares
         shares = {DE: de_shares} | {name: other.shares for name, other in self._others.items()}
         self.allocations = {
             name: Allocation(float(np.interp(decades, (2, 3, 4), each)))
@@ -288,16 +292,16 @@ class Portfolio(Searcher):
         return not isinstance(searcher, RestartingSearcher) or searcher.has_start
 
     def _ask_other(self, name: str, count: int | None) -> Candidates:
-        searcher = self._others[name]
-        candidates = searcher.ask(count)
-        if not isinstance(searcher, RestartingSearcher):
-            candidates = checked_candidates(searcher, candidates)
+        candidates = self._candidates_of(self._others[name], count)
         allocation = self.allocations[name]
         is_first = allocation.spent == 0
         allocation.charge(len(candidates.x))
         if is_first:
             self._update_active()
         return candidates
+
+    def _candidates_of(self, searcher: Searcher, count: int | None) -> Candidates:
+        return checked_ask(searcher, count)
 
     def _make_trials(self, count: int | None) -> Trials:
         trials = self.de.make_trials(count)

@@ -9,7 +9,7 @@ import numpy as np
 from ray_de.core import ordering
 from ray_de.core.arrays import Floats, Ints
 from ray_de.core.ordering import BestPoint, ScoredEvaluations
-from ray_de.core.searcher import Candidates, SearchContext, Searcher
+from ray_de.core.searcher import Candidates, SearchContext, Searcher, checked_candidates
 from ray_de.portfolio.unit_cube import UnitCube
 
 ROUNDING = 4e-16  # the relative error of a value
@@ -227,3 +227,10 @@ class RestartingSearcher(Searcher):
         self.restarts += 1
         self.is_finished = trust_factor == 0
         self.standing.end_run(trust_factor)
+
+
+def checked_ask(searcher: Searcher, count: int | None) -> Candidates:
+    """A searcher's next points. Only those of a restarting one need no check, and may be none."""
+    candidates = searcher.ask(count)
+    is_ours = isinstance(searcher, RestartingSearcher)
+    return candidates if is_ours else checked_candidates(searcher, candidates)

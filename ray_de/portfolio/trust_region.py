@@ -177,7 +177,7 @@ class TrustRegion(RestartingSearcher):
         for info, cost in zip(evaluations.info_by_row(), evaluations.costs):
             if cost < np.inf and any(counts := _counts_of(info)):
                 n_constraints, n_residuals = self._counts = counts
-                is_least_squares = n_residuals > 0 and self.context.sign > 0
+                is_least_squares = n_residuals > 0 and self.context.sign == 1
                 self.is_finished = not self._model_type.applies(n_constraints > 0, is_least_squares)
                 self._kinks = AbsoluteValues.unknown(n_constraints)
                 return

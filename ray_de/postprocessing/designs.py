@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ray_de.columns import column_of, concatenated, is_json_coded, point_columns
 from ray_de.core.arrays import Bools, Floats, Ints
+from ray_de.core.objectives import Objectives
 from ray_de.core.text import rounded
 from ray_de.space import Point, Space
 from ray_de.variables import Choice, Integer, Real, Variable, by_element, element_names, size_of
@@ -23,12 +24,14 @@ class Formulation(NamedTuple):
 
     Attributes:
         start: The coordinates, values and violations of ``x0``. A value is NaN if it was not known.
+        objectives: They are None for a single one. With several, ``maximize`` is False.
     """
 
     space: Space
     maximize: bool
     noisy: bool
     start: tuple[Floats, Floats, Floats]
+    objectives: Objectives | None = None
 
 
 @dataclass(frozen=True)

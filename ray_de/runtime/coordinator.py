@@ -210,7 +210,7 @@ class Coordinator:
                 raise report.fatal
             if report.noise_evidence and not self._has_warned_of_noise:
                 self._has_warned_of_noise = True
-                warn_of_noise(report.noise_evidence)
+                warn_of_noise(report.noise_evidence, self._config.objectives is not None)
         if self._stops_if_broken:
             self._check_that_it_works()
         if self._observers and monotonic() >= self._next_publication:

@@ -34,9 +34,16 @@ def silenced() -> Iterator[None]:
         _IS_SILENCED.reset(token)
 
 
-def warn_of_noise(evidence: str) -> None:
+def warn_of_noise(evidence: str, has_several_objectives: bool) -> None:
     """Tell of a point that gave two results in a run without ``noisy``."""
-    if not _IS_SILENCED.get():
+    if _IS_SILENCED.get():
+        return
+    if has_several_objectives:
+        warn(
+            f"The objective looks noisy: one point gave {evidence}. The front is then partly "
+            "luck. Average a few repeats inside the objective."
+        )
+    else:
         warn(
             f"The objective looks noisy: one point gave {evidence}. The best value is then "
             "partly luck. Set noisy=True for a search that allows for noise, and for a value "
@@ -59,7 +66,7 @@ class EarlyWarnings:
         self._has_warned = False
         self._shown_sources: set[str] = set()
         # By id, since a rebuilt actor may report an evaluation again
-        self._valid: dict[int, tuple[float, EvaluationInfo]] = {}
+        self._valid: dict[int, tuple[Any, EvaluationInfo]] = {}
         self._failures: dict[int, Failure] = {}
 
     def add(self, sample: list[Evaluations]) -> None:
@@ -80,7 +87,7 @@ class EarlyWarnings:
         """Judge a run that is over by the evaluations that it has had."""
         self._warn(ENOUGH_AT_THE_END, ENOUGH_AT_THE_END)
 
-    def _show_if_first(self, value: float, info: EvaluationInfo) -> None:
+    def _show_if_first(self, value: Any, info: EvaluationInfo) -> None:
         if info.source and info.source not in self._shown_sources and sys.stderr:
             self._shown_sources.add(info.source)
             print(f"The first value is {value!r}{_origin(info)}.", file=sys.stderr)
@@ -108,7 +115,7 @@ class EarlyWarnings:
             warn(message)
 
     def _equal_values(self, enough: int) -> str | None:
-        scores = {(value, info.violation) for value, info in self._valid.values()}
+        scores = {(str(value), info.violation) for value, info in self._valid.values()}
         if not self._is_new or len(self._valid) < enough or len(scores) > 1:
             return None
         value, info = self._valid[min(self._valid)]

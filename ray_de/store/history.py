@@ -3,14 +3,15 @@
 import bisect
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from operator import itemgetter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ray_de.core import pareto
 from ray_de.core.arrays import Floats
 from ray_de.core.failure import Failure
 from ray_de.core.ordering import BestPoint
@@ -22,6 +23,7 @@ from ray_de.postprocessing.designs import Formulation
 from ray_de.postprocessing.linearisation import Linearisation, Location, most_accurate
 from ray_de.result import SINGLE_NOISY_VALUE, Result, Stop
 from ray_de.store import tables
+from ray_de.store.front import RunFront
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -38,6 +40,21 @@ REASONS: dict[Stop | None, str] = {
     "interrupted": "Interrupted",
     "error": "Stopped by an error",
 }
+
+
+class _Answer(NamedTuple):
+    """What a result gives as its point, and with several objectives its front."""
+
+    x: Floats | None  # in the search's coordinates
+    fun: Any
+    violation: float
+    front: "Callable[[], pa.Table] | None" = None
+    front_size: int = 0
+    reference: Floats | None = None
+
+    @classmethod
+    def of(cls, best: BestPoint, config: RunConfig) -> "_Answer":
+        return cls(best.x, config.sign * best.cost, best.violation)
 
 
 class RunHistory:
@@ -58,11 +75,12 @@ class RunHistory:
         run_dir: Path | None = None,
     ) -> None:
         self.config = config
-        self.history = tables.NumberTable(tables.HISTORY)
+        self.history = tables.NumberTable(tables.history_columns(config.objectives))
         self.migrations = tables.NumberTable(tables.MIGRATIONS)
         self.sinks = sinks or {name: tables.MemorySink() for name in tables.POINT_TABLES}
         self.reports: dict[int, IslandReport] = {}
         self._run_dir = run_dir
+        self._front = config.objectives and RunFront(config.objectives, config.start)
         self._unnumbered: list[Row] = []  # rows whose nfev is not yet the run's running total
         self._numbered_nfev = 0
         # A small run in memory loads PyArrow only if its evaluations are read.
@@ -73,6 +91,8 @@ class RunHistory:
         for report in reports:
             self.reports[report.island] = report._replace(delta=HistoryDelta())
             self._unnumbered += report.delta.history
+            if self._front:
+                self._front.receive(report.delta.for_front)
             for warning in report.delta.warnings:
                 warn(warning)
         if len(self._unnumbered) > _MAX_UNNUMBERED_ROWS:
@@ -80,7 +100,8 @@ class RunHistory:
         if moves := [row for report in reports for row in report.delta.migrations]:
             self.migrations.extend(moves)
         if snapshots := [each for report in reports for each in report.delta.snapshots]:
-            self.sinks["snapshots"].append(tables.snapshots_table(snapshots, self.config.space))
+            table = tables.snapshots_table(snapshots, self.config.space, self.config.objectives)
+            self.sinks["snapshots"].append(table)
         self._unconverted += [each for report in reports for each in report.delta.evaluations]
         if not self._converts_late:
             self._convert_evaluations()
@@ -135,33 +156,45 @@ class RunHistory:
         missed_target = config.target is not None and not self._has_reached_target(best)
         has_ended_normally = stop not in (None, "interrupted", "error")
         residuals = self._residuals_of(best)
+        answer = self._answer_of_several(self._front) if self._front else _Answer.of(best, config)
         return Result(
-            x=None if best.x is None else config.space.points(best.x[None])[0],
-            fun=config.sign * best.cost,
+            x=None if answer.x is None else config.space.points(answer.x[None])[0],
+            fun=answer.fun,
             nfev=nfev,
             nit=max(generations - 1, 0),
-            success=has_ended_normally and not best.violation and not missed_target,
+            success=has_ended_normally and not answer.violation and not missed_target,
             message=message(
                 REASONS[stop],
                 nfev=nfev,
                 missed_target=bool(stop) and missed_target,
-                violation=best.violation,
+                violation=answer.violation,
                 failures=failures,
                 first_cause=first_cause,
                 n_skipped=sum(report.n_skipped for report in reports),
                 origin=_origin_of_noisy_value(best, estimate) if config.noisy else "",
+                front_size=answer.front_size,
             ),
             stop=stop,
             seed=config.seed,
             n_failed=failures.total(),
-            violation=best.violation,
+            violation=answer.violation,
             run_dir=self._run_dir,
-            _load_table=partial(self._table, len(self.history), len(self.migrations)),
+            _load_table=partial(self._table, len(self.history), len(self.migrations), answer.front),
             residuals=residuals,
             fun_stderr=estimate.fresh.stderr if estimate else None,
-            _formulation=Formulation(config.space, config.maximize, config.noisy, config.start),
+            _formulation=Formulation(
+                config.space, config.maximize, config.noisy, config.start, config.objectives
+            ),
+            reference=answer.reference,
             _linearisation=self._linearisation_at(best, residuals),
         )
+
+    def front_table(self) -> "pa.Table":
+        """The front so far. Unlike ``result``, it numbers no rows, which a checkpoint counts on."""
+        assert self._front
+        front = self._answer_of_several(self._front).front
+        assert front
+        return front()
 
     def number_rows(self, final: bool = False) -> None:
         """Count evaluations by generation, then island, as far as the slowest island has come."""
@@ -177,15 +210,46 @@ class RunHistory:
         for row in rows:
             self._numbered_nfev += int(row["nfev"])
             row["nfev"] = self._numbered_nfev
+            if self._front:
+                is_last = row is rows[-1] and horizon == math.inf
+                row |= self._front.figures_after(
+                    int(row["generation"]), int(row["island"]), is_last
+                )
         self.history.extend(rows)
 
     def state(self) -> dict[str, Any]:
         """All but the tables, which are stored apart."""
-        return {"unnumbered": self._unnumbered, "numbered_nfev": self._numbered_nfev}
+        state = {"unnumbered": self._unnumbered, "numbered_nfev": self._numbered_nfev}
+        return state | {"front": self._front.state()} if self._front else state
 
     def restore(self, state: dict[str, Any]) -> None:
         self._unnumbered = state["unnumbered"]
         self._numbered_nfev = state["numbered_nfev"]
+        if self._front:
+            self._front.restore(state["front"])
+
+    def _answer_of_several(self, run_front: RunFront) -> "_Answer":
+        objectives = self.config.objectives
+        assert objectives
+        front = run_front.current([e for r in self.reports.values() for e in r.open_generation])
+        answer = _Answer(
+            x=None,
+            fun=np.full(len(objectives), math.nan),
+            violation=math.inf,
+            front=partial(tables.front_table, front, self.config.space, objectives),
+            front_size=len(front),
+            reference=None
+            if run_front.reference is None
+            else objectives.signs * run_front.reference,
+        )
+        if not len(front):
+            return answer
+        row = pareto.compromise(front.costs)
+        return answer._replace(
+            x=front.x[row].copy(),
+            fun=front.values[row].copy(),
+            violation=front.violations.item(row),
+        )
 
     def _residuals_of(self, best: BestPoint) -> Floats | None:
         """Only the island that evaluated the point has them, not those that it migrated to."""
@@ -210,15 +274,24 @@ class RunHistory:
     def _convert_evaluations(self) -> None:
         records, self._unconverted = self._unconverted, []
         if records:
-            self.sinks["evaluations"].append(tables.evaluations_table(records, self.config.space))
+            table = tables.evaluations_table(records, self.config.space, self.config.objectives)
+            self.sinks["evaluations"].append(table)
 
-    def _table(self, history_rows: int, migration_rows: int, name: str) -> "pa.Table":
+    def _table(
+        self,
+        history_rows: int,
+        migration_rows: int,
+        front: "Callable[[], pa.Table] | None",
+        name: str,
+    ) -> "pa.Table":
+        if name == "front" and front:
+            return front()
         if name == "history":
             return self.history.to_arrow(stop=history_rows)
         if name == "migrations":
             return tables.in_order(name, [self.migrations.to_arrow(stop=migration_rows)])
         self._convert_evaluations()
-        empty = tables.no_rows(name, self.config.space)
+        empty = tables.no_rows(name, self.config.space, self.config.objectives)
         return tables.in_order(name, [empty, *self.sinks[name].read()])
 
 
@@ -244,12 +317,14 @@ def message(
     first_cause: str | None,
     n_skipped: int = 0,
     origin: str = "",
+    front_size: int = 0,
 ) -> str:
     """A result's ``message``.
 
     Args:
         violation: It is infinite if no point has a value.
         origin: In a noisy run, a sentence that says what the value is.
+        front_size: With several objectives, the number of points on the front.
     """
     text = f"{reason} after {nfev:,} evaluations"
     text += ", short of the target." if missed_target else "."
@@ -258,6 +333,9 @@ def message(
         text += f" The point is infeasible, with a violation of {violation:.6g}."
     elif 0 < violation < math.inf:
         text += f" No point was feasible; the least violation is {violation:.6g}."
+    if front_size:
+        points = f"{front_size:,} {'point' if front_size == 1 else 'points'}"
+        text += f" The front has {points}{' with that violation' if violation else ''}."
     if n_skipped:
         count = "All" if n_skipped == nfev else f"{n_skipped:,}"
         text += f" {count} broke a constraint with keep_feasible, and were skipped."

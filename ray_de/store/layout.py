@@ -28,12 +28,13 @@ STATUS = "status.json"
 CHECKPOINT = "checkpoint.json"
 JOURNAL = "journal.jsonl"
 RESIDUALS = "residuals.json"
+FRONT = "front.parquet"
 OUTPUTS = "outputs"
 TRACKING = "mlflow.json"
 LOCK = "lock"
 FAILED_START = "failed-start"  # an empty file in a run that stopped because nothing ever worked
 EARLIER_STARTS = "failed-starts"  # where such runs are moved when the folder is used again
-OWN_FILES = (STATUS, CHECKPOINT, JOURNAL, RESIDUALS, OUTPUTS, TRACKING, LOCK, *TABLES)
+OWN_FILES = (STATUS, CHECKPOINT, JOURNAL, RESIDUALS, FRONT, OUTPUTS, TRACKING, LOCK, *TABLES)
 
 
 class StorageError(OSError):

@@ -18,6 +18,11 @@ def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
         return file.read(columns)
 
 
+def write_part(path: Path, table: pa.Table) -> None:
+    with atomic_write(path) as file:
+        pq.write_table(table, file, use_dictionary=False)
+
+
 def count_rows(path: Path) -> int:
     rows: int = when_free(pq.read_metadata, path).num_rows
     return rows
@@ -77,8 +82,7 @@ class PartWriter:
             return
         self._tail = [concatenated(self._tail).combine_chunks()]
         self._folder.mkdir(exist_ok=True)
-        with atomic_write(self._folder / f"part-{self._number:06}.parquet") as file:
-            pq.write_table(self._tail[0], file, use_dictionary=False)
+        write_part(self._folder / f"part-{self._number:06}.parquet", self._tail[0])
         self._changed = False
 
     def rewrite(self, change: Callable[[pa.Table], pa.Table]) -> None:
@@ -86,9 +90,7 @@ class PartWriter:
         self.flush()
         self._tail = list(map(change, self._tail))
         for path in self._folder.glob("part-*.parquet"):
-            table = change(read_part(path))
-            with atomic_write(path) as file:
-                pq.write_table(table, file, use_dictionary=False)
+            write_part(path, change(read_part(path)))
 
     def read(self) -> list[pa.Table]:
         self.flush()

@@ -18,6 +18,7 @@ import itertools
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from ray_de.core.objectives import Objectives
 from ray_de.postprocessing.designs import Formulation
 from ray_de.settings import Diagnostics, Islands
 from ray_de.space import Space
@@ -60,7 +61,7 @@ def migrated(kind: str, stored: Stored, *context: Any) -> Stored:
 
 def encode_config(config: "RunConfig") -> Stored:
     """The ``plan`` of a run's manifest."""
-    return {
+    plan = {
         "space": encode_space(config.space),
         "algorithms": [encode_algorithm(algorithm) for algorithm in config.algorithms],
         "islands": encode_islands(config.islands),
@@ -79,6 +80,15 @@ def encode_config(config: "RunConfig") -> Stored:
         "maximize": config.maximize,
         "diagnostics": dataclasses.asdict(config.diagnostics),
     }
+    if objectives := config.objectives:
+        plan["objectives"] = objectives.names
+        plan["maximize"] = objectives.maximized
+        plan["reference"] = objectives.reference
+    return plan
+
+
+def decode_objectives(plan: Mapping[str, Any]) -> Objectives | None:
+    return Objectives.parse(plan.get("objectives"), plan["maximize"], plan.get("reference"))
 
 
 def decode_config(plan: Mapping[str, Any], algorithms: "list[Algorithm]") -> "RunConfig":
@@ -101,7 +111,8 @@ def decode_config(plan: Mapping[str, Any], algorithms: "list[Algorithm]") -> "Ru
         seed=plan["seed"],
         start=StartPoints(start["x"], start["values"], start["violations"]),
         target=plan["target"],
-        maximize=plan["maximize"],
+        maximize=plan["maximize"] is True,
+        objectives=decode_objectives(plan),
         diagnostics=Diagnostics(**plan["diagnostics"]),
     )
 
@@ -109,7 +120,8 @@ def decode_config(plan: Mapping[str, Any], algorithms: "list[Algorithm]") -> "Ru
 def decode_formulation(plan: Mapping[str, Any]) -> Formulation:
     start = plan["start"]
     points = start["x"], start["values"], start["violations"]
-    return Formulation(decode_space(plan["space"]), plan["maximize"], plan["noisy"], points)
+    space, maximize = decode_space(plan["space"]), plan["maximize"] is True
+    return Formulation(space, maximize, plan["noisy"], points, decode_objectives(plan))
 
 
 def encode_algorithm(algorithm: "Algorithm") -> Stored:

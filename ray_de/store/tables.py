@@ -7,10 +7,19 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from ray_de.columns import concatenated, encodable, extra_columns, loose_column, point_columns
+from ray_de.columns import (
+    EVALUATIONS,
+    concatenated,
+    encodable,
+    extra_columns,
+    loose_column,
+    point_columns,
+    value_columns,
+)
 from ray_de.core.arrays import Floats
-from ray_de.core.evaluations import NO_INFO, SKIPPED, EvaluationInfo
+from ray_de.core.evaluations import NO_INFO, SKIPPED, EvaluationInfo, Evaluations
 from ray_de.core.failure import Failure
+from ray_de.core.objectives import Objectives
 from ray_de.islands.history import GenerationRecord, Row, Snapshot
 from ray_de.space import Space
 
@@ -18,12 +27,14 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 HISTORY = ("island", "generation", "nfev", "best", "diversity")
+HISTORY_OF_SEVERAL = ("island", "generation", "nfev", "hypervolume", "front_size", "diversity")
 MIGRATIONS = ("generation", "source", "target", "value", "accepted")
 _INTEGERS = {
     "island",
     "generation",
     "nfev",
     "archive_size",
+    "front_size",
     "population",
     "phase",
     "source",
@@ -91,17 +102,21 @@ class MemorySink(list["pa.Table"]):
         self[:] = map(change, self)
 
 
-def evaluations_table(records: Sequence[GenerationRecord], space: Space) -> "pa.Table":
+def evaluations_table(
+    records: Sequence[GenerationRecord], space: Space, objectives: Objectives | None = None
+) -> "pa.Table":
     import pyarrow as pa
 
     batches = [record.evaluations for record in records]
     infos = [info for batch in batches for info in batch.info_by_row()]
     endings = _endings(infos)
-    values = _joined((batch.values for batch in batches), float)
+    values = _joined((batch.values.ravel() for batch in batches), float)
+    values = values.reshape(-1, len(objectives) if objectives else 1)
+    values[endings["lacks_value"].to_numpy()] = np.nan
     columns = {
         "id": _joined((batch.ids for batch in batches), np.int64),
         **_location_columns(records, space),
-        "value": pa.array(values, mask=endings["lacks_value"].to_numpy()),
+        **value_columns(values, objectives),
         **{name: endings[name] for name in ("violation", "status", "cause", "attempts")},
         "seconds": _joined((batch.seconds_by_row() for batch in batches), float),
     }
@@ -115,6 +130,20 @@ def evaluations_table(records: Sequence[GenerationRecord], space: Space) -> "pa.
         searchers = pa.array(map(by_id.get, columns["id"].tolist()), pa.string())
         columns[_free_name("searcher", columns)] = searchers
     return pa.table(columns)
+
+
+def front_table(front: Evaluations, space: Space, objectives: Objectives) -> "pa.Table":
+    """The id, point, values, violation and extras of each. Those from ``x0`` have no id."""
+    import pyarrow as pa
+
+    ids, infos = np.asarray(front.ids, np.int64), front.info_by_row()
+    columns = {
+        "id": pa.array(ids, mask=ids < 0),
+        **point_columns(front.x, space),
+        **value_columns(front.values, objectives),
+        "violation": pa.array([info.violation or 0.0 for info in infos], pa.float64()),
+    }
+    return pa.table(columns | _extra_columns(infos, taken={*columns, *EVALUATIONS}))
 
 
 def failures_by_status(evaluations: "pa.Table") -> dict[str, int]:
@@ -195,33 +224,40 @@ def _extra_columns(infos: list[EvaluationInfo], taken: set[str]) -> dict[str, "p
     return columns
 
 
-def snapshots_table(snapshots: Sequence[Snapshot], space: Space) -> "pa.Table":
+def snapshots_table(
+    snapshots: Sequence[Snapshot], space: Space, objectives: Objectives | None = None
+) -> "pa.Table":
     import pyarrow as pa
 
-    values = _joined((snapshot.values for snapshot in snapshots), float)
-    return pa.table(
-        _location_columns(snapshots, space) | {"value": pa.array(values, mask=np.isnan(values))}
-    )
+    values = _joined((snapshot.values.ravel() for snapshot in snapshots), float)
+    return pa.table(_location_columns(snapshots, space) | value_columns(values, objectives))
 
 
-POINT_TABLES: dict[str, Callable[[Any, Space], "pa.Table"]] = {
+POINT_TABLES: dict[str, Callable[[Any, Space, Objectives | None], "pa.Table"]] = {
     "evaluations": evaluations_table,
     "snapshots": snapshots_table,
 }
 
 
-def no_rows(name: str, space: Space) -> "pa.Table":
+def history_columns(objectives: Objectives | None) -> tuple[str, ...]:
+    """Those that every run's history has."""
+    return HISTORY_OF_SEVERAL if objectives else HISTORY
+
+
+def no_rows(name: str, space: Space, objectives: Objectives | None = None) -> "pa.Table":
     """An empty table with the columns that every run has."""
     if name in POINT_TABLES:
-        return POINT_TABLES[name]([], space)
-    return NumberTable(HISTORY if name == "history" else MIGRATIONS).to_arrow()
+        return POINT_TABLES[name]([], space, objectives)
+    return NumberTable(history_columns(objectives) if name == "history" else MIGRATIONS).to_arrow()
 
 
-def from_columns(name: str, columns: dict[str, list[Any]], space: Space) -> "pa.Table":
+def from_columns(
+    name: str, columns: dict[str, list[Any]], space: Space, objectives: Objectives | None
+) -> "pa.Table":
     """The reverse of Arrow's ``to_pydict``, for a table without extras."""
     import pyarrow as pa
 
-    return pa.table(columns, no_rows(name, space).schema)
+    return pa.table(columns, no_rows(name, space, objectives).schema)
 
 
 def _joined(parts: Iterable[Any], kind: Any) -> Any:

@@ -2,7 +2,6 @@
 
 import contextlib
 import difflib
-import json
 import logging
 import math
 import os
@@ -13,10 +12,11 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ray_de.columns import EVALUATIONS, column_of, is_json_coded
+from ray_de.columns import EVALUATIONS, column_of, point_in_row
 from ray_de.core import checks
 from ray_de.core.evaluations import SKIPPED
 from ray_de.core.failure import Status
+from ray_de.core.objectives import Objectives
 from ray_de.core.sums import plain_sum
 from ray_de.core.warning import warn
 from ray_de.evaluation.command.templates import as_text
@@ -38,16 +38,21 @@ _STATUSES = {"ok", SKIPPED, *get_args(Status)}
 _log = logging.getLogger("ray_de")
 
 
-def start_from(x0: Any, space: Space, constraints: Sequence[Constraint] = ()) -> StartPoints:
+def start_from(
+    x0: Any,
+    space: Space,
+    constraints: Sequence[Constraint] = (),
+    objectives: Objectives | None = None,
+) -> StartPoints:
     """The start points that ``x0`` stands for.
 
     Known points are checked against ``constraints``, which they may never have met before.
     """
     with checks.error_prefix("x0"):
-        start = _read(x0, space)
+        start = _read(x0, space, objectives)
     if not constraints:
         return start
-    for row in np.flatnonzero(~np.isnan(start.values)):
+    for row in np.flatnonzero(start.are_known):
         try:
             results = constraint_values(constraints, space, start.x[row])
             amount = plain_sum(result.violation for result in results)
@@ -68,7 +73,7 @@ def run_dir_of(x0: Any) -> Path | None:
     return Path(place) if place and layout.holds_run(Path(place)) else None
 
 
-def _read(x0: Any, space: Space) -> StartPoints:
+def _read(x0: Any, space: Space, objectives: Objectives | None) -> StartPoints:
     if source := source_of(x0):
         path = Path(source)
         if not path.exists():
@@ -79,7 +84,8 @@ def _read(x0: Any, space: Space) -> StartPoints:
         x0 = read_result(path)
     if isinstance(x0, Result):
         return _from_run(x0, space)
-    return StartPoints.unevaluated(np.empty((0, space.dim)) if x0 is None else space.encode(x0))
+    x = np.empty((0, space.dim)) if x0 is None else space.encode(x0)
+    return StartPoints.unevaluated(x, objectives)
 
 
 def _start(rows: list[tuple[list[float], float, float]]) -> StartPoints:
@@ -101,7 +107,7 @@ def _from_run(result: Result, space: Space) -> StartPoints:
     known = [(result.x, result.fun, result.violation)]
     for row in result.evaluations.to_pylist():
         if row["status"] == "ok":
-            known.append((_stored_point(row, space), row["value"], row["violation"]))
+            known.append((point_in_row(row, space), row["value"], row["violation"]))
     rows = []
     for point, value, amount in known:
         with contextlib.suppress(ValueError, TypeError):
@@ -109,17 +115,6 @@ def _from_run(result: Result, space: Space) -> StartPoints:
     if not rows:
         raise ValueError("none of that run's points lies in this space")
     return _start(rows)
-
-
-def _stored_point(row: dict[str, Any], space: Space) -> Any:
-    if space.names is None:
-        return row["x"]
-    point = {name: row[column_of(name, space)] for name in space.names}
-    for name, variable in zip(space.names, space.declared):
-        if is_json_coded(variable):
-            with contextlib.suppress(ValueError, TypeError):
-                point[name] = json.loads(point[name])
-    return point
 
 
 def _from_csv(path: Path, space: Space) -> StartPoints:

@@ -19,13 +19,14 @@ from ray_de.result import TABLES, Result
 from ray_de.store import layout, schema, tables
 from ray_de.store.history import RunHistory
 from ray_de.store.journal import Journal, read_journal
-from ray_de.store.parts import PartWriter
+from ray_de.store.parts import PartWriter, write_part
 from ray_de.store.status import StatusFile
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 FLUSH_SECONDS = 1.0
+FRONT_SHARE = 0.02  # of the run's time, at most, for writing the front between checkpoints
 
 
 class RunWriter:
@@ -42,7 +43,7 @@ class RunWriter:
         self.is_new = not layout.holds_run(path)
         self._parts = {name: PartWriter(path / name) for name in TABLES}
         self._journal: Journal | None = None
-        self._next_flush = 0.0
+        self._next_flush = self._next_front = 0.0
         self._has_journalled = False
         self._residuals_x: Any = None  # the point whose residuals were last written
         self._linearisation: Any = None  # the one that was written with them, packed
@@ -84,9 +85,10 @@ class RunWriter:
                 layout.write_checkpoint(self.path, checkpoint)
             layout.RUN.write(self.path, settings)
             self._journal = Journal(self.path / layout.JOURNAL, journal)
+            config = run_history.config
             for name, writer in self._parts.items():
                 rows = checkpoint["rows"][name] if checkpoint else 0
-                writer.truncate(rows, tables.no_rows(name, run_history.config.space))
+                writer.truncate(rows, tables.no_rows(name, config.space, config.objectives))
         if checkpoint:
             run_history.restore(checkpoint["history"])
             for name, table in _number_tables(run_history).items():
@@ -119,6 +121,8 @@ class RunWriter:
             with layout.writing_to(self.path):
                 self._flush(run_history)
                 self._write_residuals(result)
+                if result.objectives and (result.stop or monotonic() >= self._next_front):
+                    self._write_front(lambda: result.front)
                 self._write_status(result.summary())
             self._next_flush = monotonic() + FLUSH_SECONDS
         else:
@@ -140,6 +144,8 @@ class RunWriter:
         assert self._journal
         with layout.writing_to(self.path):
             self._flush(run_history)
+            if run_history.config.objectives:
+                self._write_front(run_history.front_table)
             rows = {name: writer.rows for name, writer in self._parts.items()}
             layout.write_checkpoint(self.path, checkpoint | {"rows": rows})
             self._journal.shorten()
@@ -181,6 +187,11 @@ class RunWriter:
                 self._parts[name].append(table.to_arrow(start=self._parts[name].rows))
         for writer in self._parts.values():
             writer.flush()
+
+    def _write_front(self, front: "Callable[[], pa.Table]") -> None:
+        start = monotonic()
+        write_part(self.path / layout.FRONT, front())
+        self._next_front = start + (monotonic() - start) / FRONT_SHARE
 
     def _write_residuals(self, result: Result) -> None:
         """They have a file of their own, since the status is written every second."""

@@ -27,9 +27,11 @@ class Controller(ABC, Generic[State]):
 
     Attributes:
         learns_from_cr: Whether ``observe`` uses the winners' CR, as ``repair_cr`` requires.
+        needs_one_objective: Whether it compares single costs, and so is refused with several.
     """
 
     learns_from_cr: ClassVar[bool] = False
+    needs_one_objective: ClassVar[bool] = False
 
     def for_strategies(self, count: int) -> Self:
         """This controller, fitted to a mutation that offers ``count`` strategies.

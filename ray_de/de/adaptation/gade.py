@@ -79,6 +79,8 @@ class GadeControl(Controller[GadeState]):
         d2: The distance from CR_m to its two neighbours.
     """
 
+    needs_one_objective = True
+
     F: float = 0.5
     CR: float = 0.5
     learning_period: int = 20

@@ -33,6 +33,8 @@ class InheritedF(Controller[InheritedFState]):
     The new F is that of the migrant's home, plus noise. ``CR`` is constant.
     """
 
+    needs_one_objective = True
+
     CR: float = 0.9
 
     def __post_init__(self) -> None:

@@ -229,10 +229,54 @@ class Perturbed:
         return shares
 
 
+@kernel
+def mutate_polynomially(trials: Floats, widths: Floats, eta: float, cursor: Ints) -> None:
+    """With a chance of 1 / D, add σ times its range to each coordinate (Deb and Goyal, 1996)."""
+    for i in range(len(trials)):
+        for j in range(len(widths)):
+            if draw_uniform(cursor) * len(widths) < 1:
+                trials[i, j] += polynomial_step(draw_uniform(cursor), eta) * widths[j]
+
+
+@kernel
+def polynomial_step(u: float, eta: float) -> float:
+    """σ, from −1 to 1, for a uniform number u."""
+    power = 1 / (eta + 1)
+    return float((2 * u) ** power - 1 if u < 0.5 else 1 - (2 - 2 * u) ** power)
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """Binomial crossover, and then polynomial mutation, as in MOEA/D-DE.
+
+    Attributes:
+        eta: η, the distribution index. A larger one gives shorter steps.
+    """
+
+    eta: float = 20.0
+
+    def __post_init__(self) -> None:
+        checks.number("eta", self.eta, low=0)
+
+    def __call__(
+        self,
+        mutants: Floats,
+        population: Population,
+        targets: Ints,
+        parameters: Columns,
+        rng: Stream,
+    ) -> Floats:
+        shares = Binomial()(mutants, population, targets, parameters, rng)
+        low, high = population.box
+        mutate_polynomially(mutants, high - low, float(self.eta), rng.cursor)
+        return shares
+
+
 CROSSOVERS: dict[str, Crossover] = {
     "bin": Binomial(),
     "exp": Exponential(),
     "either": Either(),
     "pbest": WithPBest(),
     "perturbed": Perturbed(),
+    "polynomial": Polynomial(),
 }

@@ -45,6 +45,7 @@ class GlobalLocal(Mutation):
             "parents". With proximity-based parents these are Pro DEGL1 and Pro DEGL2.
     """
 
+    needs_one_objective = True
     controllers = (Weights(),)
 
     neighbourhood: float = 0.1

@@ -1,4 +1,8 @@
-"""Leaders: the good members, such as x_best, that greedy mutations start from or move towards."""
+"""Leaders: the good members, such as x_best, that greedy mutations start from or move towards.
+
+With several objectives no member is the best for all. Each target then has its own ranking of the
+others: by Pareto rank, and within a rank by how near their costs are to its own.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,8 +11,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ray_de.core import checks, ordering
-from ray_de.core.arrays import Columns, Ints
+from ray_de.core import checks, ordering, pareto
+from ray_de.core.arrays import Columns, Floats, Ints
 from ray_de.core.kernels import kernel
 from ray_de.core.stream import Stream, draw_uniform
 from ray_de.de.adaptation.base import Controller
@@ -32,14 +36,51 @@ class Leader(ABC):
         """Return the row in ``population`` of each target's leader, of shape (n,)."""
 
 
-def _draw_from_top(population: Population, top: int, count: int, rng: Stream) -> Ints:
-    """Draw ``count`` members uniformly from the ``top`` best."""
-    return population.ranking()[rng.below(top, count)]
+@kernel
+def _fill_nearest(costs: Floats, ranks: Ints, targets: Ints, places: Ints, found: Ints) -> None:
+    size = len(costs)
+    distances = np.empty(size)
+    is_passed = np.empty(size, np.bool_)
+    for i, target in enumerate(targets):
+        for k in range(size):
+            is_passed[k] = k == target
+            distances[k] = 0.0
+            for j in range(costs.shape[1]):
+                distances[k] += (costs[k, j] - costs[target, j]) ** 2
+        for _ in range(min(places[i] + 1, size - 1)):
+            best = -1
+            for k in range(size):
+                if not is_passed[k] and (
+                    best < 0 or (ranks[k], distances[k]) < (ranks[best], distances[best])
+                ):
+                    best = k
+            is_passed[best] = True
+            found[i] = best
 
 
-def _draw_from_own_top(population: Population, tops: Ints, rng: Stream) -> Ints:
-    """Draw one member for each entry of ``tops``, uniformly from that many of the best."""
-    return population.ranking().take((rng.uniforms(len(tops)) * tops).astype(int))
+def nearest_on_front(population: Population, targets: Ints, places: Ints) -> Ints:
+    """The member at each of these places, from 0, in its target's own ranking."""
+    ranks = ordering.pareto_ranks(population.scores)
+    costs = ordering.cost_vectors(population.scores)
+    found = np.empty(len(targets), np.int64)
+    _fill_nearest(pareto.scaled(costs, costs[ranks == 0]), ranks, targets, places, found)
+    return found
+
+
+def _at_places(population: Population, targets: Ints, places: Ints) -> Ints:
+    if population.n_objectives > 1:
+        return nearest_on_front(population, targets, places)
+    return population.ranking().take(places)
+
+
+def _draw_from_top(population: Population, targets: Ints, top: int, rng: Stream) -> Ints:
+    """Draw a member for each target, uniformly from the ``top`` best."""
+    return _at_places(population, targets, rng.below(top, len(targets)))
+
+
+def _draw_from_own_top(population: Population, targets: Ints, tops: Ints, rng: Stream) -> Ints:
+    """Draw a member for each target, uniformly from as many of the best as ``tops`` says."""
+    return _at_places(population, targets, (rng.uniforms(len(tops)) * tops).astype(int))
 
 
 def _pbest_count(p: float, size: int) -> int:
@@ -54,6 +95,8 @@ class Best(Leader):
     def __call__(
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
+        if population.n_objectives > 1:
+            return nearest_on_front(population, targets, np.zeros_like(targets))
         return np.full(len(targets), ordering.best_row(population.scores))
 
 
@@ -70,7 +113,7 @@ class PBest(Leader):
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
         top = _pbest_count(self.p, len(population))
-        return _draw_from_top(population, top, len(targets), rng)
+        return _draw_from_top(population, targets, top, rng)
 
 
 @dataclass(frozen=True)
@@ -84,7 +127,7 @@ class RandomPBest(PBest):
     ) -> Ints:
         max_top = max(2.0, self.p * len(population))
         tops = (2.5 + rng.uniforms(len(targets)) * (max_top - 2)).astype(int)
-        return _draw_from_own_top(population, tops, rng)
+        return _draw_from_own_top(population, targets, tops, rng)
 
 
 @kernel
@@ -107,6 +150,8 @@ class NarrowingPBest(PBest):
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
         top = _pbest_count(self.p * (1 - population.progress / 2), len(population))
+        if population.n_objectives > 1:
+            return _draw_from_top(population, targets, top, rng)
         ranking = population.ranking()
         picked = ranking[rng.below(top, len(targets))]
         if population.progress < 0.5:
@@ -122,7 +167,7 @@ class BetterHalf(Leader):
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
         top = max(1, math.ceil(len(population) * (1 - population.progress) / 2))
-        return _draw_from_top(population, top, len(targets), rng)
+        return _draw_from_top(population, targets, top, rng)
 
 
 @dataclass(frozen=True)
@@ -138,4 +183,4 @@ class TopT(Leader):
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
         tops = np.minimum(parameters["t"], len(population))  # a migrant may bring a larger t
-        return _draw_from_own_top(population, tops, rng)
+        return _draw_from_own_top(population, targets, tops, rng)

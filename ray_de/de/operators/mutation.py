@@ -30,6 +30,7 @@ class Mutation(ABC):
             "strategy".
         trials_per_target: How many trials each target gets in a generation.
         controllers: The controllers of any parameters that it needs besides F and CR.
+        needs_one_objective: Whether it compares single costs, and so is refused with several.
 
     Example:
         This is DE/rand/1::
@@ -48,6 +49,7 @@ class Mutation(ABC):
     strategies: int = 1
     trials_per_target: int = 1
     controllers: tuple[Controller[Any], ...] = ()
+    needs_one_objective: bool = False
 
     @abstractmethod
     def __call__(

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,7 +13,13 @@ from ray_de.de.population import Population
 
 
 class Schedule(ABC):
-    """The base class of population size schedules."""
+    """The base class of population size schedules.
+
+    Attributes:
+        grows: Whether its size may exceed the initial one. Only Pareto selection fills the room.
+    """
+
+    grows: ClassVar[bool] = False
 
     @abstractmethod
     def size(self, initial: int, dim: int, progress: float) -> int:

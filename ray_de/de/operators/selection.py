@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ray_de.core import checks, ordering
-from ray_de.core.arrays import Bools, Floats, Ints, row_numbers
+from ray_de.core.arrays import Bools, Columns, Floats, Ints, row_numbers
 from ray_de.core.kernels import kernel
-from ray_de.core.ordering import SCORE_WIDTH, cost_at, gain, is_ranked, precedes
+from ray_de.core.ordering import ScoredEvaluations, cost_at, gain, is_ranked, precedes
 from ray_de.core.stream import Stream
 from ray_de.de.population import Contests, Population, Trials
 
@@ -47,7 +47,7 @@ def one_to_one(
         if replaces:
             for j in range(dim):
                 x[target, j] = trials[i, j]
-            for j in range(SCORE_WIDTH):
+            for j in range(scores.shape[1]):
                 scores[target, j] = trial_scores[i, j]
     return wins
 
@@ -67,6 +67,14 @@ class Selection(ABC):
         """The rows that a generation's trials compete for, with ``times`` trials per member."""
         return row_numbers(len(population.x), times)
 
+    def propose(self, count: int, rng: Stream) -> Columns:
+        """Any random parameters that it needs for each of the next trials."""
+        return {}
+
+    def note(self, population: Population, evaluations: ScoredEvaluations) -> None:
+        """Hear of whole evaluations, before their scores are selected from."""
+        return
+
     @abstractmethod
     def __call__(
         self, population: Population, trials: Trials, scores: Floats
@@ -84,6 +92,14 @@ class Selection(ABC):
     def end_generation(self, population: Population, contests: Contests) -> None:
         """Hear of all of a generation's contests, before the controllers do."""
         return
+
+
+class SeveralObjectives(Selection):
+    """A selection that works with any number of objectives."""
+
+    @abstractmethod
+    def offer(self, population: Population, x: Floats, scores: Floats) -> None:
+        """Let points that have no target, such as migrants, compete for places."""
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ def _move_best_first(parents: Ints, scores: Floats) -> None:
 class Tournament(Mutation):
     """DERL: the best of three parents is the base (Kaelo and Ali, 2006)."""
 
+    needs_one_objective = True
     parent_count = 3
 
     def __call__(
@@ -67,6 +68,7 @@ def _put_trigonometric(
 class Trigonometric(Mutation):
     """TDE: rand/1 or, by chance ``m_t``, the trigonometric mutant (Fan and Lampinen, 2003)."""
 
+    needs_one_objective = True
     parent_count = 3
     has_random_base = True
 
@@ -88,6 +90,7 @@ class Trigonometric(Mutation):
 class Balanced(Mutation):
     """BDE, reconstructed: ``xi`` of rand/1, the rest best/1. By default xi falls from 1 to 0."""
 
+    needs_one_objective = True
     parent_count = 3
     has_random_base = True
 
@@ -126,6 +129,7 @@ def _clusters(x: Floats, centres: Ints) -> Ints:
 class Clustered(Mutation):
     """LeDE, reconstructed: the base is the best of the target's cluster, or for it of another."""
 
+    needs_one_objective = True
     parent_count = 2
 
     def __call__(
@@ -153,6 +157,7 @@ def _chances_to_miss(size: int, group: int) -> Floats:
 class CurrentToGroupBest(Mutation):
     """MDE_pBX: towards the best of a random share ``q`` of the members (Islam et al., 2012)."""
 
+    needs_one_objective = True
     parent_count = 3  # one in reserve, for when a parent is the group's best
 
     q: float = 0.15

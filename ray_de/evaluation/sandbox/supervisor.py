@@ -17,6 +17,7 @@ import numpy as np
 
 from ray_de.core.evaluations import NO_INFO, Evaluations, Points
 from ray_de.core.failure import Failure
+from ray_de.core.objectives import Sign
 from ray_de.core.sources import sources_of, without_printed_values
 from ray_de.evaluation import folders, outputs, termination
 from ray_de.evaluation.folders import AttemptFolder
@@ -35,7 +36,7 @@ Polling = Generator[None, None, T]
 class SupervisorSettings(NamedTuple):
     timeout: float | None
     retries: int
-    sign: float
+    sign: Sign
     outputs: OutputPolicy | None  # None if no folder is kept
 
 
