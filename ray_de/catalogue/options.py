@@ -38,7 +38,7 @@ from ray_de.de.operators.proximity import Proximity
 from ray_de.de.operators.repair import REPAIRS
 from ray_de.de.operators.schedules import SCHEDULES, Schedule
 from ray_de.portfolio.default import entries_of
-from ray_de.portfolio.pareto_de import FrontMoves, Growing, StrategyControl
+from ray_de.portfolio.pareto_de import ClipOrBounceBack, FrontStrategies, Growing, StrategyControl
 
 Part = TypeVar("Part")
 
@@ -79,7 +79,8 @@ VARIANTS_OWN_PARTS: dict[type, str] = {
     Differential: "Differential",
     Ensemble: "Ensemble",
     FromNeighbours: "FromNeighbours",
-    FrontMoves: "FrontMoves",
+    ClipOrBounceBack: "ClipOrBounceBack",
+    FrontStrategies: "FrontStrategies",
     Growing: "Growing",
     StrategyControl: "StrategyControl",
     FrontToTop: "FrontToTop",

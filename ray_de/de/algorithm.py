@@ -96,7 +96,8 @@ class DifferentialEvolution(Searcher):
         parents = recipe.parents(population, targets, recipe.mutation.parent_count, rng)
         x = recipe.mutation(population, targets, parents, parameters, rng)
         share_from_mutant = recipe.crossover(x, population, targets, parameters, rng)
-        recipe.repair(x, population.x, targets, self.context.bounds, rng)
+        anchors = parents[0] if recipe.repairs_towards_base else targets
+        recipe.repair(x, population.x, anchors, self.context.bounds, rng)
         if recipe.repair_cr:
             parameters["CR"] = share_from_mutant
         return Trials(x, targets, parameters)

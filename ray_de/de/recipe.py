@@ -12,7 +12,7 @@ from ray_de.de.operators.crossover import Binomial, Crossover
 from ray_de.de.operators.mutation import MUTATIONS, Mutation
 from ray_de.de.operators.parents import Parents, Regions, Uniform
 from ray_de.de.operators.pareto import Pareto
-from ray_de.de.operators.repair import Redraw, Repair
+from ray_de.de.operators.repair import BounceBack, Redraw, Repair
 from ray_de.de.operators.schedules import Constant, Schedule
 from ray_de.de.operators.selection import OneToOne, Selection, SeveralObjectives
 from ray_de.de.restarts import ControllerDetours, Restart
@@ -106,6 +106,10 @@ class Recipe:
                 f"its {refused[0]} compares single values, so it cannot take several objectives. "
                 'Use "auto", "gde3" or "moead-de", or a variant such as "jade" or "shade"'
             )
+
+    @cached_property
+    def repairs_towards_base(self) -> bool:
+        return isinstance(self.repair, BounceBack) and self.mutation.has_random_base
 
     @cached_property
     def smallest_population(self) -> int:

@@ -30,7 +30,7 @@ from ray_de.de.operators.mutation import MUTATIONS, Differential
 from ray_de.de.operators.parents import Regions
 from ray_de.de.operators.pareto import Pareto
 from ray_de.de.operators.proximity import Proximity
-from ray_de.de.operators.repair import Bounce, Clip, Midpoint, Reflect
+from ray_de.de.operators.repair import Bounce, BounceBack, Clip, Midpoint, Reflect
 from ray_de.de.operators.schedules import Linear, Refining
 from ray_de.de.operators.selection import OneToOne
 from ray_de.de.recipe import Recipe
@@ -236,7 +236,7 @@ def gde3() -> Recipe:
     """For several objectives: Pareto selection and pruning (Kukkonen and Lampinen, 2005)."""
     return Recipe(
         control=Dither(),
-        repair=Midpoint(),
+        repair=BounceBack(),
         selection=Pareto(compares_each_constraint=True),
         constraint_handling="feasibility",
     )

@@ -10,7 +10,6 @@ from ray_de.core import checks
 from ray_de.core.searcher import Searcher
 from ray_de.de.operators import pruning
 from ray_de.de.operators.pareto import Pareto
-from ray_de.de.operators.repair import Midpoint
 from ray_de.de.recipe import Recipe
 from ray_de.de.variants import l_shade
 from ray_de.portfolio.bfgs import BFGS
@@ -19,7 +18,7 @@ from ray_de.portfolio.coordinate_search import CoordinateSearch
 from ray_de.portfolio.gauss_newton import GaussNewton
 from ray_de.portfolio.neighbours import Neighbours
 from ray_de.portfolio.noise_check import NoiseCheck
-from ray_de.portfolio.pareto_de import FrontMoves, Growing, StrategyControl
+from ray_de.portfolio.pareto_de import ClipOrBounceBack, FrontStrategies, Growing, StrategyControl
 from ray_de.portfolio.sqp import SQP
 from ray_de.portfolio.surrogate import Surrogate
 from ray_de.portfolio.trust_region import TrustRegion
@@ -107,14 +106,14 @@ def auto_for_several(n_objectives: int) -> tuple[Recipe, PortfolioOptions]:
     """The default for several objectives: local searches on subproblems, and a growing DE."""
     recipe = Recipe(
         population=None,
-        sizing=lambda dim, budget: max(min(int(0.3 * math.sqrt(budget)), 50), 4 + 2 * n_objectives),
+        sizing=lambda dim, budget: max(
+            min(int(0.5 * math.sqrt(budget)), 100), 4 + 2 * n_objectives
+        ),
         start="latin",
-        mutation=FrontMoves(),
+        mutation=FrontStrategies(),
         control=StrategyControl(),
-        repair=Midpoint(),
+        repair=ClipOrBounceBack(),
         selection=Pareto(prune=pruning.by_shifted_distance),
         shrink=Growing(),
     )
-    return recipe, PortfolioOptions(
-        scouts="quasi-newton+trust-region+neighbours+covariance+surrogate"
-    )
+    return recipe, PortfolioOptions(scouts="trust-region+surrogate+neighbours+covariance")

@@ -7,6 +7,15 @@ from ray_de.de.algorithm import DifferentialEvolution
 from ray_de.portfolio.columns import DE, FOUND_BEST
 from ray_de.portfolio.portfolio import Portfolio
 from ray_de.portfolio.scalarised import Scalarised
+from ray_de.portfolio.sqp import UnconditionalSQP
+from ray_de.portfolio.trust_region import TrustRegion
+
+# In place of the searchers' own. CMA-ES needs hundreds of evaluations per variable for each point.
+SHARES = {
+    "trust-region": (1.2, 0.2, 0.2),
+    "surrogate": (1.2, 1.2, 1.2),
+    "covariance": (0.0, 0.0, 0.3),
+}
 
 
 class ParetoPortfolio(Portfolio):
@@ -17,14 +26,17 @@ class ParetoPortfolio(Portfolio):
 
     @classmethod
     def of(
-        cls, de: DifferentialEvolution, others: dict[str, Searcher], context: SearchContext
+        cls, de: DifferentialEvolution, searchers: dict[str, Searcher], context: SearchContext
     ) -> Searcher:
         """The portfolio of those searchers that suit the problem, or DE alone if none does."""
-        others = {
-            name: searcher if searcher.takes_several_objectives else Scalarised(searcher, de)
-            for name, searcher in others.items()
-        }
-        others = {name: searcher for name, searcher in others.items() if searcher.suits(context)}
+        if "trust-region" in searchers:  # it reaches bounds at once, where BFGS only nears them
+            searchers = searchers | {"trust-region": TrustRegion(UnconditionalSQP)}
+        others = {}
+        for name, searcher in searchers.items():
+            if not searcher.takes_several_objectives:
+                searcher = Scalarised(searcher, de, SHARES.get(name, searcher.shares))
+            if searcher.suits(context):
+                others[name] = searcher
         return cls(de, others) if others else de
 
     def end_generation(self) -> None:
@@ -34,16 +46,12 @@ class ParetoPortfolio(Portfolio):
                 self.allocations[name].trust = searcher.trust
 
     def report(self) -> dict[str, float]:
-        """No searcher finds *the* best point, so it has only their shares."""
-        return {
-            key: cell for key, cell in super().report().items() if not key.startswith(FOUND_BEST)
-        }
+        """There is no best point that one searcher could have found."""
+        columns = super().report()
+        return {name: columns[name] for name in columns if not name.startswith(FOUND_BEST)}
 
     def _share_best(self) -> None:
-        return
-
-    def _takes_part(self, name: str) -> bool:
-        return name == DE
+        """DE is offered the others' points as they come, or as their subproblems end."""
 
     def _candidates_of(self, searcher: Searcher, count: int | None) -> Candidates:
         if isinstance(searcher, Scalarised):  # which checks those of its own searcher
@@ -51,6 +59,7 @@ class ParetoPortfolio(Portfolio):
         return super()._candidates_of(searcher, count)
 
     def _update_best(self, name: str, x: Floats, scores: Floats) -> None:
+        """``best`` only says here that some point has values, and nobody is favoured for it."""
         if self.best.x is None:
             self.best = BestPoint().updated(x, scores)
         if name != DE and not isinstance(self._others[name], Scalarised):

@@ -23,13 +23,13 @@ from ray_de.portfolio.restarting import RestartingSearcher, checked_ask
 ARCHIVED = 400  # of the latest evaluations, which each subproblem starts from
 OTHERS_WEIGHT = 0.05  # in all, in the subproblem of one objective
 UTOPIA_DISTANCE = 0.3  # in ranges, beyond the member that a later subproblem improves on
-OPENING_SHARE = 0.5  # of the budget, which the first subproblems may take together
+OPENING_SHARE = 0.3  # of the budget, which the first subproblems may take together
 MIN_GRADIENTS, MAX_GRADIENTS = 4, 200  # a subproblem's budget, in multiples of D + 2
 PATIENCE = 2  # in the same unit: how long a local search may gain less than MIN_GAIN
 MIN_GAIN = 2e-3  # in ranges of the front
-USEFUL_MARGIN = 0.02
-OPENING_TRUST = 20.0
-WINNING_TRUST, LOSING_TRUST = 1.5, 0.3  # factors
+USEFUL_MARGIN = 0.02  # by which a subproblem's point leads DE's front, in its ranges
+WINNING_TRUST, LOSING_TRUST = 1.5, 0.3  # the factors after a subproblem that had it, or did not
+MAX_TRUST, MAX_LATER_TRUST = 2.0, 0.3  # during the first subproblems, and after them
 
 
 class Scalarisation(NamedTuple):
@@ -60,26 +60,27 @@ class Scalarised(Searcher):
     and the later ones improve on a random member of the front. Islands deal them out in turn.
 
     Attributes:
-        trust: The factor on its share. It starts high, and follows what its subproblems gain.
+        trust: The factor on its share. It follows how far its points are ahead of DE's.
         solved: How many subproblems it has ended.
     """
 
     _own_score: Floats  # of the best point that it has asked for, in the subproblem
     _own_best: list[Floats] | None  # that point and its scores, as rows
 
-    def __init__(self, template: Searcher, de: DifferentialEvolution) -> None:
+    def __init__(
+        self, template: Searcher, de: DifferentialEvolution, shares: tuple[float, float, float]
+    ) -> None:
         self._template = template
+        self.shares = shares
         self._de = de
 
     def suits(self, context: SearchContext) -> bool:
         return self._template.suits(_single(context, context.budget))
 
     def start(self) -> None:
-        on_whole_budget = self._new_searcher(self.context.budget)
-        self.is_finished = on_whole_budget.is_finished
-        self.shares = on_whole_budget.shares
+        self.is_finished = self._declines_budget
         self.context.archive.keep(ARCHIVED)
-        self.trust = OPENING_TRUST
+        self.trust = 1.0
         self.solved = 0
         self._searcher: Searcher | None = None  # of the subproblem under way
 
@@ -123,14 +124,13 @@ class Scalarised(Searcher):
             self._note_gain(searcher.context.best)
             has_ended = searcher.is_finished or (self._asked and not self.is_ready)
             if has_ended and not self._pending:
+                self.is_finished = not self._asked  # it has found that it does not apply
                 self._end_subproblem()
         if not (self._searcher or self.is_finished):
             self._begin_subproblem()
 
     def extend(self) -> None:
-        if self._searcher:  # the end of the budget may have cut its batch
-            self._end_subproblem()
-        self.is_finished |= self._new_searcher(self.context.budget).is_finished
+        self.is_finished |= self._declines_budget
 
     def state(self) -> dict[str, Any]:
         state = {"trust": self.trust, "solved": self.solved, "is_finished": self.is_finished}
@@ -168,8 +168,19 @@ class Scalarised(Searcher):
         return searcher
 
     @property
+    def _declines_budget(self) -> bool:
+        """The surrogate does if it is so large that evaluations must be cheap."""
+        return self._new_searcher(self.context.budget).is_finished
+
+    @property
     def _gradient_cost(self) -> int:
         return len(self.context.box.low) + 2
+
+    @property
+    def _number(self) -> int:
+        """That of its next or present subproblem, among those of all islands."""
+        island, n_islands = self.context.island
+        return self.solved * n_islands + island
 
     def _front_costs(self) -> Floats:
         scores = self._de.population.scores
@@ -177,7 +188,8 @@ class Scalarised(Searcher):
 
     def _begin_subproblem(self) -> None:
         context, population = self.context, self._de.population
-        if not np.isfinite(population.costs).all(axis=1).any():
+        archived = context.archive.read()
+        if not all(np.isfinite(each.costs).all(axis=1).any() for each in (archived, population)):
             return
         self._scalarisation = self._next_scalarisation()
         openings = -(-(context.n_objectives + 1) // context.island[1])
@@ -187,7 +199,7 @@ class Scalarised(Searcher):
         self._asked = self._pending = 0
         self._own_score = ordering.unscored(1)
         self._own_best = None
-        self.observe(context.archive.read())
+        self.observe(archived)  # first, since these have their constraints
         scores = ordering.relax(population.scores, 0)
         self.observe(ScoredEvaluations.known(population.x, scores, context.sign))
         self._last_gain = [0, *self._searcher.context.best.score[0]]
@@ -199,8 +211,7 @@ class Scalarised(Searcher):
         _, of_members = pareto.ranges(self._de.population.costs)
         widths = np.where(widths > 0, widths, np.where(of_members > 0, of_members, abs(low)))
         widths[widths == 0] = 1.0
-        island, n_islands = context.island
-        number = self.solved * n_islands + island
+        number = self._number
         weights = np.full(count, 1 / count)
         if number > count:
             member = front[context.rng.below(len(front), 1).item()]
@@ -245,7 +256,6 @@ class Scalarised(Searcher):
         return searcher.restarts > 0 or (searcher.uses_differences and has_stalled)
 
     def _end_subproblem(self) -> None:
-        self.is_finished = not self._asked
         self._searcher = None
         self.solved += 1
         margin = 0.0
@@ -254,9 +264,8 @@ class Scalarised(Searcher):
             margin = margins(scores, ordering.relax(self._de.population.scores, 0)).item()
             self._de.observe(ScoredEvaluations.known(x, scores, self.context.sign))
         factor = WINNING_TRUST if margin > USEFUL_MARGIN else LOSING_TRUST
-        self.trust = min(self.trust * factor, OPENING_TRUST)
-        if self.solved * self.context.island[1] > self.context.n_objectives:
-            self.trust = min(self.trust, 1.0)
+        is_opening = self._number <= self.context.n_objectives
+        self.trust = min(self.trust * factor, MAX_TRUST if is_opening else MAX_LATER_TRUST)
 
 
 def _single(context: SearchContext, budget: int) -> SearchContext:

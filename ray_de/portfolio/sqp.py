@@ -78,3 +78,11 @@ class SQP(LocalModel):
             r = theta * y + (1 - theta) * bs
             hessian = hessian - np.outer(bs, bs / sbs) + np.outer(r, r / dot(s, r))  # Eq. 18.16
         return hessian
+
+
+class UnconditionalSQP(SQP):
+    """The same model for any cost, with or without constraints."""
+
+    @staticmethod
+    def applies(has_constraints: bool, is_least_squares: bool) -> bool:
+        return True

@@ -174,8 +174,9 @@ class TrustRegion(RestartingSearcher):
 
     def _count_outputs(self, evaluations: ScoredEvaluations) -> None:
         """The first evaluation with constraints or residuals shows whether the model applies."""
+        needs_outputs = not self._model_type.applies(False, False)
         for info, cost in zip(evaluations.info_by_row(), evaluations.costs):
-            if cost < np.inf and any(counts := _counts_of(info)):
+            if cost < np.inf and (any(counts := _counts_of(info)) or not needs_outputs):
                 n_constraints, n_residuals = self._counts = counts
                 is_least_squares = n_residuals > 0 and self.context.sign == 1
                 self.is_finished = not self._model_type.applies(n_constraints > 0, is_least_squares)

@@ -85,6 +85,22 @@ def _bounce(trials: Floats, low: Floats, high: Floats, uniform: Floats) -> None:
                 used += 1
 
 
+@kernel
+def bounce_back(
+    trials: Floats, x: Floats, bases: Ints, low: Floats, high: Floats, uniform: Floats
+) -> None:
+    """Apply ``BounceBack``. ``uniform`` has a number for each coordinate that is out of bounds."""
+    used = 0
+    for i, base in enumerate(bases):
+        for j in range(len(low)):
+            bound = min(max(trials[i, j], low[j]), high[j])
+            if bound != trials[i, j]:
+                trials[i, j] = min(
+                    max(bound + uniform[used] * (x[base, j] - bound), low[j]), high[j]
+                )
+                used += 1
+
+
 @dataclass(frozen=True)
 class Clip:
     """Puts the coordinate on the bound that it broke."""
@@ -127,10 +143,23 @@ class Bounce:
             _bounce(trials, box.low, box.high, rng.uniforms(outside))
 
 
+@dataclass(frozen=True)
+class BounceBack:
+    """Draws the coordinate between the base vector's and the broken bound (Price et al., 2005).
+
+    It is given the rows of the base vectors as ``targets``, if the mutation has a random base.
+    """
+
+    def __call__(self, trials: Floats, x: Floats, targets: Ints, box: Box, rng: Stream) -> None:
+        if outside := count_outside(trials, box.low, box.high):
+            bounce_back(trials, x, targets, box.low, box.high, rng.uniforms(outside))
+
+
 REPAIRS: dict[str, Repair] = {
     "clip": Clip(),
     "redraw": Redraw(),
     "midpoint": Midpoint(),
     "reflect": Reflect(),
     "bounce": Bounce(),
+    "bounce-back": BounceBack(),
 }
