@@ -19,6 +19,7 @@ from ray_de.portfolio.gauss_newton import GaussNewton
 from ray_de.portfolio.neighbours import Neighbours
 from ray_de.portfolio.noise_check import NoiseCheck
 from ray_de.portfolio.pareto_de import ClipOrBounceBack, FrontStrategies, Growing, StrategyControl
+from ray_de.portfolio.pareto_portfolio import NEED_ONE_OBJECTIVE
 from ray_de.portfolio.sqp import SQP
 from ray_de.portfolio.surrogate import Surrogate
 from ray_de.portfolio.trust_region import TrustRegion
@@ -67,7 +68,7 @@ class PortfolioOptions:
     def check_for_several_objectives(self) -> None:
         if self.take_turns:
             raise ValueError("take_turns has no meaning, since islands deal out the subproblems")
-        needless = {"gauss-newton", "noise-check"} & self.searchers.keys()
+        needless = NEED_ONE_OBJECTIVE & self.searchers.keys()
         if needless and "all" not in entries_of(self.scouts):
             raise ValueError(f"scouts: {min(needless)!r} needs a single objective")
 

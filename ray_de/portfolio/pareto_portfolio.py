@@ -1,9 +1,12 @@
 """The portfolio for several objectives."""
 
+import numpy as np
+
 from ray_de.core.arrays import Floats
 from ray_de.core.ordering import BestPoint, ScoredEvaluations
 from ray_de.core.searcher import Candidates, SearchContext, Searcher
 from ray_de.de.algorithm import DifferentialEvolution
+from ray_de.de.population import Trials
 from ray_de.portfolio.columns import DE, FOUND_BEST
 from ray_de.portfolio.portfolio import Portfolio
 from ray_de.portfolio.scalarised import Scalarised
@@ -16,6 +19,8 @@ SHARES = {
     "surrogate": (1.2, 1.2, 1.2),
     "covariance": (0.0, 0.0, 0.3),
 }
+NEED_ONE_OBJECTIVE = frozenset({"gauss-newton", "noise-check"})
+MAX_REDRAWS = 3
 
 
 class ParetoPortfolio(Portfolio):
@@ -34,8 +39,10 @@ class ParetoPortfolio(Portfolio):
         others = {}
         for name, searcher in searchers.items():
             if not searcher.takes_several_objectives:
-                searcher = Scalarised(searcher, de, SHARES.get(name, searcher.shares))
-            if searcher.suits(context):
+                searcher = Scalarised(
+                    searcher, de, SHARES.get(name, searcher.shares), opens_only=name == "surrogate"
+                )
+            if name not in NEED_ONE_OBJECTIVE and searcher.suits(context):
                 others[name] = searcher
         return cls(de, others) if others else de
 
@@ -57,6 +64,26 @@ class ParetoPortfolio(Portfolio):
         if isinstance(searcher, Scalarised):  # which checks those of its own searcher
             return searcher.ask(count)
         return super()._candidates_of(searcher, count)
+
+    def _make_trials(self, count: int | None) -> Trials:
+        """A trial that repeats a member or another trial has a variable drawn again.
+
+        Short moves often do, once they are rounded to levels or clipped to bounds.
+        """
+        trials = super()._make_trials(count)
+        context, x = self.context, trials.x
+        seen = set(map(np.ndarray.tobytes, context.grid.rounded(self.de.population.x)))
+        rows = np.arange(len(x))
+        for _ in range(MAX_REDRAWS):
+            is_repeat = np.zeros(len(rows), bool)
+            for i, key in enumerate(map(np.ndarray.tobytes, context.grid.rounded(x[rows]))):
+                is_repeat[i] = key in seen
+                seen.add(key)
+            if not len(rows := rows[is_repeat]):
+                break
+            columns = context.rng.below(x.shape[1], len(rows))
+            x[rows, columns] = context.box.sample(len(rows), context.rng)[range(len(rows)), columns]
+        return trials
 
     def _update_best(self, name: str, x: Floats, scores: Floats) -> None:
         """``best`` only says here that some point has values, and nobody is favoured for it."""

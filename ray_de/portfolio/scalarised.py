@@ -25,6 +25,7 @@ OTHERS_WEIGHT = 0.05  # in all, in the subproblem of one objective
 UTOPIA_DISTANCE = 0.3  # in ranges, beyond the member that a later subproblem improves on
 OPENING_SHARE = 0.3  # of the budget, which the first subproblems may take together
 MIN_GRADIENTS, MAX_GRADIENTS = 4, 200  # a subproblem's budget, in multiples of D + 2
+MAX_BRIEF_GRADIENTS = 6
 PATIENCE = 2  # in the same unit: how long a local search may gain less than MIN_GAIN
 MIN_GAIN = 2e-3  # in ranges of the front
 USEFUL_MARGIN = 0.02  # by which a subproblem's point leads DE's front, in its ranges
@@ -59,6 +60,10 @@ class Scalarised(Searcher):
     The first subproblem is the mean of the objectives, the next are each objective nearly alone,
     and the later ones improve on a random member of the front. Islands deal them out in turn.
 
+    Args:
+        opens_only: Whether it solves just the first subproblems, and briefly, as one that computes
+            for milliseconds at each point should.
+
     Attributes:
         trust: The factor on its share. It follows how far its points are ahead of DE's.
         solved: How many subproblems it has ended.
@@ -68,10 +73,15 @@ class Scalarised(Searcher):
     _own_best: list[Floats] | None  # that point and its scores, as rows
 
     def __init__(
-        self, template: Searcher, de: DifferentialEvolution, shares: tuple[float, float, float]
+        self,
+        template: Searcher,
+        de: DifferentialEvolution,
+        shares: tuple[float, float, float],
+        opens_only: bool,
     ) -> None:
         self._template = template
         self.shares = shares
+        self._opens_only = opens_only
         self._de = de
 
     def suits(self, context: SearchContext) -> bool:
@@ -194,7 +204,8 @@ class Scalarised(Searcher):
         self._scalarisation = self._next_scalarisation()
         openings = -(-(context.n_objectives + 1) // context.island[1])
         gradients = OPENING_SHARE * context.budget / openings / self._gradient_cost
-        budget = int(min(max(gradients, MIN_GRADIENTS), MAX_GRADIENTS) * self._gradient_cost)
+        most = MAX_BRIEF_GRADIENTS if self._opens_only else MAX_GRADIENTS
+        budget = int(min(max(gradients, MIN_GRADIENTS), most) * self._gradient_cost)
         self._searcher = self._new_searcher(budget)
         self._asked = self._pending = 0
         self._own_score = ordering.unscored(1)
@@ -266,6 +277,7 @@ class Scalarised(Searcher):
         factor = WINNING_TRUST if margin > USEFUL_MARGIN else LOSING_TRUST
         is_opening = self._number <= self.context.n_objectives
         self.trust = min(self.trust * factor, MAX_TRUST if is_opening else MAX_LATER_TRUST)
+        self.is_finished |= self._opens_only and not is_opening
 
 
 def _single(context: SearchContext, budget: int) -> SearchContext:

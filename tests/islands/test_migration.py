@@ -1,10 +1,13 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
 import ray_de
 from ray_de.core.searcher import Migrant
 from ray_de.de.algorithm import DifferentialEvolution
-from ray_de.islands.migration import emigrants, place_for
+from ray_de.islands.migration import emigrants, order_of_leaving, place_for
+from tests import pareto
 from tests.support import floats, ints, population, scores, seeded, sphere, started
 
 
@@ -14,9 +17,16 @@ def migrant(x, value, **traits):
 
 def test_the_best_leave_with_their_traits_and_failures_stay():
     members = population([10, 11, 12], [5, np.nan, 2], t=[1, 2, 3])
-    left = emigrants(members, 0, 3, None, {})
+    left = emigrants(members, 0, order_of_leaving(members, "best", seeded), 3, {})
     assert [(m.x.item(), m.traits["t"].item()) for m in left] == [(12, 3), (10, 1)]
-    assert {emigrants(members, 0, 1, seeded(n), {})[0].x.item() for n in range(20)} == {10, 12}
+    orders = [order_of_leaving(members, "random", partial(seeded, n)) for n in range(20)]
+    assert {emigrants(members, 0, rows, 1, {})[0].x.item() for rows in orders} == {10, 12}
+
+
+def test_with_several_objectives_the_best_emigrant_is_any_undominated_member():
+    population = pareto.members([[0, 9], [5, 5], [5.1, 4.9], [6, 6], [9, 0]])
+    orders = [order_of_leaving(population, "best", partial(seeded, n)) for n in range(40)]
+    assert {rows[0] for rows in orders} == {0, 1, 2, 4}
 
 
 @pytest.mark.parametrize(("x", "value", "row"), [(7, 8, 1), (7, 9, None), (12, 2, None)])

@@ -34,3 +34,10 @@ def test_the_trial_ends_inside_and_moves_only_if_it_was_outside(name, low, width
     REPAIRS[name](trials, floats([low]), ints(0), box, seeded())
     assert low <= trials.item() <= low + width
     assert (trials.item() == value) == (low <= value <= low + width)
+
+
+def test_bounce_back_draws_between_the_bound_and_the_base_vector():
+    trials = floats([-3, 5, 14])
+    box = Box(np.zeros(3), np.full(3, 10.0))
+    REPAIRS["bounce-back"](trials, floats([1, 1, 1], [4, 4, 2]), ints(1), box, Scripted(0.25, 0.5))
+    assert_array_equal(trials, [[1, 5, 6]])
