@@ -22,7 +22,7 @@ from ray_de.space import Space
 from ray_de.store import layout, resuming, schema
 from ray_de.store.history import SMALL_BUDGET
 from ray_de.store.warm_start import run_dir_of, source_of, start_from
-from ray_de.suites.problem import Problem
+from ray_de.suites.problem import Problem, objectives_of
 from ray_de.tracking.progress import is_interactive
 
 
@@ -86,7 +86,7 @@ def minimize(
         target: Stop once a value is this good.
         max_time: Stop after this many seconds of search.
         objectives: The names of several objectives. ``fun`` then returns a value for each, as a
-            sequence or a dict, and the result has their ``front``.
+            sequence or a dict, and the result has their ``front``. A ``problem(...)`` has its own.
         maximize: Look for the largest value. With several objectives, the names of those to
             maximise, or True for all.
         reference: With several objectives, the worst value of each that counts towards the
@@ -134,7 +134,7 @@ def minimize(
     islands = islands if isinstance(islands, Islands) else Islands(islands)
     space = _space_of(fun, space)
     constraints = parse_constraints(constraints, space, equality_tolerance, probe=not stored)
-    several = Objectives.parse(objectives, maximize, reference)
+    several = Objectives.parse(objectives_of(fun, objectives), maximize, reference)
     algorithms = algorithms_of(algorithm, islands, several)
 
     start = None

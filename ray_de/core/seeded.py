@@ -11,7 +11,16 @@ class SeededFunction(ABC):
 
     @abstractmethod
     def evaluate(self, x: Floats, key: int, ids: Ids) -> Floats:
-        """A value for each row of ``x``, which it leaves as it is."""
+        """A value, or a row of several, for each row of ``x``, which it leaves as it is."""
+
+    @property
+    @abstractmethod
+    def is_constrained(self) -> bool:
+        """Whether it has constraints of its own."""
+
+    @abstractmethod
+    def constraints(self, x: Floats) -> Floats:
+        """Its constraints, which are at most 0 when met, as a row for each row of ``x``."""
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:

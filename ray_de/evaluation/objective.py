@@ -109,7 +109,7 @@ class Objective:
             start = perf_counter()
             values = self.built_in(points.x, points.ids)
             seconds = (perf_counter() - start) / len(values)
-            evaluations = Evaluations(points.ids, points.x, values, seconds, {})
+            evaluations = Evaluations(points.ids, points.x, values, seconds, self._own_info(points))
         else:
             context = context or EvaluationContext(self.key)
             token = CURRENT.set(context)
@@ -130,6 +130,17 @@ class Objective:
         if journal:
             journal(evaluations)
         deliver(evaluations)
+
+    def _own_info(self, points: Points) -> dict[int, EvaluationInfo]:
+        """A built-in problem's own constraints, by id."""
+        if not (isinstance(self.fun, SeededFunction) and self.fun.is_constrained):
+            return {}
+        signed = self.fun.constraints(self.space.array(points.x))
+        violations = np.maximum(signed, 0).sum(axis=1)
+        return {
+            int(id_): EvaluationInfo(violation=violation, constraints=row)
+            for id_, violation, row in zip(points.ids, violations.tolist(), signed.tolist())
+        }
 
     def _one_by_one(
         self,
@@ -217,7 +228,9 @@ class Objective:
         start = perf_counter()
         try:
             if isinstance(self.fun, SeededFunction):
-                returned = self.fun.evaluate(space.array(points.x), self.key, points.ids)
+                x = space.array(points.x)
+                values = self.fun.evaluate(x, self.key, points.ids)
+                returned = Outcome(values, self.fun.constraints(x))
             else:
                 x = space.array(points.x) if space.names is None else space.columns(points.x)
                 returned = self.fun(x, *self.args)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ray_de.core import checks
-from ray_de.suites import cec2005, cec2008, classic, external, real
+from ray_de.suites import cec2005, cec2008, classic, constrained, dtlz, external, real, zdt
 from ray_de.suites.problem import Problem, ProblemSpec
 
 _SUITES = {
@@ -14,6 +14,9 @@ _SUITES = {
     "bbob": external.BBOB,
     "cec2017": external.CEC2017,
     "cec2022": external.CEC2022,
+    "zdt": zdt.PROBLEMS,
+    "dtlz": dtlz.PROBLEMS,
+    "constrained": constrained.PROBLEMS,
 }
 DEFAULT_DIM = 30
 CATALOGUE: dict[str, ProblemSpec] = {
@@ -34,12 +37,14 @@ def problem(
 
     Args:
         name: One of ``problems()``.
-        dim: The number of variables. By default 30, or the nearest that the problem has.
+        dim: The number of variables. By default 30, or the nearest that the problem has. With
+            several objectives it is that of the problem's paper.
         noise: False switches off the noise of a noisy function.
         confine: True keeps the search of a function without bounds inside its start box.
         bias: False leaves out the constant that a CEC function adds. Next to that constant,
             errors below about 1e-13 round away.
-        **options: BBOB takes an ``instance``; CEC 2008 a ``data`` folder with its shift vectors.
+        **options: BBOB takes an ``instance``; CEC 2008 a ``data`` folder with its shift vectors;
+            DTLZ ``n_objectives``, which is 3 by default.
 
     Returns:
         A ``Problem``, which can be called or given to ``minimize`` without a space.
@@ -51,7 +56,9 @@ def problem(
         checks.one_of("option", option, ("dim", "noise", "confine", "bias", *spec.options))
     if "data" in options:
         options["data"] = str(checks.path("data", options["data"]))
-    if dim is None:
+    if dim is None and spec.default_dim:
+        dim = spec.default_dim(**options)
+    elif dim is None:
         dim = min(spec.dims[:DEFAULT_DIM], key=lambda size: abs(size - DEFAULT_DIM))
     dim = checks.integer("dim", dim)
     if dim not in spec.dims:

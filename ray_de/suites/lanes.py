@@ -125,3 +125,8 @@ def rotated(z: Floats, matrix: Floats) -> Floats:
     out = np.empty_like(lanes)
     rotate(lanes, matrix, out)
     return out if count >= PACK_WIDTH else resized(out, count)
+
+
+def totals(z: Floats) -> Floats:
+    """Each point's sum. NumPy's ``sum`` would add in another order if there were only one point."""
+    return np.asarray(z.cumsum(axis=0)[-1])
