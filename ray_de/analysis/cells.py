@@ -29,6 +29,8 @@ class CellSummary(NamedTuple):
     nfev_to_target: float | None = None
     ert: float | None = None
     seconds: float | None = None
+    hypervolume: float | None = None
+    hypervolume_std: float | None = None
 
 
 class RankKey(NamedTuple):
@@ -65,7 +67,7 @@ def least_errors(table: pa.Table) -> dict[CaseKey, float]:
 
 def runs_by_cell(table: pa.Table) -> Iterator[tuple[str, CaseKey, dict[str, Floats]]]:
     """Yield each cell's algorithm, case and columns of runs, with NaN for null."""
-    names = ("run", "error", "nfev", "nfev_to_target", "seconds")
+    names = ("run", "error", "nfev", "nfev_to_target", "seconds", "hypervolume")
     columns = {name: table[name].to_numpy().astype(float) for name in names}
     columns["failed"] = (table["status"].to_numpy() == "failed").astype(float)
     for algorithm, case, rows in rows_by_cell(table):
@@ -103,6 +105,11 @@ def summarise_runs(
         statistics["success_rate"] = float(np.mean(errors == 0))
     if len(seconds):
         statistics["seconds"] = _mean(seconds)
+    volumes = np.where(failed, 0.0, columns["hypervolume"])
+    if conditions.indicator and np.isfinite(volumes).all():
+        statistics["hypervolume"] = _mean(volumes)
+        if len(volumes) > 1:
+            statistics["hypervolume_std"] = _std(volumes)
     summary = CellSummary(runs=len(errors), failed=int(failed.sum()), **statistics)
 
     scores = errors if measure == "error" else to_target
@@ -144,6 +151,11 @@ def _mean(values: Floats) -> float:
     return math.fsum(values / len(values))
 
 
+def _std(values: Floats) -> float:
+    # hypot neither overflows nor underflows, where squares of errors do both.
+    return math.hypot(*(values - _mean(values))) / math.sqrt(len(values) - 1)
+
+
 def _rank_key(scores: Floats) -> RankKey:
     finite = scores[np.isfinite(scores)]
     return RankKey(lost=1 - len(finite) / len(scores), mean=_mean(finite) if len(finite) else 0.0)
@@ -151,11 +163,9 @@ def _rank_key(scores: Floats) -> RankKey:
 
 def _error_statistics(errors: Floats) -> dict[str, float]:
     best, median, worst = quantiles(errors, [0, 0.5, 1]).tolist()
-    mean = _mean(errors)
-    statistics = {"mean": mean, "median": median, "best": best, "worst": worst}
+    statistics = {"mean": _mean(errors), "median": median, "best": best, "worst": worst}
     if len(errors) > 1 and math.isfinite(worst):
-        # hypot neither overflows nor underflows, where squares of errors do both.
-        statistics["std"] = math.hypot(*(errors - mean)) / math.sqrt(len(errors) - 1)
+        statistics["std"] = _std(errors)
     return statistics
 
 

@@ -48,12 +48,9 @@ def align(sources: Sequence[Source]) -> tuple[list[Source], dict[CaseKey, Condit
         source = _respell(source, algorithms, problems)
         aligned[index] = source
         for case, conditions in source.cases.items():
-            budget = cases.setdefault(case, conditions).budget
-            if budget and conditions.budget and budget != conditions.budget:
-                raise ValueError(
-                    f"{case} has a budget of {conditions.budget:,} in {source.path} and of "
-                    f"{budget:,} in another campaign; leave that problem out, or report them apart"
-                )
+            known = cases.setdefault(case, conditions)
+            if clash := _clash(conditions, known, source):
+                raise ValueError(f"{case} {clash}; leave that problem out, or report them apart")
         for name, case in sorted(source.cell_keys(), key=str):
             owner = owners.setdefault((name, case), source)
             if owner is not source:
@@ -62,6 +59,24 @@ def align(sources: Sequence[Source]) -> tuple[list[Source], dict[CaseKey, Condit
                     "algorithm in one of them, or add a column named dim if the dimensions differ"
                 )
     return aligned, cases
+
+
+def _clash(own: Conditions, known: Conditions, source: Source) -> str | None:
+    """Say why a source's results on a case cannot be compared with earlier sources', if so."""
+    if known.budget and own.budget and known.budget != own.budget:
+        return (
+            f"has a budget of {own.budget:,} in {source.path} and of {known.budget:,} in another "
+            "campaign"
+        )
+    # A file that names no indicator is taken to hold the one that the others have.
+    if own.indicator != known.indicator and (own.indicator or source.is_campaign):
+        return (
+            f"is measured by {own.indicator or 'error'} in {source.path} and by "
+            f"{known.indicator or 'error'} in another source"
+        )
+    if own.scale and known.scale and own.scale != known.scale:
+        return f"has other objectives, ideal, nadir or front in {source.path} than elsewhere"
+    return None
 
 
 def _is_in(column: str, names: Collection[str]) -> pc.Expression:

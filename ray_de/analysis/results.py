@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ray_de.analysis import gaps, measures
 from ray_de.analysis.cells import Cell, CellSummary, RankKey
+from ray_de.analysis.fronts import stored_fronts
 from ray_de.analysis.ranking import Ranking, ranks_of
 from ray_de.analysis.significance import (
     SIGNIFICANT_DIGITS,
@@ -34,7 +35,8 @@ class Results:
         name: The name of the campaign or the file.
         algorithms: The labels of the algorithms that have any result.
         table: A PyArrow table with a row per run. Printed tables add no rows.
-        measure: What is compared: "error", or "evaluations" to the target.
+        measure: What is compared: "error", or "evaluations" to the target. With several
+            objectives, a run's error is the indicator of its front.
         accuracy: Errors up to this count as 0.
         test: The test of two algorithms' runs on one problem.
         alpha: The level of significance.
@@ -72,11 +74,12 @@ class Results:
                 **case._asdict(),
                 **cell.summary._asdict(),
                 "rank": self.case_ranks[case][name],
+                "indicator": self.cases[case].indicator,
             }
             for (name, case), cell in self.cells.items()
         ]
         types = dict.fromkeys(rows[0], pa.float64())
-        types |= dict.fromkeys(("algorithm", "problem"), pa.string())
+        types |= dict.fromkeys(("algorithm", "problem", "indicator"), pa.string())
         types |= dict.fromkeys(("dim", "runs", "failed"), pa.int64())
         return pa.Table.from_pylist(rows, pa.schema(types))
 
@@ -85,14 +88,16 @@ class Results:
 
         ``dim`` is needed only if the problem has several dimensions.
         """
-        checks.one_of("algorithm", algorithm, self.algorithms)
-        checks.one_of("problem", problem, dict.fromkeys(case.problem for case in self.cases))
-        cases = [case for case in self.cases if case.problem == problem and dim in (None, case.dim)]
-        if len(cases) > 1:
-            raise ValueError(f"{problem} has several dimensions; give dim")
-        if not cases or (algorithm, cases[0]) not in self.cells:
-            raise ValueError(f"{algorithm} has no result on {CaseKey(problem, dim)}")
-        return self.cells[algorithm, cases[0]].summary
+        return self.cells[self._cell_key(algorithm, problem, dim)].summary
+
+    def front(self, algorithm: str, problem: str, dim: int | None = None, run: int = 0) -> pa.Table:
+        """Return up to 1,000 points of a run's last front, with a column for each objective."""
+        name, case = self._cell_key(algorithm, problem, dim)
+        scale = self.cases[case].scale
+        fronts = stored_fronts(self.sources, {(name, case): checks.integer("run", run)})
+        if scale is None or not fronts:
+            raise ValueError(f"no front is stored of run {run} of {name} on {case}")
+        return pa.table(list(fronts[name, case].T), names=scale.objectives)
 
     @cached_property
     def complete(self) -> list[CaseKey]:
@@ -257,6 +262,16 @@ class Results:
             "failures": [failed._asdict() for failed in self.failures],
             "missing": [missing._asdict() for missing in self.missing],
         }
+
+    def _cell_key(self, algorithm: str, problem: str, dim: int | None) -> CellKey:
+        checks.one_of("algorithm", algorithm, self.algorithms)
+        checks.one_of("problem", problem, dict.fromkeys(case.problem for case in self.cases))
+        cases = [case for case in self.cases if case.problem == problem and dim in (None, case.dim)]
+        if len(cases) > 1:
+            raise ValueError(f"{problem} has several dimensions; give dim")
+        if not cases or (algorithm, cases[0]) not in self.cells:
+            raise ValueError(f"{algorithm} has no result on {CaseKey(problem, dim)}")
+        return algorithm, cases[0]
 
     @cached_property
     def _rank_keys(self) -> dict[CaseKey, dict[str, RankKey]]:

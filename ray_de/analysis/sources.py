@@ -27,6 +27,15 @@ CellKey = tuple[str, CaseKey]
 """An algorithm's label and a case."""
 
 
+class IndicatorScale(NamedTuple):
+    """A problem's objectives, and what their indicator is measured against."""
+
+    objectives: list[str]
+    ideal: list[float]
+    nadir: list[float]
+    front: str | None  # a digest of the reference front, unless it is a built-in problem's
+
+
 class Conditions(NamedTuple):
     """How a case was run, as far as its source says."""
 
@@ -36,6 +45,8 @@ class Conditions(NamedTuple):
     stop: float = 0.0  # the error at which runs were stopped
     timed: bool = False  # whether evaluations to a target were counted
     marks: tuple[int, ...] = ()  # the evaluation counts at which curves are stored
+    indicator: str | None = None  # what the errors are, if there are several objectives
+    scale: IndicatorScale | None = None  # of the indicator, if a campaign has computed it
 
     def floor(self, accuracy: float) -> float | None:
         """Return the error up to which results count as 0, or None if all are kept as they are.
@@ -119,11 +130,17 @@ def read_campaign(path: Path) -> Source:
 
 def _stored_conditions(problem: Mapping[str, Any]) -> Conditions:
     target = problem["target"]
+    scale = None
+    if indicator := problem.get("indicator"):
+        ends = problem["ideal"], problem["nadir"]
+        scale = IndicatorScale(problem["objectives"], *ends, problem.get("front"))
     return Conditions(
         optimum=problem["optimum"],
-        maximize=problem["maximize"],
+        maximize=problem["maximize"] is True,
         budget=problem["budget"],
         stop=target if target is not None and problem["stop_at_target"] else 0.0,
         timed=problem["optimum"] is not None or target is not None,
         marks=tuple(problem["marks"]),
+        indicator=indicator,
+        scale=scale,
     )

@@ -40,6 +40,8 @@ class Campaign:
         target: The error at which a run succeeds, and stops. Without one, runs spend their
             budget, and success is an error of 1e-8.
         stop_at_target: False lets runs go on past ``target``.
+        indicator: What ranks the runs on problems with several objectives: "hypervolume", which is
+            the default, or "igd+".
         seed: With the problem, the dimension and the run's number, it determines a run's seed.
         name: The campaign's name in the report and in MLflow. By default it is the directory's.
         accuracy: The statistics count smaller errors as 0.
@@ -57,6 +59,7 @@ class Campaign:
     budget_per_dim: int | None = None
     target: float | None = None
     stop_at_target: bool | None = None
+    indicator: str | None = None
     seed: int = 0
     name: str | None = None
     accuracy: float = 1e-8
@@ -178,7 +181,7 @@ class Campaign:
             "accuracy": self.accuracy,
             "reference": self.reference,
             "test": self.test,
-            "algorithms": [solver.describe() for solver in plan.solvers],
+            "algorithms": [solver.describe(plan.problems) for solver in plan.solvers],
             "problems": [problem.describe() for problem in plan.problems],
         }
 

@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ray_de.campaign.indicator import DEFAULT_INDICATOR, INDICATORS, Indicator
 from ray_de.core import checks, limits, seeds
+from ray_de.core.objectives import Objectives
 from ray_de.evaluation import identity
 from ray_de.evaluation.command.command import Command
 from ray_de.evaluation.constraints import EQUALITY_TOLERANCE
@@ -20,7 +22,7 @@ from ray_de.islands.config import BUDGET_PER_DIMENSION
 from ray_de.space import Space
 from ray_de.store import schema
 from ray_de.suites import catalogue
-from ray_de.suites.problem import Problem
+from ray_de.suites.problem import Problem, objectives_of
 
 DEFAULT_TARGET = 1e-8
 LINEAR_CHECKPOINTS = 50
@@ -38,8 +40,12 @@ class Case:
         label: Its name in the results. By default the problem's or the function's.
         options: The options of ``problem(...)``, for a problem that is given by name.
         optimum: The best value of your own problem. Without one, its error is its value.
-        dims, budget, budget_per_dim, target, stop_at_target: They replace the campaign's.
-        args, vectorized, constraints, equality_tolerance, maximize, noisy: As in ``minimize``.
+        ideal, nadir: With several objectives, the best and the worst value of interest of each, as
+            a list or a dict. They set the indicator's scale. By default they are ``front``'s.
+        front: The best known front, as rows of values, a table or a CSV file. IGD+ needs it.
+        dims, budget, budget_per_dim, target, stop_at_target, indicator: They replace the
+            campaign's.
+        args, vectorized, constraints, equality_tolerance, objectives, maximize, noisy: As in ``minimize``.
     """
 
     problem: str | Callable[..., Any]
@@ -48,16 +54,21 @@ class Case:
     label: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     optimum: float | None = None
+    ideal: Mapping[str, float] | Sequence[float] | None = None
+    nadir: Mapping[str, float] | Sequence[float] | None = None
+    front: Any = None
     dims: Sequence[int] | None = None
     budget: int | None = None
     budget_per_dim: int | None = None
     target: float | None = None
     stop_at_target: bool | None = None
+    indicator: str | None = None
     args: tuple[Any, ...] = ()
     vectorized: bool = False
     constraints: Any = ()
     equality_tolerance: float = EQUALITY_TOLERANCE
-    maximize: bool = False
+    objectives: Sequence[str] | None = None
+    maximize: bool | Sequence[str] = False
     noisy: bool = False
 
     def __post_init__(self) -> None:
@@ -75,8 +86,10 @@ class Case:
             raise ValueError("a built-in problem has its own space and optimum; leave them out")
         if self.optimum is not None:
             object.__setattr__(self, "optimum", checks.number("optimum", self.optimum))
-        for name in ("vectorized", "maximize", "noisy"):
+        for name in ("vectorized", "noisy"):
             checks.boolean(name, getattr(self, name))
+        if Objectives.parse(self.objectives, self.maximize) is None:
+            checks.boolean("maximize", self.maximize)
 
     @property
     def is_built_in(self) -> bool:
@@ -112,6 +125,7 @@ class CaseSettings:
     budget_per_dim: int | None = None
     target: float | None = None
     stop_at_target: bool | None = None
+    indicator: str | None = None
 
     @classmethod
     def of(cls, source: object) -> "CaseSettings":
@@ -130,6 +144,8 @@ class CaseSettings:
             checks.number("target", self.target)
         if self.stop_at_target is not None:
             checks.boolean("stop_at_target", self.stop_at_target)
+        if self.indicator is not None:
+            checks.one_of("indicator", self.indicator, INDICATORS)
 
     def with_defaults(self, defaults: "CaseSettings") -> "CaseSettings":
         """Fill in what is None from ``defaults``. Either kind of budget overrides both."""
@@ -158,12 +174,17 @@ class ProblemInstance:
     target: float | None  # an error, not a value of the objective
     stop_at_target: bool
     optimum: float | None
-    maximize: bool
+    maximize: bool  # False with several objectives, which have their own directions
     noisy: bool
+    indicator: Indicator | None  # with several objectives
 
     @property
     def dim(self) -> int:
         return self.objective.space.dim
+
+    @property
+    def n_objectives(self) -> int:
+        return len(self.objective.objectives) if self.objective.objectives else 1
 
     @property
     def sign(self) -> float:
@@ -220,7 +241,7 @@ class ProblemInstance:
         objective = identity.describe(self.objective)
         objective.pop("data", None)  # where a suite's files lie is no part of the problem
         space = json.dumps(schema.encode_space(self.objective.space)).encode()
-        return {
+        entry = {
             "label": self.label,
             "objective": objective | {"space": hashlib.sha256(space).hexdigest()[:16]},
             "budget": self.budget,
@@ -234,6 +255,10 @@ class ProblemInstance:
             "dim": self.dim,
             "fingerprints": identity.fingerprints(self.objective),
         }
+        if self.indicator and (objectives := self.objective.objectives):
+            entry |= {"objectives": objectives.names, "maximize": objectives.maximized}
+            entry |= self.indicator.describe()
+        return entry
 
 
 def count_instances(problems: Sequence[Any], defaults: CaseSettings) -> int:
@@ -263,6 +288,8 @@ def make_instances(problems: Sequence[Any], defaults: CaseSettings) -> list[Prob
                             f"it is there twice in {instance.dim} dimensions; give a label"
                         )
                     instances[label, instance.dim] = instance
+    if defaults.indicator and not any(instance.indicator for instance in instances.values()):
+        raise ValueError("indicator is for problems with several objectives, and there are none")
     if defaults.dims and len(defaults.dims) > 1:
         return sorted(instances.values(), key=lambda instance: instance.dim)
     return list(instances.values())
@@ -294,6 +321,8 @@ def _instances_of(case: Case, defaults: CaseSettings) -> Iterator[ProblemInstanc
         stop_at_target = settings.target is not None
     budget_per_dim = settings.budget_per_dim or BUDGET_PER_DIMENSION
     for fun, space in _functions_and_spaces(case, settings.dims):
+        objectives = Objectives.parse(objectives_of(fun, case.objectives), case.maximize)
+        indicator = _indicator_of(case, fun, objectives, settings)
         if isinstance(fun, Command):
             fun.check(space, runs_here=False)
         optimum = case.optimum
@@ -313,6 +342,7 @@ def _instances_of(case: Case, defaults: CaseSettings) -> Iterator[ProblemInstanc
                 case.constraints, space, case.equality_tolerance, probe=True
             ),
             equality_tolerance=float(case.equality_tolerance),
+            objectives=objectives,
         )
         yield ProblemInstance(
             label=case.name,
@@ -321,9 +351,34 @@ def _instances_of(case: Case, defaults: CaseSettings) -> Iterator[ProblemInstanc
             target=target,
             stop_at_target=stop_at_target and target is not None,
             optimum=optimum,
-            maximize=case.maximize,
+            maximize=not objectives and bool(case.maximize),
             noisy=case.noisy,
+            indicator=indicator,
         )
+
+
+def _indicator_of(
+    case: Case, fun: object, objectives: Objectives | None, settings: CaseSettings
+) -> Indicator | None:
+    """The indicator of a case with several objectives. It refuses settings that do not apply."""
+    scale = {"ideal": case.ideal, "nadir": case.nadir, "front": case.front}
+    if objectives is None:
+        _refuse(scale | {"indicator": case.indicator}, "is for a problem with several objectives")
+        return None
+    for_one = {"optimum": case.optimum, "noisy": case.noisy or None, "target": settings.target}
+    for_one["stop_at_target"] = settings.stop_at_target or None
+    _refuse(for_one, "is for a problem with one objective, and this has several")
+    name = INDICATORS[settings.indicator or DEFAULT_INDICATOR]
+    if not isinstance(fun, Problem):
+        return Indicator.checked(name, objectives, **scale)
+    _refuse(scale | {"maximize": case.maximize or None}, "does not apply to a built-in front")
+    return Indicator.of_built_in(name, fun)
+
+
+def _refuse(settings: Mapping[str, Any], reason: str) -> None:
+    for name, value in settings.items():
+        if value is not None:
+            raise ValueError(f"{name} {reason}; leave it out")
 
 
 def _dims_of(case: Case, dims: Sequence[int] | None) -> Sequence[int | None]:

@@ -28,7 +28,7 @@ _COLORS = (  # those of the report, so that an algorithm has one colour in every
 )
 _ERROR_STATISTICS = ("mean", "std", "median", "best", "worst")
 _CELL_METRICS = ("runs", "failed", "success_rate", "nfev_to_target", "ert", "seconds")
-_SINGLE_RUN_METRICS = ("error", "nfev", "nfev_to_target", "seconds", "value", "n_failed")
+_SINGLE_RUN_METRICS = ("nfev", "nfev_to_target", "seconds", "value", "n_failed", "hypervolume")
 
 
 class CellRun(NamedTuple):
@@ -81,7 +81,9 @@ class CellRuns:
         for key, cell in self._results.cells.items():
             label, case = key
             summary = cell.summary._asdict()
-            metrics = {f"error_{name}": summary[name] for name in _ERROR_STATISTICS}
+            error_key = self.charts[case].error_key
+            metrics = {f"{error_key}_{name}": summary[name] for name in _ERROR_STATISTICS}
+            metrics["hypervolume_mean"] = summary["hypervolume"]
             metrics |= {name: summary[name] for name in _CELL_METRICS}
             metrics["rank"] = self._results.case_ranks[case][label]
             tags = {
@@ -122,7 +124,7 @@ class CellRuns:
         median = quantiles(errors, [0.5])[0]
         if floor := self.floor(cell):
             median = np.maximum(median, floor)
-        if problem["optimum"] is None and problem["maximize"]:
+        if problem["optimum"] is None and problem["maximize"] is True:
             median = -median
         marks = problem["marks"]
         return _curve(BEST, marks, best) + _curve(self.charts[case].metric, marks, median)
@@ -134,7 +136,8 @@ class CellRuns:
         curves = self._error_curves(cell.key)
         marks = self._problems[cell.key[1]]["marks"]
         for row in self._table_rows(cell.key):
-            points = scalars(_finite({name: row[name] for name in _SINGLE_RUN_METRICS}))
+            metrics = {self.charts[cell.key[1]].error_key: row["error"]}
+            points = scalars(_finite(metrics | {name: row[name] for name in _SINGLE_RUN_METRICS}))
             if not row["cause"]:
                 points += _curve(BEST, marks, curves[row["run"]])
             parameters = cell.parameters | {"run": row["run"], "seed": row["seed"]}
@@ -168,8 +171,10 @@ def scalars(metrics: Mapping[str, float]) -> list[Point]:
 
 def _parameters(algorithm: dict[str, Any], problem: dict[str, Any]) -> dict[str, Any]:
     """A cell's MLflow parameters, from its two entries in ``campaign.json``."""
+    n_objectives = str(len(problem.get("objectives", ())))
+    algorithm = algorithm | algorithm.get(campaigns.BY_OBJECTIVES, {}).get(n_objectives, {})
     parameters = {"algorithm": algorithm["label"], "problem": problem["label"]}
-    parameters |= {key: problem[key] for key in ("dim", "budget", "target")}
+    parameters |= {key: problem.get(key) for key in ("dim", "budget", "target", "indicator")}
     parameters["algorithm.name"] = algorithm["name"]
     parameters |= {f"algorithm.{key}": value for key, value in algorithm["settings"].items()}
     parameters |= {f"islands.{key}": value for key, value in (algorithm["islands"] or {}).items()}

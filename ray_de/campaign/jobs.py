@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ray_de.campaign.cases import ProblemInstance
 from ray_de.campaign.sandbox import Sandbox, SandboxedObjective
 from ray_de.campaign.solvers import Solver
-from ray_de.campaign.trace import RunTrace
+from ray_de.campaign.trace import Trace
 from ray_de.columns import encodable
 from ray_de.core.failure import cause_of
 from ray_de.evaluation.command.command import Command
@@ -89,15 +89,15 @@ class CampaignPlan:
         key = self._key_columns(job)
         fun = problem.objective.fun
         source = fun.guessed_source if isinstance(fun, _MayBeProgram) else None
-        return Record(key | result, key | curve, source)
+        return Record(self._row(job) | result, key | curve, source)
 
     def failed(self, job: Job, cause: str) -> Record:
         """The row of a run that failed with this cause."""
         seed = self.problems[job.problem].run_seed(self.seed, job.run)
         failure = {"seed": seed, "status": "failed", "cause": encodable(cause)}
-        return Record(result=self._key_columns(job) | failure, curve=None)
+        return Record(result=self._row(job) | failure, curve=None)
 
-    def _run(self, solver: Solver, problem: ProblemInstance, seed: int) -> RunTrace:
+    def _run(self, solver: Solver, problem: ProblemInstance, seed: int) -> Trace:
         """Make a run, and make it again if it took a failed program's printed numbers as values."""
         fun = problem.objective.fun
         may_change = isinstance(fun, _MayBeProgram) and not fun.has_changed_source
@@ -112,6 +112,11 @@ class CampaignPlan:
 
     def _key_columns(self, job: Job) -> dict[str, Any]:
         return dict(zip(KEY, self._key(job)))
+
+    def _row(self, job: Job) -> dict[str, Any]:
+        """The columns of a run's result that do not depend on how it went."""
+        indicator = self.problems[job.problem].indicator
+        return self._key_columns(job) | {"indicator": indicator and indicator.name}
 
 
 @contextlib.contextmanager

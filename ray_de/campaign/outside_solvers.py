@@ -1,8 +1,10 @@
-"""Adapters for other libraries' solvers, and the objective that holds them to a budget.
+"""Adapters for other libraries' solvers.
 
 The solvers keep their own defaults, except that tolerances which would stop them early are off.
 """
 
+import itertools
+import math
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -10,142 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from ray_de.campaign.cases import ProblemInstance
-from ray_de.campaign.trace import RunTrace
-from ray_de.core import checks, ordering, seeds
+from ray_de.campaign.budgeted import BudgetedObjective, BudgetedObjectives
+from ray_de.core import checks
 from ray_de.core.arrays import Floats
-from ray_de.core.evaluations import Evaluations, Points
 from ray_de.core.extras import import_optional
-from ray_de.core.failure import Failure
-from ray_de.core.ordering import BestPoint
-from ray_de.islands.estimate import Sample
-from ray_de.islands.repeats import planned_repeats
-
-WORST_COST = 1e100  # for a failed evaluation: not every solver can rank NaN or infinity
-CONSTRAINTS_REFUSED = "outside solvers are not told of constraints; leave one of them out"
 
 Adapter = Callable[..., None]
-"""Runs a solver on a ``BudgetedObjective``, with options, until it is stopped or gives up."""
+"""Runs a solver on a budgeted objective, with options, until it is stopped or gives up."""
 
 _MINION_ALGORITHMS = (
     *("ARRDE", "LSHADE", "jSO", "LSRTDE", "RDEX", "JADE", "DE", "j2020", "NLSHADE_RSP"),
     *("LSHADE_cnEpSin", "AGSK", "ABC", "PSO", "SPSO2011", "DMSPSO", "BIPOP_aCMAES", "RCMAES"),
 )
-
-
-class StopSolver(Exception):
-    """Raised from the objective to end a solver, once the budget is spent or the target met."""
-
-
-class BudgetedObjective:
-    """A problem as an outside solver sees it: a cost to minimise over a real box.
-
-    It counts the evaluations, records each improvement, and raises ``StopSolver`` at the end.
-
-    On a noisy problem it keeps back as many fresh repeats as our own runs make, to measure the
-    solver's best point. No single evaluation then meets the target.
-    """
-
-    def __init__(self, problem: ProblemInstance, seed: int) -> None:
-        self._repeats = planned_repeats(problem.budget)[1] if problem.noisy else 0
-        self.budget = problem.budget - self._repeats
-        self.space = problem.objective.space
-        self.solver_seed = seed % (2**31 - 1) + 1  # in a range that every solver takes
-        self._seed = seed
-        self._objective = problem.seeded_objective(seed)
-        self._sign = problem.sign
-        stopping_value = None if problem.noisy else problem.stopping_value
-        self._target_cost = -np.inf if stopping_value is None else problem.sign * stopping_value
-        self._generation_size = 1
-        self._best = BestPoint()
-        self._improvements: list[tuple[int, float, float]] = []  # nfev, value, violation
-        self._nfev = 0
-        self._n_failed = 0
-        self._first_failure: Failure | None = None
-
-    @property
-    def is_finished(self) -> bool:
-        """Whether the budget is spent, or a generation has ended with the target met."""
-        if self._nfev >= self.budget:
-            return True
-        return self._nfev % self._generation_size == 0 and self._best.reaches(self._target_cost)
-
-    @property
-    def bounds(self) -> list[tuple[float, float]]:
-        low, high = self.space.start_box
-        return list(zip(low.tolist(), high.tolist()))
-
-    def start_points(self, count: int) -> Floats:
-        """The points that our algorithms start from with this seed."""
-        return self.space.start_box.sample(count, seeds.stream(self._seed, seeds.Purpose.START, 0))
-
-    def count_in_generations(self, size: int) -> None:
-        """Count a target as met only at the end of a generation of ``size`` points.
-
-        A solver that asks for one point at a time would otherwise meet targets before ours.
-        """
-        self._generation_size = size
-
-    def cost(self, point: Any) -> float:
-        return self.costs([point]).item()
-
-    def costs(self, points: Any) -> Floats:
-        """Evaluate as many of the points, of shape (n, dim), as the budget allows."""
-        x = np.array(points[: self.budget - self._nfev], float, order="C")
-        if self.is_finished:
-            raise StopSolver
-        x = x.clip(*self.space.search_box)
-        evaluations = ordering.score(self._evaluate(x), self._sign)
-        self._record(x, evaluations.scores, evaluations.failures)
-        if self.is_finished:
-            raise StopSolver
-        return np.fmin(evaluations.costs, WORST_COST)
-
-    def trace(self) -> RunTrace:
-        """The record of the run. If no evaluation gave a value, raises the first failure."""
-        if not self._improvements:
-            if self._first_failure is not None:
-                raise self._first_failure.exception()
-            raise RuntimeError("no evaluation gave a value")
-        nfev, best, violation = np.array(self._improvements).T
-        rest_of_generation = -nfev % self._generation_size
-        nfev = np.minimum(nfev + rest_of_generation, self._nfev)
-        value = self._measure_best() if self._repeats else best[-1]
-        return RunTrace(
-            value=value,
-            violation=violation[-1],
-            nfev=self._nfev,
-            n_failed=self._n_failed,
-            history={"nfev": nfev, "best": best, "violation": violation},
-        )
-
-    def _measure_best(self) -> float:
-        """Spend the fresh repeats on the best point, and return their mean."""
-        x = self._best.x
-        assert x is not None
-        repeats = ordering.score(self._evaluate(np.tile(x, (self._repeats, 1))), self._sign)
-        self._nfev += len(repeats)
-        self._n_failed += len(repeats.failures)
-        return self._sign * Sample.at(x, repeats).cost
-
-    def _evaluate(self, x: Floats) -> Evaluations:
-        delivered: list[Evaluations] = []
-        ids = range(self._nfev, self._nfev + len(x))
-        self._objective.evaluate(Points(ids, x), delivered.append)
-        evaluations = delivered[0]
-        if any(info.violation is not None for info in evaluations.info.values()):
-            raise RuntimeError(CONSTRAINTS_REFUSED)  # SciPy would reword a ValueError
-        return evaluations
-
-    def _record(self, x: Floats, scores: Floats, failures: list[Failure]) -> None:
-        self._nfev += len(x)
-        self._n_failed += len(failures)
-        if failures and self._first_failure is None:
-            self._first_failure = failures[0]
-        best = self._best.updated(x, scores)
-        if best is not self._best:
-            self._best = best
-            self._improvements.append((self._nfev, self._sign * best.cost, best.violation))
 
 
 def _scipy(objective: BudgetedObjective, population: int | None = None, **options: Any) -> None:
@@ -249,7 +127,66 @@ def _cma(
         cma.fmin2(None, next_start, sigma, options, restarts=restarts, parallel_objective=costs)
 
 
-SOLVERS: dict[str, Adapter] = {
+def _pymoo(
+    build: Callable[..., Any], objectives: BudgetedObjectives, population: int = 100, **options: Any
+) -> None:
+    """Its one constraint is the sum of the violations, which is what pymoo would rank by."""
+    import_optional("pymoo", "a solver from pymoo")
+    from pymoo.core.problem import Problem
+    from pymoo.core.termination import NoTermination
+
+    class PymooProblem(Problem):  # type: ignore[misc]
+        def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+            out["F"], out["G"] = objectives.costs_and_violations(x)
+
+    low, high = objectives.space.start_box
+    problem = PymooProblem(len(low), objectives.n_objectives, n_ieq_constr=1, xl=low, xu=high)
+    start = objectives.start_points(population)
+    # pymoo would take any option, and ignore those that it does not know.
+    known = ["population", *(build.__kwdefaults__ or ())]
+    for option in options:
+        checks.one_of("option", option, known)
+    algorithm = build(start, objectives.n_objectives, **options)
+    algorithm.setup(problem, termination=NoTermination(), seed=objectives.solver_seed).run()
+
+
+def _nsga2(start: Floats, n_objectives: int, *, n_offsprings: int | None = None) -> Any:
+    from pymoo.algorithms.moo.nsga2 import NSGA2
+
+    return NSGA2(pop_size=len(start), sampling=start, n_offsprings=n_offsprings)
+
+
+def _nsga3(start: Floats, n_objectives: int) -> Any:
+    """With the finest grid of reference directions that the population can fill."""
+    from pymoo.algorithms.moo.nsga3 import NSGA3
+    from pymoo.util.ref_dirs import get_reference_directions
+
+    if len(start) < n_objectives:
+        raise ValueError(f"population must be at least the number of objectives, {n_objectives}")
+    partitions = next(
+        h for h in itertools.count(1) if math.comb(h + n_objectives, h + 1) > len(start)
+    )
+    directions = get_reference_directions("das-dennis", n_objectives, n_partitions=partitions)
+    return NSGA3(directions, pop_size=len(start), sampling=start)
+
+
+def _gde3(
+    start: Floats,
+    n_objectives: int,
+    *,
+    variant: str = "DE/rand/1/bin",
+    CR: float = 0.5,
+    F: float | list[float] | None = None,
+    crowding: str = "cd",
+) -> Any:
+    from pymoo.algorithms.moo.gde3 import GDE3
+    from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
+
+    survival = RankAndCrowding(crowding_func=crowding)
+    return GDE3(len(start), variant, CR, F, sampling=start, survival=survival)
+
+
+FOR_ONE_OBJECTIVE: dict[str, Adapter] = {
     "scipy/de": _scipy,
     **{f"pygmo/{name}": partial(_pygmo, name) for name in ("de", "sade", "de1220")},
     **{f"minionpy/{name}": partial(_minionpy, name) for name in _MINION_ALGORITHMS},
@@ -257,3 +194,9 @@ SOLVERS: dict[str, Adapter] = {
     "cma/ipop": partial(_cma, restarts=20),
     "cma/lq": partial(_cma, restarts=20, surrogate=True),
 }
+FOR_SEVERAL_OBJECTIVES: dict[str, Adapter] = {
+    "pymoo/nsga2": partial(_pymoo, _nsga2),
+    "pymoo/nsga3": partial(_pymoo, _nsga3),
+    "pymoo/gde3": partial(_pymoo, _gde3),
+}
+SOLVERS = FOR_ONE_OBJECTIVE | FOR_SEVERAL_OBJECTIVES

@@ -3,21 +3,24 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ray_de.store.campaigns import HYPERVOLUME_GAP, IGD_PLUS
 from ray_de.tracking.client import PARENT, safe_keys
 
 CAMPAIGN_TAG = "ray_de.campaign"  # the parent's id, on the parent and on its cells
 ORDER_TAG = "ray_de.order"  # sorted by time, the UI would fold the cells into their parent
 
+_ERROR_KEYS = {HYPERVOLUME_GAP: "hypervolume_gap", IGD_PLUS: "igd_plus"}  # a key cannot have a +
+
 # The table's columns and their widths. A number that is cut short would lose its exponent.
-_COLUMNS = {
+_NUMBER_WIDTH = 210
+_FIRST_COLUMNS = {
     "attributes.`Run Name`": 270,
     "attributes.`Created`": 150,
     "tags.`progress`": 220,
     "tags.`time_left`": 120,
     "metrics.`rank`": 70,
-    "metrics.`error_median`": 210,
-    "metrics.`error_mean`": 210,
-    "metrics.`error_std`": 210,
+}
+_LAST_COLUMNS = {
     "metrics.`success_rate`": 120,
     "params.`algorithm`": 120,
     "params.`problem`": 160,
@@ -31,6 +34,7 @@ class Chart(NamedTuple):
     title: str
     metric: str
     is_logarithmic: bool
+    error_key: str = "error"  # what its cells' metrics call a run's error
 
 
 def progress_text(done: int, planned: int, failed: int) -> str:
@@ -46,23 +50,32 @@ def chart_of_each(
     charts = []
     for problem, key in zip(problems, keys):
         title = f"{problem['label']}, {problem['dim']}-D"
-        if problem["optimum"] is not None:
+        is_positive = least_errors.get((problem["label"], problem["dim"]), 0) > 0
+        if error_key := _ERROR_KEYS.get(problem.get("indicator", "")):
+            charts.append(Chart(title, f"median {error_key}/{key}", is_positive, error_key))
+        elif problem["optimum"] is not None:
             charts.append(Chart(title, f"median error/{key}", is_logarithmic=True))
         elif problem["maximize"]:
             charts.append(Chart(title, f"median highest value/{key}", is_logarithmic=False))
         else:
-            is_positive = least_errors.get((problem["label"], problem["dim"]), 0) > 0
             charts.append(Chart(title, f"median lowest value/{key}", is_logarithmic=is_positive))
     return charts
 
 
 def table_view(parent: str, charts: Sequence[Chart]) -> dict[str, Any]:
     """A view of the parent and its cells, in the form in which the UI saves one."""
+    error_keys = dict.fromkeys(chart.error_key for chart in charts) or ["error"]
+    metrics = [f"{key}_{each}" for key in error_keys for each in ("median", "mean", "std")]
+    if any(key != "error" for key in error_keys):
+        metrics.append("hypervolume_mean")
+    columns = (
+        _FIRST_COLUMNS | {f"metrics.`{key}`": _NUMBER_WIDTH for key in metrics} | _LAST_COLUMNS
+    )
     return _sorted_with_charts(charts) | {
         "searchFilter": f"tags.`{CAMPAIGN_TAG}` = '{parent}'",
-        "selectedColumns": list(_COLUMNS),
-        "columnOrder": list(_COLUMNS),
-        "columnWidths": _COLUMNS,
+        "selectedColumns": list(columns),
+        "columnOrder": list(columns),
+        "columnWidths": columns,
     }
 
 

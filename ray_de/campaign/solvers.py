@@ -3,61 +3,79 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ray_de import api
+from ray_de.campaign.budgeted import CONSTRAINTS_REFUSED, BudgetedObjective, BudgetedObjectives
 from ray_de.campaign.cases import Case, CaseSettings, ProblemInstance, make_instances
-from ray_de.campaign.outside_solvers import CONSTRAINTS_REFUSED, SOLVERS, BudgetedObjective
-from ray_de.campaign.trace import RunTrace
+from ray_de.campaign.outside_solvers import FOR_SEVERAL_OBJECTIVES, SOLVERS
+from ray_de.campaign.trace import FrontTrace, RunTrace, Trace
 from ray_de.catalogue.algorithms import Algorithm, algorithms, as_algorithm
 from ray_de.catalogue.tables import algorithm_of, islands_of
 from ray_de.columns import number_columns
 from ray_de.core import checks, limits
 from ray_de.core.extras import MissingExtra
+from ray_de.core.objectives import Objectives
 from ray_de.core.searcher import Searcher
 from ray_de.core.warning import warn
 from ray_de.evaluation import identity
 from ray_de.evaluation.command.command import Command
 from ray_de.islands.config import RunConfig, algorithms_of
+from ray_de.postprocessing.front import values_in
+from ray_de.result import Result
 from ray_de.settings import Diagnostics, Islands
 from ray_de.store import resuming, schema
+from ray_de.store.campaigns import BY_OBJECTIVES
 from ray_de.store.warm_start import start_from
 
 
 @dataclass(frozen=True)
 class NativeSolver:
-    """One of our algorithms, alone or on islands, which runs through ``minimize``."""
+    """One of our algorithms, alone or on islands, which runs through ``minimize``.
+
+    Attributes:
+        pinned: Its algorithms with the defaults of its stored runs, by the number of objectives.
+    """
 
     label: str
     algorithm: str | Algorithm
     islands: Islands
+    pinned: Mapping[int, list[Algorithm]] = field(default_factory=dict)
 
-    @property
-    def algorithms(self) -> list[Algorithm]:
-        return algorithms_of(self.algorithm, self.islands)
+    def algorithms(self, n_objectives: int = 1) -> list[Algorithm]:
+        """Those on its islands. Their defaults depend on the number of objectives."""
+        if n_objectives in self.pinned:
+            return self.pinned[n_objectives]
+        given = algorithms_of(self.algorithm, self.islands)
+        return [algorithm.for_objectives(n_objectives) for algorithm in given]
 
     @property
     def user_objects(self) -> list[Any]:
         """The user's own parts, whose code must reach the workers."""
-        return [part for algorithm in self.algorithms for part in algorithm.own_parts]
+        return [part for algorithm in self.algorithms() for part in algorithm.own_parts]
 
     def check(self, problem: ProblemInstance) -> None:
         """Raise if the settings do not suit the problem."""
         space = problem.objective.space
+        objectives = problem.objective.objectives
         RunConfig.checked(
             space,
-            algorithms=self.algorithms,
+            algorithms=self.algorithms(problem.n_objectives),
             islands=self.islands,
             budget=problem.budget,
             seed=0,
-            start=start_from(None, space),
+            start=start_from(None, space, objectives=objectives),
             target=None,
             maximize=False,
+            objectives=objectives,
         )
 
-    def run(self, problem: ProblemInstance, seed: int, diagnostics: Diagnostics) -> RunTrace:
+    def run(self, problem: ProblemInstance, seed: int, diagnostics: Diagnostics) -> Trace:
         objective = problem.objective
+        objectives = objective.objectives
         fun = objective.fun
         if isinstance(fun, Command):
             fun = fun.read  # as a plain function it runs here, not on workers of its own
@@ -69,18 +87,20 @@ class NativeSolver:
             constraints=objective.constraints,
             budget=problem.budget,
             target=problem.stopping_value,
-            maximize=problem.maximize,
+            objectives=objectives.names if objectives else None,
+            maximize=objectives.maximized if objectives else problem.maximize,
             noisy=problem.noisy,
-            algorithm=self.algorithm,
-            islands=self.islands,
+            islands=replace(self.islands, algorithms=self.algorithms(problem.n_objectives)),
             seed=seed,
             diagnostics=diagnostics,
             backend="local",
-            record="generations",
+            record="evaluations" if objectives else "generations",
             progress=False,
         )
         if result.x is None:
             raise RuntimeError(result.message)
+        if objectives:
+            return _front_trace(result, objectives)
         return RunTrace(
             value=result.fun,
             violation=result.violation,
@@ -89,28 +109,45 @@ class NativeSolver:
             history=number_columns(result.history),
         )
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self, problems: Sequence[ProblemInstance]) -> dict[str, Any]:
         """The solver's entry in ``campaign.json``."""
-        chosen = self.algorithms
-        islands = None
-        if self.islands.n > 1:
-            tables = [{"name": algorithm.name} | algorithm.settings for algorithm in chosen]
-            islands = vars(self.islands) | {"algorithms": tables}
-        return {
+        entry = {
             "label": self.label,
-            "name": ", ".join(algorithm.name for algorithm in chosen),
-            "settings": chosen[0].settings if len(chosen) == 1 else {},
-            "islands": islands,
-            "algorithms": list(map(schema.encode_algorithm, chosen)),
+            "name": ", ".join(algorithm.name for algorithm in self.algorithms()),
+            **self._settings(1),
             "fingerprints": identity.fingerprints(parts=self.user_objects),
         }
+        if counts := {*self.pinned, *(problem.n_objectives for problem in problems)} - {1}:
+            entry[BY_OBJECTIVES] = {str(count): self._settings(count) for count in sorted(counts)}
+        return entry
 
     def as_stored(self, entry: Mapping[str, Any]) -> "NativeSolver":
         """This solver with the defaults of its stored runs. It refuses other changes."""
         if "algorithms" not in entry:  # another library's solver, which the writer will refuse
             return self
-        stored = entry["algorithms"]
-        pinned = resuming.as_stored(self.algorithms, stored)
+        pinned = {
+            int(count): self._with_defaults_of(each["algorithms"], int(count))
+            for count, each in {"1": entry, **entry.get(BY_OBJECTIVES, {})}.items()
+        }
+        return replace(self, pinned=pinned)
+
+    def _settings(self, n_objectives: int) -> dict[str, Any]:
+        chosen = self.algorithms(n_objectives)
+        islands = None
+        if self.islands.n > 1:
+            tables = [{"name": algorithm.name} | algorithm.settings for algorithm in chosen]
+            islands = vars(self.islands) | {"algorithms": tables}
+        return {
+            "settings": chosen[0].settings if len(chosen) == 1 else {},
+            "islands": islands,
+            "algorithms": list(map(schema.encode_algorithm, chosen)),
+        }
+
+    def _with_defaults_of(
+        self, stored: Sequence[Mapping[str, Any]], n_objectives: int
+    ) -> list[Algorithm]:
+        given = self.algorithms(n_objectives)
+        pinned = resuming.as_stored(given, stored)
         changes = resuming.algorithm_changes(pinned, stored, "settings")
         if changes.by_user:
             raise resuming.other_settings(self.label, changes.by_user)
@@ -121,18 +158,28 @@ class NativeSolver:
                 "further ones differ from them. To keep the two apart, use another label."
             )
         elif stored[0]["options"] is None:  # so an option that was removed looks like a default
-            kept = resuming.algorithm_changes(self.algorithms, stored, "settings").by_release
+            kept = resuming.algorithm_changes(given, stored, "settings").by_release
             # New options, and new searchers behind "all", cannot have been the user's choice.
             has_other_values = any(
                 new.settings.get(option, value) != value
-                for new, old in zip(self.algorithms, stored)
+                for new, old in zip(given, stored)
                 for option, value in old["settings"].items()
             )
             if kept and has_other_values:
                 said = ", ".join(f"{setting} = {old!r}" for setting, old, _ in kept)
                 warn(f"{self.label!r} goes on as its runs were stored, with {said}.")
-        islands = replace(self.islands, algorithms=pinned)
-        return NativeSolver(self.label, "auto", islands)
+        return pinned
+
+
+def _front_trace(result: Result, objectives: Objectives) -> FrontTrace:
+    evaluations = result.evaluations.sort_by("id")
+    values = values_in(evaluations, objectives)
+    violations = np.asarray(evaluations["violation"].fill_null(np.inf))
+    violations = np.where(np.isnan(values).any(axis=1), np.inf, violations)
+    # The run's own hypervolume has another reference point than the campaign's.
+    of_front = ["hypervolume", *(f"best_{name}" for name in objectives.names)]
+    history = number_columns(result.history.drop_columns(of_front))
+    return FrontTrace(values, violations, result.n_failed, history)
 
 
 @dataclass(frozen=True)
@@ -145,9 +192,14 @@ class OutsideSolver:
 
     def __post_init__(self) -> None:
         """Check the options with a short run, since only the solver knows them."""
-        (sphere,) = make_instances([Case("classic/sphere")], CaseSettings(dims=[3], budget=30))
+        if self._takes_several:  # enough for a generation after the first, to meet every option
+            size = checks.integer("population", self.options.get("population", 100), low=4)
+            case = Case("zdt/zdt1", budget=size + 1)
+        else:
+            case = Case("classic/sphere", budget=30)
+        (problem,) = make_instances([case], CaseSettings(dims=[3]))
         try:
-            self.run(sphere, seed=0, diagnostics=Diagnostics())
+            self.run(problem, seed=0, diagnostics=Diagnostics())
         except MissingExtra:
             raise
         except Exception as error:
@@ -158,11 +210,20 @@ class OutsideSolver:
         return list(filter(callable, self.options.values()))
 
     def check(self, problem: ProblemInstance) -> None:
-        if problem.objective.constraints:
+        if self._takes_several and problem.n_objectives == 1:
+            raise ValueError(f"{self.name} needs several objectives, and this problem has one")
+        if not self._takes_several and problem.n_objectives > 1:
+            raise ValueError(
+                f"{self.name} cannot take several objectives; "
+                f"the outside solvers that can are {', '.join(FOR_SEVERAL_OBJECTIVES)}"
+            )
+        if problem.objective.constraints and not self._takes_several:
             raise ValueError(CONSTRAINTS_REFUSED)
 
-    def run(self, problem: ProblemInstance, seed: int, diagnostics: Diagnostics) -> RunTrace:
-        objective = BudgetedObjective(problem, seed)
+    def run(self, problem: ProblemInstance, seed: int, diagnostics: Diagnostics) -> Trace:
+        objective = (BudgetedObjectives if self._takes_several else BudgetedObjective)(
+            problem, seed
+        )
         try:
             SOLVERS[self.name](objective, **self.options)
         except Exception:  # StopSolver, which the solver may have wrapped in another type
@@ -170,7 +231,7 @@ class OutsideSolver:
                 raise
         return objective.trace()
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self, problems: Sequence[ProblemInstance]) -> dict[str, Any]:
         settings = {
             key: value.__name__ if callable(value) else value for key, value in self.options.items()
         }
@@ -185,6 +246,10 @@ class OutsideSolver:
     def as_stored(self, entry: Mapping[str, Any]) -> "OutsideSolver":
         """It stays as it is, since another library's defaults are not ours to set."""
         return self
+
+    @property
+    def _takes_several(self) -> bool:
+        return self.name in FOR_SEVERAL_OBJECTIVES
 
 
 Solver = NativeSolver | OutsideSolver

@@ -13,9 +13,9 @@ from ray_de.core import checks
 
 TABLES = ("campaign", "algorithms", "problems", "workers", "tracking", "diagnostics")
 _SHARED_OPTIONS = ("noise", "confine", "bias")  # [campaign] may set these for all its problems
-_PROBLEM_OPTIONS = (*_SHARED_OPTIONS, "instance", "data")
+_PROBLEM_OPTIONS = (*_SHARED_OPTIONS, "instance", "data", "n_objectives")
 _CASE_SETTINGS = tuple(field.name for field in dataclasses.fields(CaseSettings))
-_VALUE_KEYS = ("optimum", "maximize", "noisy")
+_VALUE_KEYS = ("optimum", "objectives", "maximize", "noisy", "ideal", "nadir", "front")
 _RUN_KEYS = ("run_dir", "backend", "address", "progress", "report")
 
 
@@ -104,6 +104,8 @@ def _case(
     if "dim" in table:
         table["dims"] = table.pop("dim")
     settings = {key: table.pop(key) for key in (*_CASE_SETTINGS, *_VALUE_KEYS) if key in table}
+    if isinstance(settings.get("front"), str):
+        settings["front"] = checks.path("front", settings["front"], folder)
     if "problem" in table:
         checks.keys(table, ["problem", *_PROBLEM_OPTIONS, *_CASE_SETTINGS, "dim"])
         if isinstance(table.get("data"), str):

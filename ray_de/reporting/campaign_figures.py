@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 
 from ray_de.analysis import curves
-from ray_de.analysis.cells import quantiles
+from ray_de.analysis.cells import Cell, quantiles
 from ray_de.analysis.curves import ConvergenceCurve
+from ray_de.analysis.fronts import stored_fronts
 from ray_de.analysis.results import Results
-from ray_de.analysis.sources import CaseKey, CellKey
+from ray_de.analysis.sources import CaseKey, CellKey, IndicatorScale
 from ray_de.core.arrays import Floats, evenly_spaced
 from ray_de.reporting import wording
 from ray_de.reporting.charts import SMALL, WIDE, SvgChart, SvgText
@@ -24,6 +25,8 @@ from ray_de.reporting.scales import (
 
 MAX_EXPANDED_CHARTS = 30
 MAX_BANDS = 8
+MAX_FRONT_DOTS = 300  # of one algorithm in one chart
+MAX_AXIS_LETTERS = 28
 PERCENT_SCALE = LinearScale(-0.02, 1.02, tick_format=".0%")
 
 ScaleChooser = Callable[[CaseKey, Floats], Scale]
@@ -54,9 +57,10 @@ def normalised_errors(results: Results) -> list[ReportFigure]:
     if results.measure != "error" or not results.ranking().is_testable:
         return []
     errors = results.normalised_errors
+    error = wording.error_name(results)
     x = fit_scale(np.concatenate(list(errors.values())))
     chart = SvgChart(
-        x, PERCENT_SCALE, x_label="normalised mean error", y_label="problems", size=WIDE
+        x, PERCENT_SCALE, x_label=f"normalised mean {error}", y_label="problems", size=WIDE
     )
     legend = _legend(results, results.cells)
     for name, series in legend.items():
@@ -64,10 +68,12 @@ def normalised_errors(results: Results) -> list[ReportFigure]:
         shares = np.r_[np.arange(len(finite) + 1), len(finite)] / len(errors[name])
         chart.steps(np.r_[-np.inf, finite, np.inf], shares, series, tooltip=name)
     caption = (
-        "The share of problems on which an algorithm’s mean error, divided by 1 plus the best "
-        "mean error there, is at most this. Higher is better."
+        f"The share of problems on which an algorithm’s mean {error}, divided by 1 plus the best "
+        f"mean {error} there, is at most this. Higher is better."
     )
-    return [ReportFigure("Normalised mean error", caption, [chart], legend)]
+    if any(conditions.optimum is None for conditions in results.cases.values()):
+        caption += " Where no optimum is known, it is measured from the best mean."
+    return [ReportFigure(f"Normalised mean {error}", caption, [chart], legend)]
 
 
 def box_plots(results: Results) -> list[ReportFigure]:
@@ -78,13 +84,58 @@ def box_plots(results: Results) -> list[ReportFigure]:
         samples = {name: cell.scores for name, cell in cells.items() if len(cell.runs)}
         if any(len(scores) > 1 for scores in samples.values()):
             charts.append(_box_chart(results, case, samples))
-    title = "Final errors" if results.measure == "error" else "Evaluations to the target"
+    is_timed = results.measure == "evaluations"
+    title = "Evaluations to the target" if is_timed else f"Final {wording.errors_name(results)}"
     caption = (
         "A box spans the quartiles, and its whiskers the runs within 1.5 times its length. "
         "A red dot at the right edge stands for runs without a result."
     )
     collapsed = len(charts) > MAX_EXPANDED_CHARTS
     return [ReportFigure(title, caption, charts, collapsed=collapsed)] if charts else []
+
+
+def fronts(results: Results) -> list[ReportFigure]:
+    """Draw the front of each algorithm's median run, on the cases with several objectives."""
+    scales = {case: each.scale for case, each in results.cases.items() if each.scale}
+    runs = {key: _median_run(cell) for key, cell in results.cells.items() if key[1] in scales}
+    by_cell = stored_fronts(results.sources, {key: r for key, r in runs.items() if r is not None})
+    by_cell = {key: front for key, front in by_cell.items() if len(front)}
+    legend = _legend(results, by_cell)
+    charts = []
+    for case, scale in scales.items():
+        if own := {name: by_cell[name, case] for name in legend if (name, case) in by_cell}:
+            charts.append(_front_chart(results, case, scale, own))
+    caption = (
+        "The front of each algorithm’s median run, in the objectives’ own units. Of more than two "
+        "objectives it shows the first and the last. Point at a name to single it out."
+    )
+    collapsed = len(charts) > MAX_EXPANDED_CHARTS
+    return [ReportFigure("Fronts", caption, charts, legend, collapsed)] if charts else []
+
+
+def _median_run(cell: Cell) -> int | None:
+    """Return the number of the middle run, or of the better of two. A printed cell has none."""
+    if not len(cell.runs):
+        return None
+    return int(cell.runs[cell.scores.argsort(kind="stable")[(len(cell.runs) - 1) // 2]])
+
+
+def _front_chart(
+    results: Results, case: CaseKey, scale: IndicatorScale, fronts: Mapping[str, Floats]
+) -> SvgChart:
+    shown = {name: rows[evenly_spaced(len(rows), MAX_FRONT_DOTS)] for name, rows in fronts.items()}
+    values = np.vstack([scale.ideal, scale.nadir, *shown.values()])
+    chart = SvgChart(
+        fit_linear_scale(values[:, 0]),
+        fit_linear_scale(values[:, -1]),
+        title=_case_title(results, case),
+        x_label=wording.shortened(scale.objectives[0], MAX_AXIS_LETTERS),
+        y_label=wording.shortened(scale.objectives[-1], MAX_AXIS_LETTERS),
+        size=_chart_size(results),
+    )
+    for name, front in shown.items():
+        chart.scatter(front[:, 0], front[:, -1], results.algorithms.index(name), tooltip=name)
+    return chart
 
 
 def _rank_chart(results: Results, title: str, cases: list[CaseKey]) -> SvgChart:
@@ -146,12 +197,13 @@ def convergence(results: Results, by_cell: dict[CellKey, ConvergenceCurve]) -> l
     charts = _quartile_charts(
         results, quartiles, lambda case, values: fit_scale(values, results.floor(case))
     )
+    error = wording.error_name(results)
     caption = (
-        "The median of the best error so far, against evaluations. "
+        f"The median of the best {error} so far, against evaluations. "
         f"{_describe_bands(results, quartiles)} Point at a name to single it out."
     )
     legend = _legend(results, by_cell)
-    return [ReportFigure("Best error so far", caption, charts, legend)] if charts else []
+    return [ReportFigure(f"Best {error} so far", caption, charts, legend)] if charts else []
 
 
 def target_ecdfs(results: Results, by_cell: dict[CellKey, ConvergenceCurve]) -> list[ReportFigure]:
@@ -280,7 +332,15 @@ def _legend(results: Results, keys: Iterable[CellKey]) -> dict[str, int]:
 
 def _case_chart(results: Results, case: CaseKey, x: Scale, y: Scale) -> SvgChart:
     """Make an empty chart with a case's title."""
-    title = str(case) if results.by_dim else case.problem
+    title = _case_title(results, case)
     if note := wording.value_note(results, case):
         title += f" {note}"
-    return SvgChart(x, y, title=title, size=WIDE if len(results.cases) <= 2 else SMALL)
+    return SvgChart(x, y, title=title, size=_chart_size(results))
+
+
+def _case_title(results: Results, case: CaseKey) -> str:
+    return str(case) if results.by_dim else case.problem
+
+
+def _chart_size(results: Results) -> tuple[int, int]:
+    return WIDE if len(results.cases) <= 2 else SMALL

@@ -21,11 +21,13 @@ def campaign_page(results: Results) -> Page:
         ],
         "Comparison": [
             tables.comparison(results),
+            *tables.hypervolumes(results),
             *tables.rivals(results),
             *tables.success(results),
             *tables.all_pairs(results),
             *tables.summary(results),
         ],
+        "Fronts": figures.fronts(results),
         "Convergence": figures.convergence(results, curves),
         "ECDFs": [*figures.target_ecdfs(results, curves), *figures.normalised_errors(results)],
         "Controllers": figures.controllers(results),

@@ -16,6 +16,7 @@ from ray_de.analysis.significance import Mark, count_marks, signed_rank_test
 from ray_de.analysis.sources import CaseKey
 from ray_de.reporting import wording
 from ray_de.reporting.page import CellStyle, NumberFormat, ReportTable, TableCell
+from ray_de.store.campaigns import REFERENCE_POINT
 
 MAX_EXPANDED_ROWS = 12
 
@@ -71,7 +72,10 @@ def mean_ranks(results: Results) -> list[ReportTable]:
         columns[label] = (ranking.ranks, ".2f")
     columns["Holm’s p"] = ({name: test.adjusted_p for name, test in holm.items()}, wording.p_value)
     if results.measure == "error":
-        columns["Sum of relative errors"] = (results.relative_errors, ".2f")
+        columns[f"Sum of relative {wording.errors_name(results)}"] = (
+            results.relative_errors,
+            ".2f",
+        )
     columns["Success"] = (results.success_rates, wording.share)
     columns = _without_empty(columns)
 
@@ -230,8 +234,10 @@ def comparison(results: Results) -> ReportTable:
         if len(results.algorithms) > 1:
             rows += _total_rows(results, cases)
     if results.measure == "error":
-        title = "Errors"
+        title = wording.capitalised(wording.errors_name(results))
         caption = "Mean ± standard deviation; the best is bold."
+        if any(conditions.indicator for conditions in results.cases.values()):
+            caption += " Less is better."
     else:
         title = "Evaluations to the target"
         caption = "The least is bold, and NA is unsolved."
@@ -251,6 +257,31 @@ def comparison(results: Results) -> ReportTable:
         rows=rows,
         key_columns=len(keys),
     )
+
+
+def hypervolumes(results: Results) -> list[ReportTable]:
+    """Tabulate the plain hypervolumes on the problems that have several objectives."""
+    measured = {
+        case for (_, case), cell in results.cells.items() if cell.summary.hypervolume is not None
+    }
+    keys = _case_headings(results)
+    rows = []
+    for case in filter(measured.__contains__, results.cases):
+        problem, *rest = _case_row(results, case, _hypervolume_cell)
+        rows.append([problem._replace(suffix=""), *rest])
+    caption = (
+        "Mean ± standard deviation; the largest is bold. Each objective runs from its ideal at 0 to "
+        f"its nadir at 1, and the reference point is {REFERENCE_POINT:g}. A failed run counts as 0."
+    )
+    table = ReportTable(
+        stem="hypervolume",
+        title="Hypervolumes",
+        caption=caption,
+        header=[*keys, *results.algorithms],
+        rows=rows,
+        key_columns=len(keys),
+    )
+    return [table] if rows else []
 
 
 def success(results: Results) -> list[ReportTable]:
@@ -288,10 +319,13 @@ def summary(results: Results) -> list[ReportTable]:
         statistics = _summary_cells(cell.summary, _error_format(results, case))
         rows.append([*_case_keys(results, case), TableCell(name), *statistics.values()])
     keys = [*_case_headings(results), "Algorithm"]
+    caption = "ERT is the expected running time, in evaluations. Time is the mean of a run."
+    if wording.error_name(results) != "error":
+        caption = f"Of the final {wording.errors_name(results)}. {caption}"
     table = ReportTable(
         stem="summary",
         title="Summary statistics",
-        caption="ERT is the expected running time, in evaluations. Time is the mean of a run.",
+        caption=caption,
         header=[*keys, *statistics],
         rows=rows,
         key_columns=len(keys),
@@ -330,7 +364,9 @@ def _case_keys(results: Results, case: CaseKey) -> list[TableCell]:
 def _error_format(results: Results, case: CaseKey) -> Callable[[float], str]:
     if digits := results.printed_digits.get(case):
         return partial(wording.error, digits=digits)
-    return wording.value if results.cases[case].optimum is None else wording.error
+    conditions = results.cases[case]
+    is_value = conditions.optimum is None and not conditions.indicator
+    return wording.value if is_value else wording.error
 
 
 def _case_row(
@@ -371,6 +407,20 @@ def _why_no_result(results: Results, cell: Cell) -> str:
         counts["infinite"] = round(cell.standing.lost * runs) - cell.summary.failed
     causes = [f"{count} of {runs} {cause}" for cause, count in counts.items() if count]
     return f"({', '.join(causes)})" if causes else ""
+
+
+def _hypervolume_cell(results: Results, name: str, case: CaseKey) -> TableCell:
+    summary = results.cells[name, case].summary
+    if summary.hypervolume is None:
+        return TableCell("")
+    means = [results.cells[each, case].summary.hypervolume for each in results.case_ranks[case]]
+    is_largest = summary.hypervolume == max(filter(None, means), default=None)
+    std = summary.hypervolume_std
+    return TableCell(
+        f"{summary.hypervolume:.4f}",
+        suffix="" if std is None else f"± {std:.4f}",
+        style=_bold(is_largest and len(means) > 1),
+    )
 
 
 def _success_cell(results: Results, name: str, case: CaseKey) -> TableCell:

@@ -136,6 +136,12 @@ class SvgChart:
         if path:
             self.shapes.append(SvgPath(css_class, path, series, tooltip))
 
+    def scatter(self, xs: Floats, ys: Floats, series: int, tooltip: str = "") -> None:
+        """Draw small dots, at most one to a pixel."""
+        pixels = np.unique(np.column_stack([self.x(xs), self.y(ys)]).round(), axis=0)
+        if path := "".join(f"M{x:g} {y:g}h0" for x, y in pixels.tolist()):
+            self.shapes.append(SvgPath("outlier", path, series, tooltip))
+
     def box(self, five_numbers: Floats, row: int, series: int, tooltip: str) -> None:
         """Draw a box plot from the low whisker's end, the three quartiles and the high end."""
         start, first, median, third, end = self.x(five_numbers)

@@ -30,6 +30,7 @@ OPTIONAL_TABLES = (
     "rivals",
     "pairs",
     "success",
+    "hypervolume",
     "constraints",
     "correlations",
     "gains",

@@ -14,6 +14,7 @@ from ray_de.analysis.sources import CaseKey, Source
 from ray_de.reporting import wording
 from ray_de.reporting.page import Verdict
 from ray_de.reporting.wording import counted, listed, shortened
+from ray_de.store.campaigns import HYPERVOLUME_GAP, IGD_PLUS
 
 MAX_NAMED_RIVALS = 5  # more are summed up in one clause
 MAX_CAUSE_LENGTH = 200
@@ -22,6 +23,17 @@ RELATIONS: dict[Mark, str] = {
     "+": "is significantly better than",
     "-": "is significantly worse than",
     "=": "cannot be told apart from",
+}
+STAND_INS = {  # for errors, by indicator
+    None: "No optimum is known for {}, so values stand in for errors.",
+    HYPERVOLUME_GAP: (
+        "Runs on {} are ranked by their hypervolume gap: the hypervolume of the problem’s "
+        "reference front, minus that of all their feasible evaluations."
+    ),
+    IGD_PLUS: (
+        "Runs on {} are ranked by IGD+: the mean distance by which their feasible evaluations fall "
+        "short of a point of the problem’s reference front."
+    ),
 }
 
 
@@ -51,6 +63,8 @@ def _headline(results: Results) -> str:
         if rate is None:
             return f"{leaders[0]} has results on {where}, and no rival."
         return f"{leaders[0]} reached the target in {wording.share(rate)} of its runs on {where}."
+    if results.measure == "error" and (error := wording.error_name(results)) != "error":
+        where += f" by {error}"
     if len(leaders) == len(ranks):
         return f"{'The two' if len(ranks) == 2 else 'All'} algorithms rank alike on {where}."
     if any(_rests_on_single_runs(results, name) for name in leaders):
@@ -171,6 +185,13 @@ def _alerts(results: Results) -> list[str]:
         alerts.append(
             f"{counted(n_infinite, 'run')} found no feasible, finite value. Such a run ranks last."
         )
+    is_outside = (pc.field("hypervolume") == 0) & pc.is_finite(pc.field("error"))
+    outside = results.table.filter(is_outside & (pc.field("indicator") == HYPERVOLUME_GAP))
+    if len(outside):
+        alerts.append(
+            f"{counted(len(outside), 'run')} on {listed(_unique(outside['problem'].to_pylist()))} "
+            "ended with a hypervolume of 0. Such a run’s gap includes its distance from having any."
+        )
     if beaten := _beaten_optima(results):
         alerts.append(
             f"Runs beat the stated optimum of {listed(beaten)}, and their errors count as 0. "
@@ -247,9 +268,12 @@ def _error_notes(results: Results) -> list[str]:
         )
     elif highest_floor:
         notes.append(f"Errors up to {results.accuracy:g} count as 0.")
-    unknown = _unique(case.problem for case in results.cases if results.cases[case].optimum is None)
-    if unknown:
-        notes.append(f"No optimum is known for {listed(unknown)}, so values stand in for errors.")
+    without_optimum = defaultdict(list)  # by indicator
+    for case, conditions in results.cases.items():
+        if conditions.optimum is None:
+            without_optimum[conditions.indicator].append(case.problem)
+    for indicator, problems in without_optimum.items():
+        notes.append(STAND_INS[indicator].format(listed(_unique(problems))))
     return notes
 
 

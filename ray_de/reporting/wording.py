@@ -8,6 +8,7 @@ from ray_de.analysis.results import Results
 from ray_de.analysis.significance import Mark
 from ray_de.analysis.sources import CaseKey
 from ray_de.portfolio.columns import SHARE
+from ray_de.store.campaigns import IGD_PLUS
 
 MARKS: dict[Mark, str] = {"+": "+", "=": "=", "-": "−"}
 MAX_LISTED = 6
@@ -32,6 +33,7 @@ _TRACES = {
     "hopkins": ("H-measure", "Hopkins’ statistic: 0.5 if the population is even, 1 if clustered."),
     "diversity": ("Diversity", "The population’s spread, in widths of the variables’ ranges."),
     "population": ("Population", "The number of members."),
+    "front_size": ("Front", "The number of undominated evaluations so far."),
     "archive_size": ("Archive", "The number of archived parents."),
 }
 
@@ -57,11 +59,29 @@ def dimension(dim: int | None) -> str:
     return "D unknown" if dim is None else f"D = {dim}"
 
 
+def error_name(results: Results) -> str:
+    """Return the indicator that all cases are measured by, or else "error"."""
+    first, *others = {conditions.indicator for conditions in results.cases.values()}
+    return first if first and not others else "error"
+
+
+def errors_name(results: Results) -> str:
+    """Return the plural of ``error_name``."""
+    name = error_name(results)
+    return f"{name} values" if name == IGD_PLUS else f"{name}s"
+
+
+def capitalised(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
 def value_note(results: Results, case: CaseKey) -> str:
-    """Say what stands in for the error on a case with no known optimum. Empty on other cases."""
+    """Say what stands in for the error on a case, unless the titles say so. Otherwise empty."""
     conditions = results.cases[case]
     if conditions.optimum is not None or results.measure != "error":
         return ""
+    if conditions.indicator:
+        return "" if error_name(results) == conditions.indicator else f"({conditions.indicator})"
     return "(−value)" if conditions.maximize else "(value)"
 
 

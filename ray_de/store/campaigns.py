@@ -16,6 +16,11 @@ FAILED = "failed.parquet"  # in results/, apart from the rest, because they are 
 REPORT, REPORT_TABLES = "report.html", "tables"
 KEY = ("algorithm", "problem", "dim", "run")
 
+# What a run's error is if its problem has several objectives.
+HYPERVOLUME_GAP, IGD_PLUS = "hypervolume gap", "IGD+"
+REFERENCE_POINT = 1.1  # of the hypervolume, with each objective's ideal as 0 and its nadir as 1
+BY_OBJECTIVES = "by_objectives"  # in an algorithm's entry: its settings for each number of them
+
 Key = tuple[str, str, int, int]
 Row = dict[str, Any]
 
@@ -45,10 +50,11 @@ def schema(table: str) -> "pa.Schema":
     key = dict(zip(KEY, (text, text, count, count)))
     if table == CURVES:
         traces = pa.map_(text, pa.list_(pa.float32()))
-        return pa.schema(key | {"error": pa.list_(real), "traces": traces})
+        front = pa.list_(pa.list_(real))
+        return pa.schema(key | {"error": pa.list_(real), "traces": traces, "front": front})
     counts = {"seed": count, "error": real, "nfev": count, "nfev_to_target": count, "seconds": real}
     details = {"value": real, "violation": real, "n_failed": count, "status": text, "cause": text}
-    return pa.schema(key | counts | details)
+    return pa.schema(key | counts | details | {"indicator": text, "hypervolume": real})
 
 
 def read_results(path: Path) -> "pa.Table":
@@ -78,8 +84,9 @@ def _read(path: Path, name: str, columns: Sequence[str] | None) -> "pa.Table":
     from ray_de.store.parts import read_part
 
     empty = schema(name).empty_table().select(columns or schema(name).names)
-    parts = [read_part(file, columns).cast(empty.schema) for file in _files(path, name)]
-    return pa.concat_tables([empty, *parts])
+    parts = [read_part(file, columns) for file in _files(path, name)]
+    # The columns for several objectives are null where an earlier release wrote a part.
+    return pa.concat_tables([empty, *parts], promote_options="permissive").cast(empty.schema)
 
 
 def _files(path: Path, name: str) -> list[Path]:

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import differential_evolution
 
 from ray_de import Campaign, Case, Outcome
-from ray_de.campaign.outside_solvers import SOLVERS
+from ray_de.campaign.outside_solvers import FOR_ONE_OBJECTIVE
 from tests.support import sphere
 
 BOX = [(-1.0, 3.0)] * 3
@@ -35,7 +35,7 @@ def global_random_state():
     return np.random.get_state()  # noqa: NPY002
 
 
-@pytest.mark.parametrize("name", SOLVERS)
+@pytest.mark.parametrize("name", FOR_ONE_OBJECTIVE)
 def test_a_solver_keeps_to_budget_and_box_and_repeats(name):
     seen = []
     budget = 31 if name == "cma/lq" else 333

@@ -30,6 +30,8 @@ RUN_HEADINGS = {
     "status": ("status",),
     "cause": ("cause",),
     "optimum": ("optimum",),
+    "indicator": ("indicator",),
+    "hypervolume": ("hypervolume",),
 }
 MEASURE_HEADINGS: dict[str, Measure] = {
     **dict.fromkeys(("error", "errors", "mean error"), "error"),

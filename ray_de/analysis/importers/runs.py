@@ -16,7 +16,7 @@ from ray_de.spreadsheets import CsvTable, NumberParser, read_table, unescape_for
 from ray_de.store import campaigns
 
 SCHEMA = campaigns.schema(campaigns.RESULTS)
-TEXT_COLUMNS = ("algorithm", "problem", "status", "cause")
+TEXT_COLUMNS = ("algorithm", "problem", "status", "cause", "indicator")
 INTEGER_COLUMNS = ("dim", "run", "nfev", "nfev_to_target", "n_failed")
 RESULT_COLUMNS = ("error", "value", "nfev_to_target", "nfev")
 
@@ -175,9 +175,22 @@ def _cases(columns: Columns, given: set[str], timed: bool) -> dict[CaseKey, Cond
         if case.dim is None and case.problem in with_dim:
             raise ValueError(f"{case.problem} has a dimension in some rows and none in others")
     if "optimum" in given:
-        return {
+        cases = {
             case: Conditions(optimum=optimum, timed=timed and optimum is not None)
             for case, optimum in optima.items()
         }
-    only_values = "value" in given and "error" not in given
-    return dict.fromkeys(optima, Conditions(optimum=None if only_values else 0.0, timed=timed))
+    else:
+        only_values = "value" in given and "error" not in given
+        cases = dict.fromkeys(optima, Conditions(optimum=None if only_values else 0.0, timed=timed))
+    return cases | _cases_with_indicators(columns)
+
+
+def _cases_with_indicators(columns: Columns) -> dict[CaseKey, Conditions]:
+    cases: dict[CaseKey, Conditions] = {}
+    for problem, dim, indicator in zip(columns["problem"], columns["dim"], columns["indicator"]):
+        if indicator:
+            checks.one_of("indicator", indicator, (campaigns.HYPERVOLUME_GAP, campaigns.IGD_PLUS))
+            conditions = Conditions(optimum=None, indicator=indicator)
+            if cases.setdefault(CaseKey(problem, dim), conditions) != conditions:
+                raise ValueError(f"{problem} has one indicator in some rows and another in others")
+    return cases
