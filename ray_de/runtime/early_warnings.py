@@ -10,6 +10,7 @@ from typing import Any
 
 from ray_de.core.evaluations import EvaluationInfo, Evaluations
 from ray_de.core.failure import Failure
+from ray_de.core.objectives import Objectives
 from ray_de.core.seeded import SeededFunction
 from ray_de.core.sources import RESULT
 from ray_de.core.warning import warn
@@ -61,6 +62,7 @@ class EarlyWarnings:
 
     def __init__(self, objective: Objective, is_new: bool) -> None:
         self._is_command = isinstance(objective.fun, Command)
+        self._objectives = objective.objectives
         self._is_new = is_new
         self._is_silent = _IS_SILENCED.get() or isinstance(objective.fun, SeededFunction)
         self._has_warned = False
@@ -90,10 +92,16 @@ class EarlyWarnings:
     def _show_if_first(self, value: Any, info: EvaluationInfo) -> None:
         if info.source and info.source not in self._shown_sources and sys.stderr:
             self._shown_sources.add(info.source)
-            print(f"The first value is {value!r}{_origin(info)}.", file=sys.stderr)
+            subject = "values are" if self._objectives else "value is"
+            shown = _with_origin(value, info, self._objectives)
+            print(f"The first {subject} {shown}.", file=sys.stderr)
             if info.source == "file" and info.violation is None:
                 _warn_of_misnamed_constraints(info.extras or {})
-            if info.source == "file" and "residuals" in (info.extras or {}):
+            if (
+                info.source == "file"
+                and "residuals" in (info.extras or {})
+                and not self._objectives
+            ):
                 warn(
                     f'{RESULT} has a "value", so its "residuals" are stored as an extra. Leave out '
                     "the value if the search should minimise their sum of squares."
@@ -127,7 +135,7 @@ class EarlyWarnings:
             )
         return (
             f"Every value is the same so far: the first {len(self._valid)} are all "
-            f"{value!r}{_origin(info)}. {advice}"
+            f"{_with_origin(value, info, self._objectives)}. {advice}"
         )
 
     def _timeouts(self, enough: int) -> str | None:
@@ -172,6 +180,17 @@ def _warn_of_misnamed_constraints(extras: dict[str, Any]) -> None:
                 'Constraints go under "constraints", as numbers that are at most 0 when met.'
             )
             return
+
+
+def _with_origin(value: Any, info: EvaluationInfo, objectives: Objectives | None) -> str:
+    """An evaluation's value, or its values by name, and where a program's were read."""
+    if objectives is None:
+        return f"{value!r}{_origin(info)}"
+    values = [f"{name} = {each!r}" for name, each in zip(objectives.names, value)]
+    if info.line is None:
+        return f"{', '.join(values)}{_origin(info)}"
+    origins = [_origin(info._replace(line=line)) for line in info.line.split("\n")]
+    return "; ".join(each + origin for each, origin in zip(values, origins))
 
 
 def _origin(info: EvaluationInfo) -> str:

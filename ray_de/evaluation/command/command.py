@@ -1,9 +1,9 @@
 """An external program as the objective."""
 
+import copy
 import hashlib
 import json
 import os
-import re
 import shlex
 import shutil
 import signal
@@ -19,11 +19,13 @@ from ray_de.core import checks
 from ray_de.core.causes import complaint_in
 from ray_de.core.evaluations import Source
 from ray_de.core.failure import Failed, Failure
+from ray_de.core.objectives import Objectives
 from ray_de.core.sources import RESULT, no_result_file
 from ray_de.core.warning import warn
 from ray_de.evaluation import folders, termination
-from ray_de.evaluation.command import parsing, templates
+from ray_de.evaluation.command import parsing, patterns, result_file, templates
 from ray_de.evaluation.command.input_files import InputFiles, Sources, paths_by_name
+from ray_de.evaluation.command.patterns import Pattern
 from ray_de.evaluation.context import CURRENT, EvaluationContext
 from ray_de.evaluation.outputs import OutputPolicy, how_it_ended
 from ray_de.evaluation.values import Reading
@@ -65,8 +67,10 @@ class Command:
             ``current_evaluation().workdir``. It can be "result.json", for that file alone. By
             default the value is the last number printed, unless the program writes
             ``result.json`` at any point of the run: then a point without that file has failed.
+            With several objectives it is a dict with a regular expression for each name, or a
+            function, and by default their values are in ``result.json``.
         keep: Which evaluations' folders the run directory keeps. "best" keeps those of the best
-            point and of the first failures, and "all" keeps every one.
+            point, or of the front, and of the first failures. "all" keeps every one.
         keep_bytes: The most bytes that are kept of one folder.
         folder: The folder that relative paths start from. By default it is the working folder.
         scratch: An existing folder in which each evaluation's folder is made, and removed again.
@@ -79,7 +83,7 @@ class Command:
         argv: str | Sequence[Any],
         templates: Sources = (),
         files: Sources = (),
-        value: str | re.Pattern[str] | Callable[[str], Any] | None = None,
+        value: Pattern | Mapping[str, Pattern] | Callable[[str], Any] | None = None,
         *,
         keep: str = "best",
         keep_bytes: int = OutputPolicy().max_bytes,
@@ -100,6 +104,7 @@ class Command:
             to_copy |= self._unlisted_script(base, listed={*to_fill, *to_copy})
             self._input_files = InputFiles(to_fill, to_copy)
         self.__name__ = Path(self.argv[0]).name
+        self._objectives: tuple[str, ...] = ()  # their names, in a run that has several
         self._needs_result_file = value == RESULT
         self._first_printed: str | None = None  # the line of the first last number that it took
 
@@ -113,7 +118,8 @@ class Command:
             point: A dict of values by name, or a sequence of numbers.
 
         Returns:
-            The value, or an ``Outcome`` if there are constraints, extras or residuals.
+            The value, or an ``Outcome`` if there are constraints, extras or residuals. Patterns by
+            name give a dict of values.
         """
         had_changed_source = self.has_changed_source
         returned = self.read(point).returned
@@ -138,6 +144,18 @@ class Command:
             return "file", None
         return None if self._first_printed is None else ("last number", self._first_printed)
 
+    def for_objectives(self, objectives: Objectives | None) -> "Command":
+        """Return the command for a run with these objectives. Refuse a ``value`` that misfits."""
+        names = objectives.names if objectives else ()
+        with checks.error_prefix("command"):
+            value = patterns.for_objectives(self._value, names)
+        if names == self._objectives:
+            return self
+        command = copy.copy(self)
+        command._value = value
+        command._objectives = names
+        return command
+
     def read(self, point: Any) -> Reading:
         """Run the program for one point, and return its value with where that was found."""
         evaluation = CURRENT.get(None)
@@ -155,6 +173,8 @@ class Command:
         """Return what a stored run records of the command, with a digest of its files."""
         digest = hashlib.sha256(self._input_files.content()).hexdigest()[:16]
         value = getattr(self._value, "pattern", None) or getattr(self._value, "__name__", None)
+        if isinstance(self._value, dict):
+            value = sorted([name, each.pattern] for name, each in self._value.items())
         return {"name": self.__name__, "argv": self.argv, "files": digest, "value": value}
 
     def outside_programs(self) -> list[Path]:
@@ -236,7 +256,7 @@ class Command:
     def _read_value(self, folder: Path) -> Reading:
         result = folder / RESULT
         if self._value is None and result.exists() and result.stat().st_mtime != STALE_TIME:
-            reading = Reading(parsing.from_json(result), "file")
+            reading = Reading(result_file.read(result, self._objectives), "file")
             self._needs_result_file = True
             return reading
         return self._read_output(read_tail(folder / STDOUT, MAX_READ_BYTES))
@@ -245,8 +265,9 @@ class Command:
         if callable(self._value):
             return Reading(self._value(text))
         if self._value:
-            number = parsing.matched_number(self._value, text)
-            return Reading(float(number), "pattern", number.line)
+            return patterns.read(self._value, text)
+        if self._objectives:
+            raise Failed(_no_values(self._objectives, text))
         reading = _last_number(text)
         if self._needs_result_file:
             raise Failed(no_result_file(reading.line))
@@ -277,6 +298,14 @@ def _last_number(text: str) -> Reading:
     except Failed as failed:
         return Reading(failed.failure, "last number", parsing.last_line(text))
     return Reading(float(number), "last number", number.line)
+
+
+def _no_values(objectives: Sequence[str], text: str) -> Failure:
+    return Failure.wrong_kind(
+        f"the program wrote no {RESULT} with values for {', '.join(objectives)}"
+        f"{parsing.quoted_ending(text)}. If it prints them, give value a pattern for each, as in "
+        f"{patterns.example(objectives)}"
+    )
 
 
 def _execute(argv: list[str], folder: Path) -> None:
@@ -380,12 +409,7 @@ def _checked_argv(argv: Any) -> list[str]:
 
 
 def _checked_value(value: Any) -> Any:
-    """Return the setting ``value`` as None, a function or a compiled pattern."""
+    """Return the setting ``value`` as None, a function, or its compiled pattern or patterns."""
     if value == RESULT:
         return None
-    if value is None or callable(value) or isinstance(value, re.Pattern):
-        return value
-    try:
-        return re.compile(checks.text("value", value), re.MULTILINE)
-    except re.error as error:
-        raise ValueError(f"value is not a regular expression: {error}") from None
+    return value if value is None or callable(value) else patterns.compiled(value)

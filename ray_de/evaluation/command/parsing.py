@@ -1,12 +1,8 @@
-"""Parsing a program's value from its standard output or its ``result.json``."""
+"""Parsing a program's value from its standard output."""
 
 import re
-from pathlib import Path
-from typing import Any
 
 from ray_de.core.failure import Failed, Failure
-from ray_de.core.outcome import Outcome
-from ray_de.files import decode_text, parse_json
 
 # Fortran writes D or Q for E, drops the letter before an exponent of three digits, and fills a
 # field that is too narrow with stars. Julia writes f for the E of a single-precision number.
@@ -128,11 +124,11 @@ def last_number(text: str) -> PrintedNumber:
     last = _last_match(_NUMBER, text)
     _refuse_missing_value(text, start=last.end() if last else 0)
     if last is None:
-        raise _unreadable(
-            f"the program wrote no result.json and printed no number{_quoted_ending(text)}"
+        raise unreadable(
+            f"the program wrote no result.json and printed no number{quoted_ending(text)}"
         )
     if doubt := _doubt_about(last):
-        raise _unreadable(
+        raise unreadable(
             f"the last number printed, {last[0]} in the line {_line_of(last)!r}, {doubt}. {_REMEDY}"
         )
     return PrintedNumber.of(last, _line_of(last))
@@ -143,18 +139,18 @@ def matched_number(pattern: re.Pattern[str], text: str) -> PrintedNumber:
     text = _normalised(text)
     last = _last_match(pattern, text)
     if last is None:
-        raise _unreadable(
-            f"nothing that the program printed matches {pattern.pattern!r}{_quoted_ending(text)}"
+        raise unreadable(
+            f"nothing that the program printed matches {pattern.pattern!r}{quoted_ending(text)}"
         )
     group = 1 if pattern.groups else 0
     found = (last[group] or "").strip()
     number = _NUMBER.fullmatch(found)
     if number is None:
         cause = f"{pattern.pattern!r} matched {found!r}, which is not a number"
-        raise Failed(Failure.unusable(cause)) if _MISSING.search(found) else _unreadable(cause)
+        raise Failed(Failure.unusable(cause)) if _MISSING.search(found) else unreadable(cause)
     line = _line_of(last, group)
     if _cuts_a_number(last, group):
-        raise _unreadable(
+        raise unreadable(
             f"{pattern.pattern!r} matched {found!r}, which is only a part of a number in the line "
             rf"{line!r}. Match all of it, as (\S+) does"
         )
@@ -167,31 +163,8 @@ def last_line(text: str) -> str:
     return line[-2 * _CONTEXT_CHARACTERS :].strip()
 
 
-def from_json(path: Path) -> Any:
-    """Read a result file as a value or an ``Outcome``.
-
-    It holds a number, or an object with "value" or "residuals", perhaps "constraints", and extras
-    under any other name or inside "extras". Beside a value, "residuals" is an extra too, since
-    solvers report their convergence under that name.
-    """
-    try:
-        content = parse_json(decode_text(path.read_bytes()))
-    except ValueError as error:
-        raise _unreadable(f"{path.name} is not JSON: {error}") from None
-    if not isinstance(content, dict):
-        return content
-    if "value" not in content and "residuals" not in content:
-        raise _unreadable(
-            f'{path.name} has no "value" and no "residuals"; its keys are {list(content)}'
-        )
-    residuals = None if "value" in content else content.pop("residuals")
-    value = content.pop("value", None)
-    constraints = content.pop("constraints", ())
-    nested = content.pop("extras") if isinstance(content.get("extras"), dict) else {}
-    return Outcome(value, constraints, content | nested, residuals)
-
-
-def _unreadable(cause: str) -> Failed:
+def unreadable(cause: str) -> Failed:
+    """Return the error for output that is not what the command expects."""
     return Failed(Failure.wrong_kind(cause))
 
 
@@ -273,6 +246,6 @@ def _cuts_a_number(match: re.Match[str], group: int) -> bool:
     return bool((lacks_start and starts_with_digit) or (lacks_end and not found[-1].isspace()))
 
 
-def _quoted_ending(text: str) -> str:
+def quoted_ending(text: str) -> str:
     """Return a clause for an error message that quotes the end of the output, if there is any."""
     return f"; it ended with {text.strip()[-200:]!r}" if text.strip() else ""
