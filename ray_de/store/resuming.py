@@ -5,8 +5,12 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ray_de.catalogue.algorithms import Algorithm
 from ray_de.catalogue.options import options_of
+from ray_de.core import checks
+from ray_de.core.objectives import Objectives
 from ray_de.core.snapshot import pack
 from ray_de.core.warning import warn
 from ray_de.evaluation.constraints import EQUALITY_TOLERANCE
@@ -96,6 +100,21 @@ def algorithm_changes(
     return changes
 
 
+def check_objectives(stored: Mapping[str, Any], objectives: Objectives | None) -> None:
+    """Refuse other objectives than a manifest's, before its algorithms and values are used."""
+    names = objectives.names if objectives else None
+    if found := differences(stored["plan"].get("objectives"), names, "objectives"):
+        with checks.error_prefix("run_dir"):
+            raise _another_run(found)
+
+
+def _another_run(found: list[Difference]) -> ValueError:
+    return ValueError(
+        f"it holds a run with other settings ({in_words(found)}). "
+        "Restore them to resume, or name a new folder, perhaps with this one as x0"
+    )
+
+
 def check_resumable(
     stored: Mapping[str, Any], settings: Mapping[str, Any], config: RunConfig
 ) -> bool:
@@ -110,10 +129,7 @@ def check_resumable(
     found = differences(old, _comparable(settings))
     changes = algorithm_changes(config.algorithms, stored["plan"]["algorithms"], "option")
     if refused := without_doubtful(found, stored) + changes.by_user:
-        raise ValueError(
-            f"it holds a run with other settings ({in_words(refused)}). "
-            "Restore them to resume, or name a new folder, perhaps with this one as x0"
-        )
+        raise _another_run(refused)
     if edited := edits(stored, settings, found):
         warn(
             f"This run was stored with other code or data: {_as_clause(edited)}. Its stored values "
@@ -131,6 +147,8 @@ def warn_of_other_objective(source: Mapping[str, Any], settings: Mapping[str, An
         source: That run's manifest.
         settings: The new run's.
     """
+    if np.isnan(settings["plan"]["start"]["values"]).all():  # it brings only points
+        return
     rechecked = {"constraints": None, "equality_tolerance": None}
     old, new = ({"objective": each["objective"] | rechecked} for each in (source, settings))
     unrelated = [_FINGERPRINTS[key] for key in ("constraints", "parts", "x0")]

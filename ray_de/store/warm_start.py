@@ -6,14 +6,15 @@ import logging
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
 from ray_de.columns import EVALUATIONS, column_of, point_in_row
 from ray_de.core import checks
+from ray_de.core.arrays import Floats
 from ray_de.core.evaluations import SKIPPED
 from ray_de.core.failure import Status
 from ray_de.core.objectives import Objectives
@@ -26,6 +27,7 @@ from ray_de.result import Result
 from ray_de.space import Space
 from ray_de.spreadsheets import CsvTable, NumberParser, folded, read_table, unescape_formula
 from ray_de.store import layout
+from ray_de.store.good_points import MAX_POINTS, GoodPoints, best_first
 from ray_de.store.reader import read_result
 from ray_de.variables import Choice, Variable, element_names, elements, size_of
 
@@ -33,9 +35,26 @@ NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none")
 _UNIT = re.compile(r"(?<=.)(\[[^\[\]]*\]|\((?:[^()]|\([^()]*\))*\))$")  # "[mm]", "(W/(m K))"
 _INDEX = re.compile(r"\[\d+\]")
 _CONSTRAINT = re.compile(r"constraint \d+")  # as ``ray-de export`` names them
+_ON_FRONT = "on_front"  # likewise
+_MARKS = ("true", "1", "yes")  # in that column
 _STATUSES = {"ok", SKIPPED, *get_args(Status)}
 
 _log = logging.getLogger("ray_de")
+
+
+class _Columns(NamedTuple):
+    """Where a CSV file has what is read. None stands for a column that it lacks."""
+
+    variables: dict[str, int]
+    values: dict[str, int | None]
+    violation: int | None
+    status: int | None
+
+    @property
+    def names_by_column(self) -> dict[int, str]:
+        """What each column of numbers or choices is read as."""
+        wanted = [*self.variables.items(), *self.values.items(), ("violation", self.violation)]
+        return {column: name for name, column in wanted if column is not None}
 
 
 def start_from(
@@ -80,20 +99,30 @@ def _read(x0: Any, space: Space, objectives: Objectives | None) -> StartPoints:
             raise ValueError(f"there is no file or run directory {path}")
         if not path.is_dir():
             with checks.error_prefix(str(x0)):
-                return _from_csv(path, space)
+                return _from_csv(path, space, objectives)
         x0 = read_result(path)
     if isinstance(x0, Result):
-        return _from_run(x0, space)
+        return _from_run(x0, space, objectives)
     x = np.empty((0, space.dim)) if x0 is None else space.encode(x0)
     return StartPoints.unevaluated(x, objectives)
 
 
-def _start(rows: list[tuple[list[float], float, float]]) -> StartPoints:
-    x, values, violations = zip(*rows)
-    return StartPoints(np.array(x, float), np.array(values, float), np.array(violations, float))
+def _start(rows: list[tuple[list[float], list[float], float]]) -> StartPoints:
+    """From each point's coordinates, values and violation."""
+    x, values, violations = (np.array(column, float) for column in zip(*rows))
+    return StartPoints(x, values[:, 0] if values.shape[1] == 1 else values, violations)
 
 
-def _from_run(result: Result, space: Space) -> StartPoints:
+def _value_names(objectives: Objectives | None) -> tuple[str, ...]:
+    """The columns of a run's values. None of several objectives can be named "value"."""
+    return objectives.names if objectives else ("value",)
+
+
+def _in_words(objectives: Objectives | None) -> str:
+    return f"the objectives {', '.join(objectives.names)}" if objectives else "a single objective"
+
+
+def _from_run(result: Result, space: Space, objectives: Objectives | None) -> StartPoints:
     """A run's points, less those outside the new space, which is often a narrower one."""
     if result.x is None:
         raise ValueError("that run has no point with a value")
@@ -104,54 +133,139 @@ def _from_run(result: Result, space: Space) -> StartPoints:
         size = len(result.x[name]) if np.ndim(result.x[name]) else None
         if size != size_of(variable):
             raise ValueError(f"that run's {name!r} has size={size}, not size={size_of(variable)}")
-    known = [(result.x, result.fun, result.violation)]
-    for row in result.evaluations.to_pylist():
-        if row["status"] == "ok":
-            known.append((point_in_row(row, space), row["value"], row["violation"]))
+    formulation = result._formulation
+    theirs = formulation and formulation.objectives
+    applies = set(_value_names(objectives)) <= set(_value_names(theirs))
+    known = _known_points(result, space, objectives if applies else theirs)
+    if applies:
+        return known
+    sign = theirs.signs if theirs else -1.0 if result._problem.maximize else 1.0
+    good = GoodPoints.among(known.x[best_first(known, sign)], space, objectives)
+    warn(
+        f"x0: that run had {_in_words(theirs)}, and this one has {_in_words(objectives)}, so its "
+        f"values are not used. Up to {len(good.x)} of its best points will be evaluated afresh."
+    )
+    return good
+
+
+def _known_points(result: Result, space: Space, objectives: Objectives | None) -> StartPoints:
+    """A run's points in this space, with their values of these objectives."""
+    table = [row for row in result.evaluations.to_pylist() if row["status"] == "ok"]
+    if result.objectives:  # these may have come from x0, or not have been recorded
+        known, table = [], result.front.to_pylist() + table
+    else:
+        known = [(result.x, [result.fun], result.violation)]
+    names = _value_names(objectives)
+    for row in table:
+        known.append((point_in_row(row, space), [row[name] for name in names], row["violation"]))
     rows = []
-    for point, value, amount in known:
+    for point, values, amount in known:
         with contextlib.suppress(ValueError, TypeError):
-            rows.append((space.encode_one(point), value, amount))
+            rows.append((space.encode_one(point), values, amount))
     if not rows:
         raise ValueError("none of that run's points lies in this space")
     return _start(rows)
 
 
-def _from_csv(path: Path, space: Space) -> StartPoints:
-    """From a column per variable, and optionally "value" and "violation"."""
+def _from_csv(path: Path, space: Space, objectives: Objectives | None) -> StartPoints:
+    """From a column per variable, and optionally the values and "violation"."""
     table = _table_with(path, space)
     found = _variable_columns(table.header, space)
-    columns = {name: column for name, column in found.items() if column is not None}
-    taken = set(columns.values())
-    others = ["" if column in taken else cell for column, cell in enumerate(table.header)]
-    value = _column(others, "value")
-    violated = _column(others, "violation")
-    lists = {columns.get(name) for name, variable in _by_name(space).items() if size_of(variable)}
-    numeric = (c for c in (*columns.values(), value, violated) if c is not None and c not in lists)
-    numbers = NumberParser(table.cells(numeric), table.delimiter)
+    variables = {name: column for name, column in found.items() if column is not None}
+    others = _without(table.header, variables.values())
+    values = _value_columns(others, objectives)
+    others = _without(others, values.values())
+    columns = _Columns(
+        variables, values, _column(others, "violation"), _status_column(table, others)
+    )
+    if lacking := [name for name, column in values.items() if column is None]:
+        columns = columns._replace(values=dict.fromkeys(values))
+        if good := _good_rows(table, others, columns, space):
+            x, which = good
+            start = GoodPoints.among(x, space, objectives)
+            _tell_of_units(table, columns.names_by_column)
+            missing = _missing(lacking, others, cutoff=0.7)
+            warn(
+                f"x0: {path.name} has no column {missing}, so its values are not used. "
+                f"Up to {len(start.x)} of its points will be evaluated afresh: {which}."
+            )
+            return start
+    start = _read_rows(table, columns, space)
+    _tell_of_units(table, columns.names_by_column)
+    _tell_of_unread(path, table, columns, lacking)
+    return start
+
+
+def _read_rows(table: CsvTable, columns: _Columns, space: Space) -> StartPoints:
+    lists = {columns.variables.get(name) for name, each in _by_name(space).items() if size_of(each)}
+    numbers = NumberParser(table.cells(columns.names_by_column.keys() - lists), table.delimiter)
 
     def optional(row: list[str], column: int | None, default: float) -> float:
         return (
             default if column is None or folded(row[column]) in NO_VALUE else numbers(row[column])
         )
 
-    status = _status_column(table, others)
     rows = []
     for line, row in table.rows:
-        if status is not None and row[status] == SKIPPED:
+        status = "ok" if columns.status is None else row[columns.status]
+        if status == SKIPPED:
             continue
         with checks.error_prefix(f"line {line}"):
-            cells = {name: row[column] for name, column in columns.items()}
+            cells = {name: row[column] for name, column in columns.variables.items()}
             x = space.encode_one(_csv_point(cells, space, numbers))
-            amount = checks.number("violation", optional(row, violated, 0.0), low=0)
-            has_failed = status is not None and row[status] != "ok"
-            rows.append((x, math.nan if has_failed else optional(row, value, math.nan), amount))
+            amount = checks.number("violation", optional(row, columns.violation, 0.0), low=0)
+            values = [
+                optional(row, column if status == "ok" else None, math.nan)
+                for column in columns.values.values()
+            ]
+            rows.append((x, values, amount))
     if not rows:
         raise ValueError("there is no row below the header")
-    wanted = [*columns.items(), ("value", value), ("violation", violated)]
-    read = {column: name for name, column in wanted if column is not None}
-    _tell_what_was_read(path, table, read, has_values=value is not None)
     return _start(rows)
+
+
+def _good_rows(
+    table: CsvTable, header: list[str], columns: _Columns, space: Space
+) -> tuple[Floats, str] | None:
+    """The points that other objectives show to be good, and which they are in words.
+
+    Returns None if every row is to be evaluated.
+    """
+    if (mark := _column(header, _ON_FRONT)) is not None:
+        rows = [(line, row) for line, row in table.rows if folded(row[mark]) in _MARKS]
+        if rows:
+            front = _read_rows(table._replace(rows=rows), columns, space)
+            return front.x, f"they are from the rows that {header[mark]!r} marks"
+    elif len(table.rows) > MAX_POINTS and (value := _column(header, "value")) is not None:
+        known = _read_rows(table, columns._replace(values={"value": value}), space)
+        if known.are_known.any():
+            known = known.take(known.are_known)
+            which = f"those with the lowest {header[value]!r}. If it was maximised, give the run"
+            return known.x[best_first(known, 1.0)], which
+    return None
+
+
+def _value_columns(header: list[str], objectives: Objectives | None) -> dict[str, int | None]:
+    """The column of the value, or of each objective.
+
+    A loose match must not take another objective's column, or a built-in one.
+    """
+    if objectives is None and _ON_FRONT in header:  # it may have an objective such as "Value (€)"
+        return {"value": header.index("value") if "value" in header else None}
+    names = _value_names(objectives)
+    reserved = {*names, *EVALUATIONS}
+    return {
+        name: _column(
+            [cell if cell == name or cell not in reserved else "" for cell in header], name
+        )
+        for name in names
+    }
+
+
+def _without(header: list[str], taken: Iterable[int | None]) -> list[str]:
+    """The header with blanks for the columns that are taken."""
+    blank = set(taken)
+    return ["" if column in blank else cell for column, cell in enumerate(header)]
 
 
 def _by_name(space: Space) -> dict[str, Variable]:
@@ -187,22 +301,26 @@ def _table_with(path: Path, space: Space) -> CsvTable:
     if table := read_table(path, is_header):
         return table
 
-    def lacking(row: list[str]) -> dict[str, str | None]:
-        columns = _variable_columns(row, space)
-        taken = set(columns.values())
-        spare = [cell for column, cell in enumerate(row) if column not in taken]
-        return {name: _nearest(name, spare) for name, c in columns.items() if c is None}
+    def lacking(row: list[str]) -> list[str]:
+        return [name for name, column in _variable_columns(row, space).items() if column is None]
 
     header = min(candidates, key=lambda row: (len(lacking(row)), -len(row)), default=[])
-    missing = [
-        f"{name!r} (the nearest is {nearest!r})" if nearest else repr(name)
-        for name, nearest in lacking(header).items()
-    ]
+    spare = _without(header, _variable_columns(header, space).values())
+    missing = _missing(lacking(header), spare)
     names = list(_by_name(space))
     advice = "" if "".join(names).isascii() else "; if a name has accents, save it as UTF-8"
     raise ValueError(
-        f"no header names all of {', '.join(names)}: there is no column {', '.join(missing)} "
+        f"no header names all of {', '.join(names)}: there is no column {missing} "
         f"among {header}{advice}"
+    )
+
+
+def _missing(names: list[str], spare: list[str], cutoff: float = 0.4) -> str:
+    """Columns that a file lacks, each with the nearest of the spare ones, for a message."""
+    nearest = {name: _nearest(name, spare, cutoff) for name in names}
+    return ", ".join(
+        f"{name!r} (the nearest is {cell!r})" if cell else repr(name)
+        for name, cell in nearest.items()
     )
 
 
@@ -220,37 +338,50 @@ def _status_column(table: CsvTable, header: list[str]) -> int | None:
     return column if set(table.cells([column])) <= _STATUSES else None
 
 
-def _tell_what_was_read(
-    path: Path, table: CsvTable, read: dict[int, str], has_values: bool
-) -> None:
-    """Name the columns that were not read, and those whose units were passed over.
+def _tell_of_units(table: CsvTable, names_by_column: dict[int, str]) -> None:
+    """Name the columns whose units were passed over."""
+    for column, name in names_by_column.items():
+        cell = table.header[column]
+        if _UNIT.search(cell) and folded(unescape_formula(cell)) != folded(name):
+            _log.warning("x0: %r is read as %s, with no conversion of units.", cell, name)
+
+
+def _tell_of_unread(path: Path, table: CsvTable, columns: _Columns, lacking: list[str]) -> None:
+    """Name the columns that were not read.
 
     Args:
-        read: What each column was read as.
+        lacking: The columns of values that the file does not have.
     """
     header = table.header
-    for column, name in read.items():
-        if _UNIT.search(header[column]) and folded(header[column]) != folded(name):
-            _log.warning("x0: %r is read as %s, with no conversion of units.", header[column], name)
-    built_in = {*EVALUATIONS, "searcher"}
-    if "violation" in read.values():  # which sums them up
+    built_in = {*EVALUATIONS, "searcher", _ON_FRONT}
+    if columns.violation is not None:  # which sums them up
         built_in |= {"constraints", *filter(_CONSTRAINT.fullmatch, header)}
-    if _status_column(table, header) is None:
+    if columns.status is None:
         built_in.remove("status")  # it may mark rows whose values are not to be trusted
+    if lacking:
+        built_in.remove("value")
     unread = [
         cell or f"column {column + 1}"
         for column, cell in enumerate(header)
-        if column not in read and cell not in built_in and any(table.cells([column]))
+        if column not in columns.names_by_column
+        and cell not in built_in
+        and any(table.cells([column]))
     ]
     if not unread:
         return
     message = f"x0: these columns of {path.name} are not read: {', '.join(map(repr, unread))}."
-    if not has_values:
+    if lacking == ["value"]:
         message += (
             " It has no column 'value', so its points will be evaluated. If one of these holds "
             "the objective's values, rename it to 'value'."
         )
-    if "violation" not in read.values() and (nearest := _nearest("violation", unread, 0.6)):
+    elif lacking:
+        spare = [cell for cell in unread if cell not in columns.values]
+        message += (
+            f" It has no column {_missing(lacking, spare)}, so its points will be evaluated. "
+            "Values are used only if each objective has a column of its name."
+        )
+    if columns.violation is None and (nearest := _nearest("violation", unread, 0.6)):
         message += f" It has no column 'violation'; the nearest is {nearest!r}."
     warn(message)
 
