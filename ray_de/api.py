@@ -140,6 +140,7 @@ def minimize(
     start = None
     earlier = None
     if stored:  # what the call leaves open, the stored run settles
+        resuming.check_objectives(stored, several)
         algorithms = resuming.as_stored(algorithms, stored["plan"]["algorithms"])
         earlier = schema.decode_config(stored["plan"], algorithms)
         seed = earlier.seed if seed is None else seed
@@ -166,6 +167,7 @@ def minimize(
     if isinstance(fun, Command):
         if args or vectorized:
             raise ValueError("a command takes neither args nor vectorized")
+        fun = fun.for_objectives(several)
         fun.check(space, chosen_backend.is_this_machine)
     if checks.one_of("record", record, ("auto", "evaluations", "generations")) == "auto":
         is_stored_or_small = run_path or config.budget <= SMALL_BUDGET
