@@ -1,6 +1,5 @@
 """Making a campaign's evaluations in a child process, for the sake of a timeout or retries."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -82,8 +81,7 @@ class SandboxedObjective(Delegate):
 
     def evaluate(self, point: Points, key: int) -> Evaluations:
         request: Any = _Request(point.ids, point.x, self._problem, key)
-        no_score = (math.inf, math.inf)
-        steps = self._supervisor.perform((request, no_score, self._has_file))
+        steps = self._supervisor.perform((request, (), self._has_file))
         try:
             while True:
                 next(steps)

@@ -2,9 +2,11 @@
 
 import contextlib
 import math
+import operator
 import os
 import signal
 import stat
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,18 +16,19 @@ from ray_de.core.objectives import Sign
 LEFT_OUT = "left-out.txt"
 TAIL_BYTES = 65_536
 
-Score = tuple[float, float]
-"""A violation and a cost, as in ``ordering``, whose compiled code workers do without."""
+Score = tuple[float, ...]
+"""A violation and each cost, as in ``ordering``, whose compiled code workers do without."""
 
 
 class OutputPolicy(NamedTuple):
     """Which evaluations' folders a run directory keeps, and how much of each."""
 
-    everything: bool = False  # or only the output of failures and of the best point
+    everything: bool = False  # or only the output of failures, and of the best point or the front
     max_bytes: int = 20_000_000  # of one evaluation
 
-    def wants(self, score: Score | None, best: Score) -> bool:
-        return self.everything or score is None or score <= best
+    def wants(self, score: Score | None, kept: Sequence[Score]) -> bool:
+        """Whether a folder is worth sending to a run that keeps folders with these scores."""
+        return self.everything or score is None or not any(dominates(k, score) for k in kept)
 
 
 class Output(NamedTuple):
@@ -41,7 +44,14 @@ def score_of(evaluation: Evaluations, sign: Sign) -> Score | None:
     """The score of a single evaluation, or None if it failed."""
     costs = sign * evaluation.values.ravel()
     (info,) = evaluation.info_by_row()
-    return (info.violation or 0.0, costs.item(0)) if costs.min() > -math.inf else None
+    return (info.violation or 0.0, *costs.tolist()) if costs.min() > -math.inf else None
+
+
+def dominates(one: Score, other: Score) -> bool:
+    """Whether it has less violation, or as much and a lower cost without any higher one."""
+    if one[0] != other[0]:
+        return one[0] < other[0]
+    return one != other and all(map(operator.le, one, other))
 
 
 def read_files(folder: Path, room: int) -> dict[str, bytes]:
@@ -51,7 +61,7 @@ def read_files(folder: Path, room: int) -> dict[str, bytes]:
     """
     files = {}
     cuts = []
-    for path, size in sorted(_file_sizes(folder).items(), key=lambda entry: entry[1]):
+    for path, size in sorted(file_sizes(folder).items(), key=lambda entry: entry[1]):
         name = path.relative_to(folder).as_posix()
         taken = size if size <= room else min(TAIL_BYTES, room)
         with contextlib.suppress(OSError), path.open("rb") as file:
@@ -65,7 +75,7 @@ def read_files(folder: Path, room: int) -> dict[str, bytes]:
     return files
 
 
-def _file_sizes(folder: Path) -> dict[Path, int]:
+def file_sizes(folder: Path) -> dict[Path, int]:
     """The sizes of the regular files at any depth."""
     sizes = {}
     for root, _, names in os.walk(folder):

@@ -176,7 +176,8 @@ class Run:
         policy = getattr(self.objective.fun, "output_policy", None)
         if not isinstance(policy, OutputPolicy):
             policy = OutputPolicy()
-        outputs = OutputStore(writer.path / layout.OUTPUTS, policy.everything)
+        front = read_result(writer.path)._front if self.config.objectives else None
+        outputs = OutputStore(writer.path / layout.OUTPUTS, policy.everything, front)
         return RunSinks(writer.journal if self.record else None, outputs, policy)
 
     def _fingerprints(self) -> dict[str, Any]:

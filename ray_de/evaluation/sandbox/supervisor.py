@@ -7,7 +7,7 @@ import select
 import socket
 import subprocess
 import sys
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from multiprocessing import Pipe
 from multiprocessing.connection import wait
 from time import perf_counter
@@ -133,14 +133,14 @@ class Supervisor:
         self._child: _Child | None = None
 
     def perform(
-        self, arguments: tuple[Points, outputs.Score, bool]
+        self, arguments: tuple[Points, Sequence[outputs.Score], bool]
     ) -> Polling[tuple[Evaluations, Output | None]]:
         """One point's evaluation, with its folder's files if they are worth keeping.
 
-        The arguments are the point; the run's best score, which a folder has to reach; and whether
+        The arguments are the point; the scores of the folders that the run keeps; and whether
         the run's values come from ``result.json``.
         """
-        point, best, needs_result_file = arguments
+        point, kept, needs_result_file = arguments
         settings = self._settings
         id_ = int(point.ids[0])
         seconds = 0.0
@@ -155,10 +155,10 @@ class Supervisor:
             is_last = score is not None or evaluation.n_skipped or attempt > settings.retries
             policy = settings.outputs
             if not needs_result_file and "file" in sources_of([evaluation]):
-                best = (math.inf, math.inf)  # the run's may be a printed number, to be withdrawn
+                kept = ()  # they may be of printed numbers, to be withdrawn
             if child.attempt_folder.is_made:
                 folder = child.attempt_folder.path
-                if is_last and policy and policy.wants(score, best) and folder.exists():
+                if is_last and policy and policy.wants(score, kept) and folder.exists():
                     failure = evaluation.info.get(id_, NO_INFO).failure
                     files = outputs.read_files(folder, policy.max_bytes)
                     output = Output(id_, score, files, failure.cause if failure else "")

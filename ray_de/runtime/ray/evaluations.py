@@ -1,7 +1,7 @@
 """A run's evaluations as the work of a task pool."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -80,9 +80,9 @@ class EvaluationPool:
             self._task_size = math.ceil(per_worker / math.ceil(per_worker / most))
         return self._task_size
 
-    def arguments(self, job: Points) -> tuple[Points, Score, bool]:
-        best = self._outputs.best_score if self._outputs else (0.0, 0.0)
-        return job, best, self._source.is_file
+    def arguments(self, job: Points) -> tuple[Points, Sequence[Score], bool]:
+        kept = self._outputs.scores if self._outputs else ()
+        return job, kept, self._source.is_file
 
     def finish(
         self, job: Points, result: tuple[Evaluations, Output | None], seconds: float
