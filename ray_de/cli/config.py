@@ -46,6 +46,11 @@ _OBJECTIVE_KEYS = {  # for each kind of objective
     "function": ("function", "args", "vectorized", *_CONSTRAINT_KEYS, "bounds", "dim"),
     "command": ("command", *_COMMAND_OPTIONS, *_CONSTRAINT_KEYS, "bounds", "dim"),
 }
+_GOAL_KEYS = (
+    "objectives",
+    "maximize",
+    "reference",
+)  # of [run], but easily taken for the objective's
 _NOT_IN_RUN_TABLE = {
     "fun",
     "args",
@@ -121,6 +126,9 @@ def minimize_arguments(tables: Tables, folder: Path) -> dict[str, Any]:
     ]
     with checks.error_prefix("[run]"):
         given = dict(checks.keys(tables.get("run", {}), run_keys))
+    for key in _GOAL_KEYS:
+        if key in tables.get("objective", {}):
+            raise ValueError(f"[objective]: {key} belongs in [run]")
     objective = objective_arguments(tables.get("objective", {}), tables.get("space"), folder)
     if twice := given.keys() & objective.keys():
         raise ValueError(f"give {', '.join(twice)} in either [run] or [objective], not both")

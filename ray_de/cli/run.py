@@ -39,7 +39,16 @@ def run(
         tuple[float, float] | None,
         _flag("Objective", "LOW HIGH of each of a function's variables."),
     ] = None,
-    maximize: Annotated[bool | None, _flag("Objective", "Seek the largest.", "--maximize")] = None,
+    objectives: Annotated[str | None, _flag("Objective", "Several, by name: mass,range.")] = None,
+    maximize: Annotated[
+        bool | None, _flag("Objective", "Seek the largest, of every objective.", "--maximize")
+    ] = None,
+    maximize_only: Annotated[
+        str | None, _flag("Objective", "Seek the largest of these objectives: range.")
+    ] = None,
+    reference: Annotated[
+        str | None, _flag("Objective", "Of the hypervolume: 90,0 or mass=90,range=0.")
+    ] = None,
     algorithm: Annotated[
         str | None, _flag("Search", "A name from `ray-de list algorithms`.")
     ] = None,
@@ -90,7 +99,8 @@ def run(
             "max_time": max_time,
             "seed": seed,
             "x0": str(x0) if x0 else None,
-            "maximize": maximize,
+            "objectives": _split(objectives),
+            "maximize": maximize or _split(maximize_only),
             "backend": backend,
             "address": address,
             "run_dir": str(run_dir) if run_dir else None,
@@ -99,7 +109,7 @@ def run(
         "algorithm": {"name": algorithm, "population": population},
         "islands": {
             "n": islands,
-            "algorithms": algorithms and [name.strip() for name in algorithms.split(",")],
+            "algorithms": _split(algorithms),
             "topology": topology,
             "every": every,
             "migrants": migrants,
@@ -116,6 +126,11 @@ def run(
     with output.exit_on_bad_input():
         if not (file or problem or function):
             raise ValueError("give a TOML file, --problem or --function; see `ray-de run --help`")
+        if maximize and (maximize_only or _names_objectives(file, objectives)):
+            raise ValueError(
+                "--maximize is for every objective; for some, use --maximize-only NAMES instead"
+            )
+        flags["run"]["reference"] = None if reference is None else _parse_reference(reference)
         flags["algorithm"] |= dict(map(_parse_option, option or ()))
         tables = config.read_tables(file, config.RUN_TABLES) if file else {}
         folder = file.absolute().parent if file else Path.cwd()
@@ -204,6 +219,28 @@ def _new_run_dir(name: str) -> Path:
     slug = re.sub(r"[^\w.-]+", "-", name)[:100]
     stem = Path("runs", f"{slug}-{time.strftime('%Y%m%d-%H%M%S')}").absolute()
     return stem.with_name(f"{stem.name}-{secrets.token_hex(2)}")  # jobs may start together
+
+
+def _split(text: str | None) -> list[str] | None:
+    """The entries of a flag that has commas between them, if it was given."""
+    return None if text is None else [entry.strip() for entry in text.split(",")]
+
+
+def _names_objectives(file: Path | None, objectives: str | None) -> bool:
+    """Whether the file's name was meant for the flag before it, as in ``--maximize range``."""
+    return file is not None and set(_split(str(file)) or ()) <= set(_split(objectives) or ())
+
+
+def _parse_reference(text: str) -> list[float] | dict[str, float]:
+    """Read numbers in the objectives' order, or each as ``name=number``."""
+    entries = [entry.rpartition("=") for entry in text.split(",")]
+    with contextlib.suppress(ValueError):
+        by_name = {name.strip(): float(number) for name, _, number in entries if name}
+        if not by_name:
+            return [float(number) for _, _, number in entries]
+        if len(by_name) == len(entries):
+            return by_name
+    raise ValueError(f"--reference must look like 90,0 or mass=90,range=0, not {text!r}")
 
 
 def _parse_option(text: str) -> tuple[str, Any]:
