@@ -45,7 +45,8 @@ class Case:
         front: The best known front, as rows of values, a table or a CSV file. IGD+ needs it.
         dims, budget, budget_per_dim, target, stop_at_target, indicator: They replace the
             campaign's.
-        args, vectorized, constraints, equality_tolerance, objectives, maximize, noisy: As in ``minimize``.
+        args, vectorized, constraints, equality_tolerance: As in ``minimize``.
+        objectives, maximize, noisy: As in ``minimize``.
     """
 
     problem: str | Callable[..., Any]
@@ -241,7 +242,7 @@ class ProblemInstance:
         objective = identity.describe(self.objective)
         objective.pop("data", None)  # where a suite's files lie is no part of the problem
         space = json.dumps(schema.encode_space(self.objective.space)).encode()
-        entry = {
+        entry: dict[str, Any] = {
             "label": self.label,
             "objective": objective | {"space": hashlib.sha256(space).hexdigest()[:16]},
             "budget": self.budget,
@@ -324,6 +325,7 @@ def _instances_of(case: Case, defaults: CaseSettings) -> Iterator[ProblemInstanc
         objectives = Objectives.parse(objectives_of(fun, case.objectives), case.maximize)
         indicator = _indicator_of(case, fun, objectives, settings)
         if isinstance(fun, Command):
+            fun = fun.for_objectives(objectives)
             fun.check(space, runs_here=False)
         optimum = case.optimum
         if isinstance(fun, Problem) and not case.maximize:

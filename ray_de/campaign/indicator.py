@@ -41,8 +41,8 @@ class Indicator:
 
     @classmethod
     def of_built_in(cls, name: str, problem: Problem) -> "Indicator":
-        assert problem.ideal is not None and problem.nadir is not None
-        return cls(name, problem.ideal, problem.nadir, partial(problem.front, FRONT_POINTS[name]))
+        front = partial(problem.front, FRONT_POINTS[name])
+        return cls(name, np.asarray(problem.ideal), np.asarray(problem.nadir), front)
 
     @classmethod
     def checked(

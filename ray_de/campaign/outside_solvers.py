@@ -147,7 +147,9 @@ def _pymoo(
     for option in options:
         checks.one_of("option", option, known)
     algorithm = build(start, objectives.n_objectives, **options)
-    algorithm.setup(problem, termination=NoTermination(), seed=objectives.solver_seed).run()
+    algorithm.setup(problem, termination=NoTermination(), seed=objectives.solver_seed)
+    with warnings.catch_warnings():  # NSGA-III would switch off all warnings for good
+        algorithm.run()
 
 
 def _nsga2(start: Floats, n_objectives: int, *, n_offsprings: int | None = None) -> Any:
@@ -159,6 +161,7 @@ def _nsga2(start: Floats, n_objectives: int, *, n_offsprings: int | None = None)
 def _nsga3(start: Floats, n_objectives: int) -> Any:
     """With the finest grid of reference directions that the population can fill."""
     from pymoo.algorithms.moo.nsga3 import NSGA3
+    from pymoo.operators.selection.tournament import TournamentSelection
     from pymoo.util.ref_dirs import get_reference_directions
 
     if len(start) < n_objectives:
@@ -167,7 +170,17 @@ def _nsga3(start: Floats, n_objectives: int) -> Any:
         h for h in itertools.count(1) if math.comb(h + n_objectives, h + 1) > len(start)
     )
     directions = get_reference_directions("das-dennis", n_objectives, n_partitions=partitions)
-    return NSGA3(directions, pop_size=len(start), sampling=start)
+    selection = TournamentSelection(func_comp=_least_violating)
+    return NSGA3(directions, pop_size=len(start), sampling=start, selection=selection)
+
+
+def _least_violating(members: Any, pairs: Any, **context: Any) -> Any:
+    """NSGA-III's tournament. pymoo's own breaks some ties without its seed.
+
+    The pairs come in random order, so the first of equals is a random one.
+    """
+    winners = members.get("CV")[pairs, 0].argmin(axis=1)
+    return np.take_along_axis(pairs, winners[:, None], axis=1)
 
 
 def _gde3(

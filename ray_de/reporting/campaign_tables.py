@@ -270,8 +270,9 @@ def hypervolumes(results: Results) -> list[ReportTable]:
         problem, *rest = _case_row(results, case, _hypervolume_cell)
         rows.append([problem._replace(suffix=""), *rest])
     caption = (
-        "Mean ± standard deviation; the largest is bold. Each objective runs from its ideal at 0 to "
-        f"its nadir at 1, and the reference point is {REFERENCE_POINT:g}. A failed run counts as 0."
+        "Mean ± standard deviation; the largest is bold. Each objective runs from its ideal at 0 "
+        f"to its nadir at 1, and the reference point is {REFERENCE_POINT:g}. A failed run counts "
+        "as 0."
     )
     table = ReportTable(
         stem="hypervolume",
