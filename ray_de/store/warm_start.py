@@ -175,9 +175,8 @@ def _from_csv(path: Path, space: Space, objectives: Objectives | None) -> StartP
     others = _without(table.header, variables.values())
     values = _value_columns(others, objectives)
     others = _without(others, values.values())
-    columns = _Columns(
-        variables, values, _column(others, "violation"), _status_column(table, others)
-    )
+    violation = _column(others, "violation")
+    columns = _Columns(variables, values, violation, _status_column(table, others))
     if lacking := [name for name, column in values.items() if column is None]:
         columns = columns._replace(values=dict.fromkeys(values))
         if good := _good_rows(table, others, columns, space):
@@ -253,13 +252,12 @@ def _value_columns(header: list[str], objectives: Objectives | None) -> dict[str
     if objectives is None and _ON_FRONT in header:  # it may have an objective such as "Value (€)"
         return {"value": header.index("value") if "value" in header else None}
     names = _value_names(objectives)
-    reserved = {*names, *EVALUATIONS}
-    return {
-        name: _column(
-            [cell if cell == name or cell not in reserved else "" for cell in header], name
-        )
-        for name in names
-    }
+
+    def column(name: str) -> int | None:
+        reserved = {*names, *EVALUATIONS} - {name}
+        return _column(["" if cell in reserved else cell for cell in header], name)
+
+    return {name: column(name) for name in names}
 
 
 def _without(header: list[str], taken: Iterable[int | None]) -> list[str]:
