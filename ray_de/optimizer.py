@@ -38,7 +38,7 @@ from ray_de.space import Space
 from ray_de.store import resuming, schema, tables
 from ray_de.store.history import RunHistory
 from ray_de.store.warm_start import start_from
-from ray_de.suites.problem import Problem
+from ray_de.suites.problem import Problem, objectives_of
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -77,7 +77,8 @@ class Optimizer:
     2000
 
     Args:
-        space: As in ``minimize``, or a ``problem(...)``.
+        space: As in ``minimize``, or a ``problem(...)``, which brings its objectives and its
+            constraints.
         constraints: As in ``minimize``. They are called in ``tell``. Constraints that your own
             evaluation computes go into an ``Outcome`` instead. Those with ``keep_feasible`` are
             called beforehand, and ``ask`` leaves out the points that break them.
@@ -102,6 +103,10 @@ class Optimizer:
         noisy: bool = False,
         diagnostics: Diagnostics | None = None,
     ) -> None:
+        objectives = objectives_of(space, objectives)
+        if isinstance(space, Problem) and space.is_constrained:
+            given = constraints if isinstance(constraints, list | tuple) else [constraints]
+            constraints = [*given, space.constraints]
         space = space.space if isinstance(space, Problem) else Space.parse(space)
         constraints = parse_constraints(constraints, space, equality_tolerance, probe=True)
         several = Objectives.parse(objectives, maximize, reference)

@@ -324,6 +324,29 @@ def test_ask_and_tell_gives_the_run_of_minimize_and_can_be_copied():
     assert_same_front(optimizer.result, run(record="generations"))
 
 
+def test_an_optimizer_takes_a_problems_objectives_and_constraints():
+    problem = ray_de.problem("constrained/tnk")
+    optimizer = ray_de.Optimizer(problem, "gde3", budget=300, seed=1)
+    while not optimizer.done:
+        batch = optimizer.ask()
+        optimizer.tell(batch, problem(batch.x))
+    expected = ray_de.minimize(problem, algorithm="gde3", budget=300, seed=1)
+    assert optimizer.result.front.equals(expected.front)
+
+
+def test_auto_goes_on_from_an_earlier_front_without_paying_for_it():
+    earlier = beam_run(budget=150)
+    later = beam_run(budget=150, seed=2, x0=earlier, reference=earlier.reference)
+    assert later.hypervolume >= earlier.hypervolume
+    assert 0 < later.front["id"].null_count <= len(earlier.front)
+
+
+def test_autos_de_seldom_pays_twice_for_a_design():
+    table = beam_run(budget=2500).evaluations
+    rows = [row for row in table.to_pylist() if row["searcher"] == "population"]
+    assert len({tuple(row[name] for name in BEAM) for row in rows}) > 0.9 * len(rows)
+
+
 def test_a_callback_sees_the_front_so_far_and_does_not_change_the_run():
     sizes = []
     watched = beam_run(callback=lambda result: sizes.append(len(result.front)))

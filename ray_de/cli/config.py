@@ -30,7 +30,7 @@ RUN_TABLES = (
     "tracking",
     "diagnostics",
 )
-_PROBLEM_OPTIONS = ("dim", "noise", "confine", "bias", "instance", "data")
+_PROBLEM_OPTIONS = ("dim", "noise", "confine", "bias", "instance", "data", "n_objectives")
 _COMMAND_OPTIONS = (
     "templates",
     "files",

@@ -96,7 +96,7 @@ def test_populations_at_ten_dimensions(name, size):
 def test_defaults_work_in_one_dimension_and_on_a_plateau(name):
     # The target is an interval of length 2e-9 in one of length 3. Of 10,000 uniform points, one
     # falls in it with a probability below 7e-6.
-    # With one variable, MOEA/D-DE's polynomial mutation would move every trial. Pinned ones spare it.
+    # MOEA/D-DE's polynomial mutation moves one variable in D, so there it needs pinned ones too.
     bounds = [(-1, 2)] + [(0.9, 0.9)] * 9 * (name == "moead-de")
     settings = {"algorithm": name, "budget": 10_000, "target": 1e-18, "vectorized": True, "seed": 1}
     assert ray_de.minimize(lambda x: sphere(x - 0.9), bounds, **settings).fun <= 1e-18
