@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ray_de.postprocessing.linearisation import Linearisation
 
 Stop = Literal["budget", "target", "time", "callback", "exhausted", "interrupted", "error"]
-PlotKind = Literal["convergence", "slices", "importance", "residuals"]
+PlotKind = Literal["convergence", "slices", "importance", "residuals", "front"]
 TABLES = ("history", "evaluations", "migrations", "snapshots")
 SINGLE_NOISY_VALUE = (  # a sentence of the message
     " No fresh repeat has given a value, so the value is the best single evaluation, which noise "
@@ -191,6 +191,9 @@ class Result:
         Neighbours have the same choices, and differ by at most 5% of each other variable's range.
         Unless a constraint was ever broken, variables that hardly affect the value do not count.
 
+        With several objectives they are rows of ``front``, spread over it: the compromise, the best
+        in each objective, and then each time the point that is farthest from those before it.
+
         Args:
             n: How many to return at most. Infeasible designs are left out, unless ``x`` is one.
 
@@ -200,11 +203,17 @@ class Result:
         """
         from ray_de.postprocessing.distinct import designs_table
 
-        rows = self._findings.top_rows(checks.integer("n", n, 1))
+        n = checks.integer("n", n, 1)
+        if self.objectives:
+            return self.front.take(self._front.spread_rows(n))
+        rows = self._findings.top_rows(n)
         return designs_table(self._findings.designs, rows, best_value=self.fun)
 
-    def importance(self) -> dict[str, float]:
+    def importance(self, objective: str | None = None) -> dict[str, float]:
         """Estimate which variables matter, from a model of the recorded evaluations.
+
+        Args:
+            objective: With several objectives, the name of the one to explain.
 
         Returns:
             Each variable's share of the variance of the objective over the bounds, interactions
@@ -214,28 +223,40 @@ class Result:
         Raises:
             ValueError: If the evaluations were not recorded.
         """
-        found = self._findings.importance
+        found = self._findings_on(objective).importance
         if not found.shares:
             warn(found.explanation)
         return dict(found.shares)
 
-    def plot(self, kind: PlotKind = "convergence") -> "Figure":
+    def plot(self, kind: PlotKind = "convergence", objective: str | None = None) -> "Figure":
         """Return a Matplotlib figure, which shows in a notebook and has the method ``savefig``.
 
         Args:
-            kind: "convergence" for the best value against evaluations, with the late gains beside
-                it; "slices" for the value against each variable; "importance"; or "residuals".
+            kind: "convergence" for the best value or the hypervolume against evaluations, with the
+                late gains beside it; "slices" for the value against each variable; "importance";
+                "residuals"; or "front", with several objectives.
+            objective: With several objectives, the name of the one for "slices" or "importance".
         """
         from ray_de.columns import number_columns
         from ray_de.postprocessing import plots
+        from ray_de.postprocessing.front_view import FrontView
 
         checks.one_of("kind", kind, get_args(PlotKind))
-        if kind == "convergence":
-            return plots.convergence(number_columns(self.history), self._problem.maximize)
         if kind == "slices":
-            return plots.slices(self._findings)
+            return plots.slices(self._findings_on(objective))
         if kind == "importance":
-            return plots.importance(self._findings.importance)
+            return plots.importance(self._findings_on(objective).importance, objective)
+        if objective is not None:
+            raise ValueError(f'objective is for "slices" and "importance", and not for "{kind}"')
+        if kind == "convergence":
+            history = number_columns(self.history)
+            if objectives := self._problem.objectives:
+                return plots.hypervolume(history, objectives, self.reference)
+            return plots.convergence(history, self._problem.maximize)
+        if kind == "front":
+            if not len(self.front):
+                raise ValueError("there is no front to plot, since no evaluation gave values")
+            return plots.front(FrontView(self._front, self.evaluations, plots.MAX_FRONT_POINTS))
         if self.residuals is None:
             raise ValueError("this result has no residuals; give them in the objective's Outcome")
         return plots.residuals(self.residuals)
@@ -254,21 +275,51 @@ class Result:
         assert problem.objectives
         return Front(table, problem.space, problem.objectives)
 
-    @cached_property
+    @property
     def _findings(self) -> "Findings":
+        return self._findings_on(None)
+
+    def _findings_on(self, objective: str | None) -> "Findings":
+        """What the evaluations show of the only objective, or of one of several."""
         from ray_de.postprocessing.designs import Designs
         from ray_de.postprocessing.findings import Findings
 
+        names = self.objectives
+        if names and objective is None:
+            raise ValueError(
+                f"this run has several objectives, so name one, as in objective={names[0]!r}"
+            )
+        if names:
+            checks.one_of("objective", objective, names)
+        elif objective is not None:
+            raise ValueError("objective is for a run with several, and this one has a single one")
         if self.nfev and not len(self.evaluations):
             raise ValueError(
                 'this run kept no single evaluations; minimize does with record="evaluations"'
             )
-        return Findings(Designs(self.evaluations, self._problem, self.x))
+        if objective not in self._known_findings:
+            designs = Designs(self.evaluations, self._problem, None if names else self.x, objective)
+            self._known_findings[objective] = Findings(designs)
+        return self._known_findings[objective]
+
+    @cached_property
+    def _known_findings(self) -> "dict[str | None, Findings]":
+        return {}
+
+    def _full_summary(self) -> dict[str, Any]:
+        """The summary with the front's figures, which cost too much for a run's every status."""
+        if not self.objectives:
+            return self.summary()
+        return self.summary() | {
+            "maximize": [*self._front.objectives.maximized],
+            "front_size": self._front.n_feasible,
+            "hypervolume": self.hypervolume,
+        }
 
     def _repr_html_(self) -> str:
         from ray_de.postprocessing.notebook import summary_as_html
 
-        return summary_as_html(self.summary())
+        return summary_as_html(self._full_summary())
 
     @cached_property
     def _fit(self) -> "Fit | None":

@@ -15,18 +15,21 @@ import typer
 from ray_de.core.extras import MissingExtra
 from ray_de.core.failure import ClusterError, is_from_objective
 from ray_de.core.pace import Pace, time_span
+from ray_de.core.text import rounded
 from ray_de.evaluation.named_function import CannotLoad
 from ray_de.files import to_json
+from ray_de.postprocessing.front import values_in_words
 from ray_de.result import Result
 from ray_de.settings import SQLITE, Tracking
 from ray_de.store.layout import OUTPUTS, StorageError
-from ray_de.store.outputs import best_output
+from ray_de.store.outputs import best_output, output_folders
 
 # Exit codes
 FAILED = 1
 BAD_INPUT = 2
 
 MAX_COORDINATES = 10
+NEXT_LINE = "\n" + 12 * " "  # below the first line's text, past its label
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
@@ -97,12 +100,14 @@ def print_json(content: Mapping[str, Any], file: TextIO | None = None) -> None:
 
 
 def result_as_json(result: Result) -> dict[str, Any]:
-    return result.summary() | {"run_dir": result.run_dir and str(result.run_dir)}
+    return result._full_summary() | {"run_dir": result.run_dir and str(result.run_dir)}
 
 
 def print_result(result: Result, optimum: float | None) -> None:
     print(result.message)
-    if result.x is not None:
+    if result.x is not None and result.objectives:
+        _print_front(result)
+    elif result.x is not None:
         error = "" if optimum is None else f"  ({result.fun - optimum:.6g} from the optimum)"
         caveat = "" if result.feasible else "  (infeasible)"
         print(f"best value  {result.fun:.10g}{error}{caveat}")
@@ -112,9 +117,37 @@ def print_result(result: Result, optimum: float | None) -> None:
     print(f"seed        {result.seed}")
     if result.run_dir:
         print(f"stored in   {short_path(result.run_dir)}")
-        # In a noisy run that folder is the luckiest evaluation's, which had another point.
-        if result.fun_stderr is None and (folder := best_output(result.run_dir / OUTPUTS)):
+        if folder := _output_of(result, result.run_dir / OUTPUTS):
             print(f"its output  {short_path(folder)}")
+
+
+def _print_front(result: Result) -> None:
+    """Print the front's hypervolume and its compromise. The result's message has its size."""
+    front = result._front
+    objectives = front.objectives
+    if result.feasible and result.reference is not None:
+        reference = ", ".join(values_in_words(objectives, result.reference))
+        print(f"hypervolume {result.hypervolume:.10g}  (up to {reference})")
+    lines = []
+    for name, value, column in zip(objectives.names, result.fun, front.values.T):
+        remarks = ["maximised"] if name in objectives.maximized else []
+        if not result.feasible:
+            remarks.append("infeasible")
+        elif column.min() < column.max():
+            remarks.append(f"{rounded(column.min())} to {rounded(column.max())} on the front")
+        lines.append(f"{name} = {value:.10g}" + (f"  ({'; '.join(remarks)})" if remarks else ""))
+    print(f"compromise  {NEXT_LINE.join(lines)}")
+    print(f"its point   {_format_point(result.summary()['x'])}")
+
+
+def _output_of(result: Result, outputs: Path) -> Path | None:
+    """The kept folder of the result's point, if there is one."""
+    if not result.objectives:
+        # In a noisy run the best folder is the luckiest evaluation's, which had another point.
+        return best_output(outputs) if result.fun_stderr is None else None
+    if result.x is None:
+        return None
+    return output_folders(outputs).get(int(result._front.ids[result._front.compromise]))
 
 
 def print_pace(pace: Pace, is_live: bool, has_target: bool = False) -> None:
@@ -159,6 +192,6 @@ def command_line(*words: object) -> str:
 
 def _format_point(x: Any) -> str:
     if isinstance(x, dict):
-        return "\n            ".join(f"{name} = {value!r}" for name, value in x.items())
+        return NEXT_LINE.join(f"{name} = {value!r}" for name, value in x.items())
     shown = ", ".join(f"{value:.6g}" for value in x[:MAX_COORDINATES])
     return f"[{shown}]" if len(x) <= MAX_COORDINATES else f"[{shown}, ...] ({len(x)} in all)"

@@ -55,10 +55,13 @@ def report(
 def export(
     run_dir: Annotated[Path, Argument(metavar="DIR", help="A run or a campaign.")],
     file: Annotated[Path, Argument(metavar="FILE.csv")],
+    front: Annotated[
+        bool, Option("--front", help="Write only the front of a run with several objectives.")
+    ] = False,
 ) -> None:
-    """Write a run's evaluations, or a campaign's runs, as a CSV file."""
+    """Write a run's evaluations or front, or a campaign's runs, as a CSV file."""
     from ray_de.reporting.export import export
 
     with output.exit_on_bad_input():
-        content = export(run_dir, file)
+        content = export(run_dir, file, only_front=front)
     print(f"Wrote {content} to {file}.")

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ray_de.core import pareto
 from ray_de.core.arrays import Floats
 
 LATE_SHARES = (0.5, 0.25, 0.1)  # of the evaluations
@@ -15,6 +16,7 @@ NOTABLE = 1e-3
 # shrinks with a whole gain below 1, but does not grow with one that a penalty may have inflated.
 NEGLIGIBLE = 1e-9
 MIN_EVALUATIONS_PER_VARIABLE = 20
+NEAR_MARGIN = 0.1  # of a front's range in each objective
 
 State = Literal["infeasible", "improving", "slowing", "too short", "converged"]
 
@@ -33,6 +35,10 @@ class BestSoFar(NamedTuple):
         least = np.minimum.accumulate(costs[rows])
         rows = rows[least < np.append(np.inf, least[:-1])]
         return cls(history["nfev"][rows], history["best"][rows])
+
+    @classmethod
+    def of_hypervolume(cls, history: Mapping[str, Floats]) -> "BestSoFar":
+        return cls.of({"nfev": history["nfev"], "best": history["hypervolume"]}, maximize=True)
 
     def ending_at(self, value: float, nfev: int) -> "BestSoFar":
         """With the run's best value, which the history lacks while its generation is open."""
@@ -101,3 +107,19 @@ def convergence(curve: BestSoFar, nfev: int, dim: int, start_size: int) -> Conve
         state = "slowing"
     last_gain_at = int(curve.nfev[np.argmax(to_come <= notable)])
     return Convergence(state, late_gains, float(notable), last_gain_at)
+
+
+def late_gain_near_front(front: Floats, earlier: Floats) -> float | None:
+    """The share of a front's hypervolume that some earlier evaluations lack. Both are costs.
+
+    Its reference lies just beyond the front, so it shows what a distant one makes look small. It is
+    None if the front has no range in some objective.
+    """
+    front = front[np.isfinite(front).all(axis=1)]
+    if not len(front) or not pareto.ranges(front)[1].all():
+        return None
+    reference = np.full(front.shape[1], 1 + NEAR_MARGIN)
+    earlier = pareto.scaled(earlier, front)
+    earlier = earlier[(earlier < reference).all(axis=1)]
+    before = pareto.hypervolume(earlier[pareto.are_undominated(earlier)], reference)
+    return max(1 - before / pareto.hypervolume(pareto.scaled(front), reference), 0.0)

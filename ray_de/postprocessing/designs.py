@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ray_de.columns import column_of, concatenated, is_json_coded, point_columns
+from ray_de.columns import column_of, concatenated, is_json_coded, point_columns, value_columns
 from ray_de.core.arrays import Bools, Floats, Ints
 from ray_de.core.objectives import Objectives
 from ray_de.core.text import rounded
@@ -92,8 +92,11 @@ class Designs:
 
     Args:
         best: The run's best point.
+        objective: With several objectives, the one whose values count.
 
     Attributes:
+        value_name: The name of the values' column.
+        maximize: Whether a higher value is better.
         table: Their rows. Those from ``x0`` have no ``id``.
         axes: One for each coordinate.
         values: The objective's value in each row, or NaN if there is none.
@@ -104,14 +107,21 @@ class Designs:
     """
 
     def __init__(
-        self, evaluations: "pa.Table", formulation: Formulation, best: Point = None
+        self,
+        evaluations: "pa.Table",
+        formulation: Formulation,
+        best: Point = None,
+        objective: str | None = None,
     ) -> None:
         self.formulation = formulation
+        self.value_name = objective or "value"
+        several = formulation.objectives
+        self.maximize = objective in several.maximized if several else formulation.maximize
         self._best = best
         self.table = _with_known_starts(evaluations, formulation)
         self.axes = axes_of(formulation.space)
-        self.values = _floats(self.table["value"])
-        self.costs = -self.values if formulation.maximize else self.values
+        self.values = _floats(self.table[self.value_name])
+        self.costs = -self.values if self.maximize else self.values
         self.violations = _floats(self.table["violation"])
         self.failed: Bools = np.isnan(self.violations)
         self.feasible: Bools = (self.violations == 0) & ~np.isnan(self.values)
@@ -136,14 +146,7 @@ class Designs:
     @cached_property
     def columns(self) -> list[NDArray[Any]]:
         """The numbers on each axis."""
-        space = self.formulation.space
-        if space.names is None:
-            return list(_matrix(self.table["x"], space.dim).T)
-        return [
-            column
-            for name, variable in zip(space.names, space.declared)
-            for column in _numbers(self.table[column_of(name, space)], variable).T
-        ]
+        return axis_columns(self.table, self.formulation.space)
 
     def outcomes(self, rows: Ints) -> NDArray[np.str_]:
         """Whether each of some rows is "feasible", "infeasible" or "failed"."""
@@ -176,6 +179,17 @@ def axes_of(space: Space) -> list[Axis]:
     return list(map(Axis, names, space.variables))
 
 
+def axis_columns(table: "pa.Table", space: Space) -> list[NDArray[Any]]:
+    """The numbers of a table's points on each axis."""
+    if space.names is None:
+        return list(_matrix(table["x"], space.dim).T)
+    return [
+        column
+        for name, variable in zip(space.names, space.declared)
+        for column in _numbers(table[column_of(name, space)], variable).T
+    ]
+
+
 def numbers_of(point: Point, axes: list[Axis]) -> list[float]:
     """A point's number on each axis."""
     if not isinstance(point, dict):
@@ -189,11 +203,12 @@ def _with_known_starts(evaluations: "pa.Table", formulation: Formulation) -> "pa
     import pyarrow as pa
 
     x, values, violations = formulation.start
-    known = ~np.isnan(values)
+    known = ~np.isnan(values if values.ndim == 1 else values.max(axis=1))
     if not known.any():
         return evaluations
     starts = point_columns(x[known], formulation.space)
-    starts |= {"value": values[known], "violation": violations[known]}
+    starts |= value_columns(values[known], formulation.objectives)
+    starts["violation"] = violations[known]
     starts["status"] = ["ok"] * known.sum()
     return concatenated([pa.table(starts), evaluations]).select(evaluations.column_names)
 

@@ -1,13 +1,14 @@
 """The best designs that differ from each other, and the region where the good ones lie."""
 
-from collections.abc import Collection
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ray_de.columns import EVALUATIONS, constraints_column, searcher_column
 from ray_de.core.arrays import Bools, Floats, Ints
-from ray_de.postprocessing.designs import Designs
+from ray_de.postprocessing.designs import Axis, Designs
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -18,19 +19,38 @@ N_COMPARED = 40  # so at most a quarter of the distinct designs count as good
 _CELLS_AT_ONCE = 1_000_000
 
 
-class GoodRegion(NamedTuple):
-    """The smallest box around the feasible evaluations whose value is ``limit`` or better.
+class Region(NamedTuple):
+    """The smallest box around some points.
 
     Attributes:
         low, high: The box's numbers on each axis.
         choices: For each axis of choices, by its name, the numbers that occur.
     """
 
-    limit: float
-    rows: Ints
     low: Floats
     high: Floats
     choices: dict[str, list[int]]
+
+    @classmethod
+    def around(cls, columns: Sequence[NDArray[Any]], axes: Sequence[Axis]) -> "Region":
+        """From the points' numbers on each axis."""
+        return cls(
+            low=np.array([column.min() for column in columns], float),
+            high=np.array([column.max() for column in columns], float),
+            choices={
+                axis.name: np.unique(column).tolist()
+                for axis, column in zip(axes, columns)
+                if axis.is_choice
+            },
+        )
+
+
+class GoodRegion(NamedTuple):
+    """The feasible evaluations whose value is ``limit`` or better, and the box around them."""
+
+    limit: float
+    rows: Ints
+    box: Region
 
 
 def distinct_rows(designs: Designs, count: int, ignored: Collection[str] = ()) -> Ints:
@@ -99,14 +119,4 @@ def good_region(designs: Designs, distinct: Ints) -> GoodRegion | None:
     worst = good[designs.costs[good].argmax()]
     rows = np.flatnonzero(designs.feasible & (designs.costs <= designs.costs[worst]))
     columns = [column[rows] for column in designs.columns]
-    return GoodRegion(
-        limit=float(designs.values[worst]),
-        rows=rows,
-        low=np.array([column.min() for column in columns], float),
-        high=np.array([column.max() for column in columns], float),
-        choices={
-            axis.name: np.unique(column).tolist()
-            for axis, column in zip(designs.axes, columns)
-            if axis.is_choice
-        },
-    )
+    return GoodRegion(float(designs.values[worst]), rows, Region.around(columns, designs.axes))

@@ -72,26 +72,27 @@ class Findings:
         sorts = [
             designs.ranking[: count // 20],
             self.top_rows(min(N_GOOD, count // 20)),
-            _thinned(np.flatnonzero(designs.failed), count // 10),
+            thinned(np.flatnonzero(designs.failed), count // 10),
             np.arange(count // 10),  # a search explores most at its start
         ]
         if self.good_region:
-            sorts.append(_thinned(self.good_region.rows, count // 10))
+            sorts.append(thinned(self.good_region.rows, count // 10))
         rows = np.unique(np.concatenate(sorts))
         others = np.setdiff1d(np.arange(len(designs)), rows, assume_unique=True)
-        return np.union1d(rows, _thinned(others, count - len(rows)))
+        return np.union1d(rows, thinned(others, count - len(rows)))
 
     def value_scale(self, rows: Ints) -> ValueScale:
         """A scale for the values of some rows."""
         values = self.designs.values
         best = values[self.designs.ranking[0]] if len(self.designs.ranking) else 0.0
         limit = self.good_region.limit if self.good_region else None
-        return ValueScale.of(values[rows], best, limit, self.designs.formulation.maximize)
+        return ValueScale.of(values[rows], best, limit, self.designs.maximize)
 
     @cached_property
     def _distinct(self) -> Ints:
         return distinct_rows(self.designs, N_COMPARED, self.ignored)
 
 
-def _thinned(rows: Ints, count: int) -> Ints:
+def thinned(rows: Ints, count: int) -> Ints:
+    """At most ``count`` of the rows, evenly spaced from the first to the last."""
     return rows[evenly_spaced(len(rows), count)]

@@ -5,15 +5,20 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ray_de.columns import point_in_row
 from ray_de.core import pareto
-from ray_de.core.arrays import Floats
+from ray_de.core.arrays import Bools, Floats, Ints, evenly_spaced
 from ray_de.core.objectives import Objectives
+from ray_de.core.text import rounded
+from ray_de.postprocessing.designs import axis_columns
 from ray_de.space import Space
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+MAX_CANDIDATES = 50_000  # among which the points that are spread over a front are chosen
 
 
 class Design(NamedTuple):
@@ -31,6 +36,11 @@ class Design(NamedTuple):
 def values_in(table: "pa.Table", objectives: Objectives) -> Floats:
     """A table's values, with a column for each objective, and NaN where there are none."""
     return np.column_stack([table[name].fill_null(np.nan) for name in objectives.names])
+
+
+def values_in_words(objectives: Objectives, values: Floats) -> list[str]:
+    """Each objective with its value, as in "mass = 2.5"."""
+    return [f"{name} = {rounded(value, 6)}" for name, value in zip(objectives.names, values)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +71,82 @@ class Front:
     def violation(self) -> float:
         """That of all its points, or infinity if it has none."""
         return float(self.table["violation"][0].as_py()) if len(self.table) else np.inf
+
+    @property
+    def n_feasible(self) -> int:
+        return 0 if self.violation else len(self.table)
+
+    @cached_property
+    def ids(self) -> Ints:
+        """Those of its evaluations. A point that came with its values from ``x0`` has -1."""
+        return np.asarray(self.table["id"].fill_null(-1))
+
+    @cached_property
+    def columns(self) -> list[NDArray[Any]]:
+        """The numbers of its points on each variable's axis."""
+        return axis_columns(self.table, self.space)
+
+    @property
+    def extra_names(self) -> list[str]:
+        names: list[str] = self.table.column_names
+        return names[names.index("violation") + 1 :]
+
+    @cached_property
+    def compromise(self) -> int:
+        """The row of the compromise with equal weights."""
+        return self.row_for()
+
+    @cached_property
+    def ends(self) -> list[int]:
+        """The row of the best point in each objective."""
+        return list(map(int, self.costs.argmin(axis=0)))
+
+    @property
+    def best_values(self) -> Floats:
+        return self.values[self.ends].diagonal()
+
+    def extras_at(self, row: int) -> dict[str, Any]:
+        """Those that the point of a row has, by their columns' names."""
+        cells = {name: self.table[name][row].as_py() for name in self.extra_names}
+        return {name: cell for name, cell in cells.items() if cell is not None}
+
+    def holds(self, evaluations: "pa.Table") -> Bools:
+        """Whether each row of a table of evaluations is on it. Those from ``x0`` have no id."""
+        ids = np.asarray(evaluations["id"].fill_null(-1))
+        is_held = np.isin(ids, self.ids[self.ids >= 0])
+        if (is_given := ids < 0).any():
+            own = set(map(tuple, self.values[self.ids < 0].tolist()))
+            given = evaluations.filter(is_given)
+            pairs = zip(values_in(given, self.objectives).tolist(), given["violation"].to_pylist())
+            is_held[is_given] = [
+                tuple(values) in own and violation == self.violation for values, violation in pairs
+            ]
+        return is_held
+
+    def n_beyond(self, reference: Floats) -> int:
+        """How many of its points add no volume, since they are not better in every objective."""
+        return int((self.costs >= self.objectives.signs * reference).any(axis=1).sum())
+
+    def spread_rows(self, count: int) -> Ints:
+        """At most ``count`` rows: the compromise, the ends, and each time the farthest point.
+
+        Distances are between the values, with each objective's range as 0 to 1.
+        """
+        if not len(self.table):
+            return np.zeros(0, np.int64)
+        first = list(dict.fromkeys([self.compromise, *self.ends]))
+        others = np.setdiff1d(evenly_spaced(len(self.table), max(count, MAX_CANDIDATES)), first)
+        rows = np.concatenate([first, others])
+        columns = pareto.scaled(self.costs)[rows].clip(-0.1, 1.1).T.copy()  # infinity is not far
+        gaps = np.full(len(rows), np.inf)  # the squared distance to the nearest chosen point
+        chosen = []
+        for number in range(min(count, len(rows))):
+            place = number if number < len(first) else int(gaps.argmax())
+            chosen.append(place)
+            gaps = np.minimum(gaps, np.square(columns - columns[:, [place]]).sum(axis=0))
+            gaps[place] = -1
+        spread: Ints = rows[chosen]
+        return spread
 
     def hypervolume(self, reference: Floats) -> float:
         """It is 0 without a feasible point."""

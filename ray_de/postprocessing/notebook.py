@@ -10,10 +10,10 @@ MAX_VARIABLES = 30
 
 
 def summary_as_html(summary: Mapping[str, Any]) -> str:
-    """The message, the best value and the best point of a ``Result.summary``."""
+    """The message, the best value and point of a result's summary, or its front's compromise."""
     rows: list[tuple[str, object]] = []
     if (point := summary["x"]) is not None:
-        rows.append(("best value", f"{summary['fun']:.10g}"))
+        rows += _values(summary)
         if summary["fun_stderr"] is not None:
             rows.append(("standard error", f"{summary['fun_stderr']:.3g}"))
         if not summary["feasible"]:
@@ -27,6 +27,20 @@ def summary_as_html(summary: Mapping[str, Any]) -> str:
     # Jupyter typesets what lies between dollar signs, unless it has one of these classes.
     body = f"<p>{_text(summary['message'])}</p><table>{lines}</table>"
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def _values(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    if "objectives" not in summary:
+        return [("best value", f"{summary['fun']:.10g}")]
+    rows = []
+    if summary["front_size"] and summary["reference"]:
+        rows.append(("hypervolume", f"{summary['hypervolume']:.10g}"))
+    rows.append(("The compromise:", ""))
+    for name, value in zip(summary["objectives"], summary["fun"]):
+        rows.append(
+            (f"{name} (maximised)" if name in summary["maximize"] else name, f"{value:.10g}")
+        )
+    return rows
 
 
 def _text(value: object) -> str:

@@ -8,6 +8,8 @@ OUTCOMES = {"feasible": "#0072b2", "infeasible": "#e69f00", "failed": "#d0452f"}
 BEST = "#1c2430"
 GOOD = "#004b8d"
 POOR = "#c3d7e8"
+BEHIND_FRONT = {"dominated": "#c4cad2", "infeasible": "#f3d9a4"}
+LEAST_VIOLATING = "#b36b00"
 
 
 def jitter(count: int) -> Floats:

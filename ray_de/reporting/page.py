@@ -18,6 +18,7 @@ from ray_de.reporting.wording import printable
 PAGE_WIDTH = 160  # characters
 BAR_WIDTH = 20
 PAGE_ROWS = 40
+SCRIPTS = ("table.js", "front.js", "plots.js")
 
 CellStyle = Literal["", "best", "lost", "total", "words"]
 """A table cell's CSS class: plain, the best result, no result, a row of totals, or prose."""
@@ -111,6 +112,7 @@ class PlotlyFigure:
     caption: str
     specs: list[dict[str, Any]]  # each has a plot's ``data`` and ``layout``
     legend: dict[str, str] = field(default_factory=dict)  # each entry's colour
+    has_design_panel: bool = False  # in which the script shows the design of the chosen point
 
     is_narrow = False
     collapsed = False
@@ -120,11 +122,13 @@ class PlotlyFigure:
 class DataTable:
     """A long table that the page's script sorts, filters and shows a part of."""
 
+    stem: str  # its id in the HTML
     title: str
     caption: str
     header: list[str]
     columns: list[list[float | str | None]]
     links: dict[int, list[str]]  # of each row, by the number of their column
+    groups: dict[int, str] = field(default_factory=dict)  # headings, by their first column
 
     is_narrow = False
     collapsed = False
@@ -200,7 +204,7 @@ class Page:
         from plotly.offline import get_plotlyjs
 
         folder = resources.files("ray_de.reporting") / "templates"
-        own = [(folder / name).read_text(encoding="utf-8") for name in ("table.js", "plots.js")]
+        own = [(folder / name).read_text(encoding="utf-8") for name in SCRIPTS]
         return [get_plotlyjs(), *own]
 
     def _series(self) -> list[int]:

@@ -23,24 +23,30 @@ class Point(NamedTuple):
 
 
 class CurveThinner:
-    """Picks the points to log of the run's ``best`` feasible value and of each island's columns.
+    """Picks the points to log of the run's own curves and of each island's columns.
 
+    The run's own are its ``best`` feasible value, or with several objectives its front's figures.
     Curves are thinned in groups: each island's under its prefix, and the run's own under None.
+
+    Args:
+        front_keys: The metric of each of the history's columns on the front, if it has them.
     """
 
-    def __init__(self, plan: Mapping[str, Any]) -> None:
+    def __init__(self, plan: Mapping[str, Any], front_keys: Mapping[str, str]) -> None:
         self._sign = -1.0 if plan["maximize"] else 1.0
         self._n_islands = plan["islands"]["n"]
         self._budget = plan["stages"][-1]
         self._best_cost = math.inf
+        self._front_keys = front_keys
         self._next_step: defaultdict[str | None, float] = defaultdict(float)
         self._unlogged: dict[str | None, list[Point]] = {}  # the latest row, unless it is logged
 
     def add(self, history: Mapping[str, Floats]) -> list[Point]:
         """Take further rows of the history, and return the points that are worth logging."""
         steps = history["nfev"]
-        points = self._thin(None, steps, {"best": self._best_so_far(history)})
-        names = [name for name in history if name not in ("island", "generation", "nfev")]
+        points = self._thin(None, steps, self._own_curves(history))
+        left_out = {"island", "generation", "nfev", *self._front_keys}
+        names = [name for name in history if name not in left_out]
         for island in range(min(self._n_islands, MAX_ISLANDS)):
             rows = history["island"] == island
             prefix = f"island_{island}/" if self._n_islands > 1 else ""
@@ -52,6 +58,11 @@ class CurveThinner:
     def last_points(self) -> list[Point]:
         """The points that bring every curve up to its latest row."""
         return [point for points in self._unlogged.values() for point in points]
+
+    def _own_curves(self, history: Mapping[str, Floats]) -> dict[str, Floats]:
+        if self._front_keys:
+            return {key: history[name] for name, key in self._front_keys.items() if name in history}
+        return {"best": self._best_so_far(history)}
 
     def _best_so_far(self, history: Mapping[str, Floats]) -> Floats:
         values = history["best"]

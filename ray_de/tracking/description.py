@@ -8,11 +8,10 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from ray_de.core.pace import Pace
-from ray_de.result import Result
 from ray_de.store.history import REASONS
 from ray_de.tracking.client import MAX_VALUE_LENGTH
-from ray_de.tracking.overview import best_point
-from ray_de.tracking.progress import describe_best
+from ray_de.tracking.overview import RunState, best_point
+from ray_de.tracking.progress import describe_best, describe_front
 
 if TYPE_CHECKING:
     from ray_de.reporting.page import Verdict
@@ -24,9 +23,14 @@ _OWN_LINES = re.compile(r"<!-- ray-de:([0-9a-f ]*)-->")  # their checksums; the 
 _MARKUP = re.compile(r"[\\`*_\[\]<>&#|~$!@+]|^[-=]|(?<=\d)[.)](?!\S)|:(?=\S)|(?<=www)\.")
 
 
-def standing(result: Result, pace: Pace, budget: int) -> list[str]:
-    """The paragraphs on the run's progress, and on its best point."""
-    parts = [f"{result.nfev:,} of {budget:,} evaluations", describe_best(result)]
+def standing(state: RunState, pace: Pace, budget: int) -> list[str]:
+    """The paragraphs on the run's progress, and on its best point or its front."""
+    result = state.result
+    parts = [f"{result.nfev:,} of {budget:,} evaluations"]
+    if result.objectives and result.feasible:
+        parts += describe_front(result._front.n_feasible, state.hypervolume)
+    else:
+        parts.append(describe_best(result))
     if result.n_failed:
         parts.append(f"{result.n_failed:,} failed")
     lead = REASONS[result.stop]
@@ -34,10 +38,18 @@ def standing(result: Result, pace: Pace, budget: int) -> list[str]:
         parts += pace.phrases()
         lead += f" at {datetime.now(UTC):%Y-%m-%d %H:%M} UTC"  # a kill would leave it standing
     paragraphs = [f"**{lead}:** {escaped(', '.join(filter(None, parts)))}."]
-    if point := best_point(result):
-        title = "Best point" if result.feasible else "Best point, which is infeasible"
-        paragraphs.append(f"**{title}:** {escaped(_assignments(point))}")
-    return paragraphs
+    entries = {}
+    caveat = "" if result.feasible else ", which is infeasible"
+    if result.objectives and result.x is not None:
+        entries[f"Compromise{caveat}"] = dict(zip(result.objectives, result.fun.tolist()))
+        entries["Its point"] = best_point(result)
+        if result.reference is not None:
+            entries["Reference point"] = dict(zip(result.objectives, result.reference.tolist()))
+    elif result.x is not None:
+        entries[f"Best point{caveat}"] = best_point(result)
+    return paragraphs + [
+        f"**{title}:** {escaped(_assignments(values))}" for title, values in entries.items()
+    ]
 
 
 def findings(verdict: "Verdict", nfev: int) -> list[str]:

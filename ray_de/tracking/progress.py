@@ -1,5 +1,6 @@
 """Progress on standard error: a bar on a terminal, and a line now and then in a log."""
 
+import math
 import sys
 from collections.abc import Callable
 from time import monotonic
@@ -10,6 +11,7 @@ from ray_de.store.history import RunHistory
 
 FIRST_LINE_SECONDS = 5.0  # each later pause is twice the one before
 MAX_LINE_SECONDS = 300.0
+MAX_VALUES = 8  # of a compromise
 
 
 def is_interactive() -> bool:
@@ -18,11 +20,28 @@ def is_interactive() -> bool:
 
 
 def describe_best(result: Result) -> str:
-    """The best value in a few words, or nothing if there is none."""
+    """The best value, or the compromise's, in a few words, or nothing if there is none."""
     if result.x is None:
         return ""
     caveat = "" if result.feasible else f" (infeasible, violation {result.violation:.3g})"
-    return f"best {result.fun:.6g}{caveat}"
+    if not result.objectives:
+        return f"best {result.fun:.6g}{caveat}"
+    values = ", ".join(f"{value:.4g}" for value in result.fun[:MAX_VALUES])
+    return f"compromise [{values}{', ...' if len(result.fun) > MAX_VALUES else ''}]{caveat}"
+
+
+def describe_front(size: float, hypervolume: float) -> list[str]:
+    """Its figures in a few words each, as far as they are known."""
+    if not size > 0:
+        return []
+    volume = [] if math.isnan(hypervolume) else [f"hypervolume {hypervolume:.6g}"]
+    return [f"front of {size:,.0f}", *volume]
+
+
+def latest(history: RunHistory, column: str) -> float:
+    """A cell of the history's last row, or NaN. Unlike a result's front, it costs nothing."""
+    cells = history.history.columns(-1)[column]
+    return float(cells[0]) if len(cells) else math.nan
 
 
 class Progress:
@@ -38,14 +57,17 @@ class Progress:
         self._bar = _Bar(total, unit) if is_interactive() else None
         self._draw()
 
-    def show(self, completed: int, failed: int, best: str = "") -> None:
-        notes = [best, f"{failed:,} failed" if failed else ""]
+    def show(self, completed: int, failed: int, *phrases: str) -> None:
+        notes = [*phrases, f"{failed:,} failed" if failed else ""]
         self._latest = (completed, list(filter(None, notes)))
         self._draw()
 
     def update(self, result: Result, history: RunHistory) -> None:
-        """Show a run's count of evaluations, its best value and its failures."""
-        self.show(result.nfev, result.n_failed, describe_best(result))
+        """Show a run's count of evaluations, its best value or its front, and its failures."""
+        front = []
+        if result.objectives:
+            front = describe_front(latest(history, "front_size"), latest(history, "hypervolume"))
+        self.show(result.nfev, result.n_failed, *front, describe_best(result))
 
     def refresh(self) -> None:
         """Bring the bar's time up to date, or write a line if one is due."""
@@ -84,7 +106,7 @@ class _Bar:
         self._bar = progress.Progress(
             progress.BarColumn(bar_width=20),
             progress.TextColumn(f"{{task.completed:,}}/{{task.total:,}} {unit}"),
-            progress.TextColumn("{task.description}"),
+            progress.TextColumn("{task.description}", markup=False),
             console=Console(stderr=True),
             refresh_per_second=4,
             redirect_stdout=sys.stdout is not None and sys.stdout.isatty(),

@@ -29,7 +29,7 @@ class ReportFindings(NamedTuple):
     """What the latest report says, for the run's description and metrics."""
 
     paragraphs: list[str]
-    importance: Mapping[str, float]
+    importance: Mapping[str, Any]  # as in the report's statistics
 
 
 class RunFiles:
@@ -66,8 +66,11 @@ class RunFiles:
             self._is_over.set()
 
     def make_final(self, result: Result) -> None:
-        self._made["best.json"] = to_json(result.summary())
-        for make in (self._make_report, self._make_figure):
+        self._made["best.json"] = to_json(result._full_summary())
+        makers = [self._make_report, self._make_convergence]
+        if result.objectives:
+            makers += [self._make_front_table, self._make_front_figure]
+        for make in makers:
             try:
                 make(result)
             except Exception as error:  # it must cost neither the run nor the other files
@@ -85,7 +88,10 @@ class RunFiles:
             with self._reporting, contextlib.suppress(Exception):  # the next one may work
                 nfev = read_status(run_dir)["nfev"]
                 if nfev != reported_nfev and not self._is_over.is_set():
-                    self._make_report(read_result(run_dir))
+                    result = read_result(run_dir)
+                    if result.objectives:
+                        self._make_front_table(result)
+                    self._make_report(result)
                     reported_nfev = nfev
             pause = max(REPORT_SECONDS, (thread_time() - start) / REPORT_SHARE)
 
@@ -97,13 +103,26 @@ class RunFiles:
         self.findings = ReportFindings(paragraphs, statistics["importance"])
         self._made["report.html"] = page.html()
 
-    def _make_figure(self, result: Result) -> None:
+    def _make_front_table(self, result: Result) -> None:
+        from ray_de.reporting.export import front_as_csv
+
+        self._made["front.csv"] = front_as_csv(result)
+
+    def _make_front_figure(self, result: Result) -> None:
+        if result.x is not None:
+            self._made["front.png"] = result.plot("front")
+
+    def _make_convergence(self, result: Result) -> None:
         from ray_de.postprocessing import plots
 
+        history = number_columns(result.history)
+        if objectives := result._problem.objectives:
+            figure = plots.hypervolume(history, objectives, result.reference, self._title)
+            self._made["convergence.png"] = figure
+            return
         plan = self._settings["plan"]
         names = [algorithm["name"] for algorithm in plan["algorithms"]]
         labels = [f"island {i}: {names[i % len(names)]}" for i in range(plan["islands"]["n"])]
         optimum = None if plan["maximize"] else self._settings["objective"].get("optimum")
-        history = number_columns(result.history)
         figure = plots.convergence(history, plan["maximize"], labels, self._title, optimum)
         self._made["convergence.png"] = figure

@@ -18,7 +18,7 @@ from ray_de.settings import Tracking
 from ray_de.store.history import RunHistory
 from ray_de.store.layout import has_lost_lock, read_manifest
 from ray_de.store.reader import read_result
-from ray_de.store.schema import decode_space
+from ray_de.store.schema import decode_objectives, decode_space
 from ray_de.store.status import read_pace
 from ray_de.tracking.client import Client
 from ray_de.tracking.links import Links
@@ -187,6 +187,9 @@ def _parameters(settings: Mapping[str, Any]) -> dict[str, Any]:
     plan = settings["plan"]
     algorithms = plan["algorithms"]
     parameters = {key: plan[key] for key in ("seed", "target", "maximize", "noisy", "asynchronous")}
+    if objectives := decode_objectives(plan):
+        parameters["objectives"] = ", ".join(objectives.names)
+        parameters["maximize"] = ", ".join(objectives.maximized) or False
     parameters |= {
         "budget": plan["stages"][-1],
         "objective": settings["objective"]["name"],

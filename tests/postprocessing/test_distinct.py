@@ -109,5 +109,5 @@ def test_the_good_region_holds_all_that_is_as_good_as_the_best_quarter_of_distin
     # Twelve distinct designs, of which the third is 20. The crowd near 0 does not shift that.
     points = on_a_line(*range(0, 120, 10), 1, 2, 3)
     region = evaluated(lambda p: p["x"], {"x": (0, 110)}, points)._findings.good_region
-    assert (region.limit, len(region.rows), region.low[0], region.high[0]) == (20, 6, 0, 20)
+    assert (region.limit, len(region.rows), *region.box.low, *region.box.high) == (20, 6, 0, 20)
     assert evaluated(lambda p: p["x"], {"x": (0, 110)}, points[:7])._findings.good_region is None

@@ -1,4 +1,4 @@
-"""The section on the best design: its variables and outputs, what limits it, and the start."""
+"""The section on the best design or the compromise: its variables, outputs and what limits it."""
 
 import math
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from ray_de.postprocessing.best_design import (
     touched_bound,
 )
 from ray_de.postprocessing.designs import Designs, numbers_of
+from ray_de.postprocessing.front import Front
 from ray_de.reporting import wording
 from ray_de.reporting.page import CellStyle, ReportTable, TableCell
 from ray_de.reporting.run.reported import (
@@ -25,6 +26,7 @@ from ray_de.reporting.run.reported import (
 )
 
 MAX_COMPARED = 20  # variables that are shown beside those of the start
+NO_DESIGN: dict[str, Any] = {"extras": {}, "bounds": {}, "constraints": [], "start": None}
 
 
 class Design(NamedTuple):
@@ -46,7 +48,7 @@ class Design(NamedTuple):
 def best_section(run: ReportedRun) -> Section:
     result = run.result
     if result.x is None:
-        return Section(statistics={"extras": {}, "bounds": {}, "constraints": [], "start": None})
+        return Section(statistics=NO_DESIGN)
     numbers = numbers_of(result.x, run.axes)
     best = Design(result.fun, result.violation, {}, {})
     constraints = []
@@ -58,7 +60,7 @@ def best_section(run: ReportedRun) -> Section:
     bounds = _touched_bounds(run, numbers)
     start, start_name = _start(run)
     blocks = [_point_table(run, numbers, bounds)]
-    blocks += _outputs_table(best, start, start_name) + _constraints_table(constraints)
+    blocks += _outputs_table(best, start, start_name) + _constraints_table(run, constraints)
     return Section(
         blocks,
         findings=[*_against_start(run, start, start_name), *_limits(run, bounds, constraints)],
@@ -68,6 +70,39 @@ def best_section(run: ReportedRun) -> Section:
             "constraints": [constraint._asdict() for constraint in constraints],
             "start": start and start._asdict(),
         },
+    )
+
+
+def compromise_section(run: ReportedRun, front: Front) -> Section:
+    result = run.result
+    if result.x is None:
+        return Section(statistics=NO_DESIGN)
+    numbers = numbers_of(result.x, run.axes)
+    bounds = _touched_bounds(run, numbers)
+    extras = front.extras_at(front.compromise)
+    constraints = []
+    if run.designs:
+        for row in run.designs.rows_at(result.x)[:1]:
+            constraints = constraint_states(run.designs, row)
+    outputs = dict(zip(front.objectives.names, result.fun.tolist()))
+    if not result.feasible:
+        outputs["violation"] = result.violation
+    table = ReportTable(
+        stem="outputs",
+        title="Outputs",
+        caption=(
+            "With each objective’s range on the front as 0 to 1, the compromise is the point whose "
+            "worst objective is best. “result.pick(weights)” chooses another."
+        ),
+        header=["Name", "Value"],
+        rows=[[TableCell(name), cell_of(value)] for name, value in (outputs | extras).items()],
+        collapsed=len(extras) > MAX_EXPANDED_ROWS,
+    )
+    states = [constraint._asdict() for constraint in constraints]
+    return Section(
+        [_point_table(run, numbers, bounds), table, *_constraints_table(run, constraints)],
+        findings=_limits(run, bounds, constraints),
+        statistics=NO_DESIGN | {"extras": extras, "bounds": bounds, "constraints": states},
     )
 
 
@@ -117,19 +152,19 @@ def _against_start(run: ReportedRun, start: Design | None, name: str) -> list[st
 def _limits(
     run: ReportedRun, bounds: dict[str, str], constraints: list[ConstraintState]
 ) -> list[str]:
-    """Sentences on the bounds and constraints that the best design touches."""
+    """Sentences on the bounds and constraints that the result's point touches."""
     ignored = run.findings.ignored if run.findings else []
     touched = [f"{name} at its {end} bound" for name, end in bounds.items() if name not in ignored]
     sentences = []
     if touched:
         sentences.append(
-            f"The best design has {wording.listed(touched)}, so a wider range may do better."
+            f"The {run.subject} has {wording.listed(touched)}, so a wider range may do better."
         )
     for state, verb in (("broken", "breaks"), ("active", "touches")):
         numbers = [str(i) for i, each in enumerate(constraints, 1) if each.state == state]
         if numbers:
             noun = "constraint" if len(numbers) == 1 else "constraints"
-            sentences.append(f"The best design {verb} {noun} {wording.listed(numbers)}.")
+            sentences.append(f"The {run.subject} {verb} {noun} {wording.listed(numbers)}.")
     return sentences
 
 
@@ -168,7 +203,7 @@ def _outputs_table(best: Design, start: Design | None, start_name: str) -> list[
     return [table]
 
 
-def _constraints_table(constraints: list[ConstraintState]) -> list[ReportTable]:
+def _constraints_table(run: ReportedRun, constraints: list[ConstraintState]) -> list[ReportTable]:
     styles: dict[str, CellStyle] = {"broken": "lost", "active": "best", "slack": ""}
     rows = [
         [
@@ -183,10 +218,10 @@ def _constraints_table(constraints: list[ConstraintState]) -> list[ReportTable]:
         stem="constraints",
         title="Constraints",
         caption=(
-            "A constraint is met at 0 or below, and is active if the best design touches it. The "
-            "constraint functions come first, and an equality counts as two."
+            f"A constraint is met at 0 or below, and is active if the {run.subject} touches it. "
+            "The constraint functions come first, and an equality counts as two."
         ),
-        header=["Constraint", "At the best design", "State", "Evaluations that break it"],
+        header=["Constraint", f"At the {run.subject}", "State", "Evaluations that break it"],
         rows=rows,
         collapsed=len(rows) > MAX_EXPANDED_ROWS,
     )

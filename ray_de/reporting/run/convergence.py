@@ -1,6 +1,7 @@
 """The section on whether a run has converged, with the evidence."""
 
 import math
+from typing import Any
 
 from ray_de.core.arrays import evenly_spaced
 from ray_de.core.text import rounded
@@ -13,6 +14,30 @@ from ray_de.reporting.run.reported import ReportedRun, Section, cell_of
 from ray_de.reporting.scales import LinearScale, fit_scale
 
 AT_OPTIMUM = 1e-8  # the error below which benchmarks count a problem as solved
+EXHAUSTED = "More evaluations would not help, since the search finds no new point."
+OF_BEST_VALUE = {
+    "improving": "The search is still improving, and is worth {worth}: {evidence}.",
+    "slowing": (
+        "The search is slowing down, and may be worth {worth}: {evidence}, but little or none of "
+        "that came after evaluation {at:,}."
+    ),
+    "too short": "The run is too short to tell whether more evaluations would gain much.",
+    "converged": (
+        "The search seems to have converged: {evidence}. More evaluations would help only by "
+        "finding another, better optimum, which no run can rule out."
+    ),
+}
+OF_HYPERVOLUME = OF_BEST_VALUE | {
+    "improving": "The hypervolume is still rising, and the run is worth {worth}: {evidence}.",
+    "slowing": (
+        "The hypervolume is levelling off, and the run may be worth {worth}: {evidence}, but "
+        "little or none of that came after evaluation {at:,}."
+    ),
+    "converged": (
+        "The hypervolume has levelled off: {evidence}. More evaluations would mostly fill in the "
+        "front, unless they find a better one, which no run can rule out."
+    ),
+}
 
 
 def convergence_section(run: ReportedRun) -> Section:
@@ -29,18 +54,27 @@ def convergence_section(run: ReportedRun) -> Section:
     curve = BestSoFar.of(run.history, run.formulation.maximize)
     if run.result.feasible:
         curve = curve.ending_at(run.result.fun, nfev)
-    start_size = int(run.history["nfev"].min(initial=nfev))
-    verdict = convergence(curve, nfev, sum(axis.is_free for axis in run.axes), start_size)
+    verdict = verdict_on(run, curve)
     if len(curve.values) > 1:
         blocks.append(_late_gains_figure(curve, nfev))
     if verdict.late_gains:
-        blocks.append(_late_gains_table(verdict))
+        blocks.append(late_gains_table(verdict))
     settled = _settled(run)
-    statistics = verdict._asdict() | {"late_gains": [each._asdict() for each in verdict.late_gains]}
+    statistics = statistics_of(verdict)
     if settled:
         statistics["state"] = "solved"
-    sentence = settled or _sentence(verdict, is_running=run.result.stop is None)
+    sentence = settled or sentence_on(run, verdict)
     return Section(blocks, [sentence], statistics={"convergence": statistics})
+
+
+def verdict_on(run: ReportedRun, curve: BestSoFar) -> Convergence:
+    nfev = run.result.nfev
+    start_size = int(run.history["nfev"].min(initial=nfev))
+    return convergence(curve, nfev, len(run.free), start_size)
+
+
+def statistics_of(verdict: Convergence) -> dict[str, Any]:
+    return verdict._asdict() | {"late_gains": [each._asdict() for each in verdict.late_gains]}
 
 
 def _settled(run: ReportedRun) -> str | None:
@@ -51,12 +85,17 @@ def _settled(run: ReportedRun) -> str | None:
     if result.feasible and run.optimum is not None and result.fun - run.optimum <= AT_OPTIMUM:
         return "The search has converged to the known optimum."
     if result.stop == "exhausted":
-        return "More evaluations would not help, since the search finds no new point."
+        return EXHAUSTED
     return None
 
 
-def _sentence(verdict: Convergence, is_running: bool) -> str:
-    worth = "letting it go on" if is_running else "extending"
+def worth_of(run: ReportedRun) -> str:
+    """What a search that still gains is worth."""
+    return "letting it go on" if run.result.stop is None else "extending"
+
+
+def sentence_on(run: ReportedRun, verdict: Convergence) -> str:
+    worth = worth_of(run)
     if verdict.state == "infeasible":
         return "The curve of the violation shows whether the search nears a feasible point."
     half, quarter, _ = verdict.late_gains
@@ -66,18 +105,10 @@ def _sentence(verdict: Convergence, is_running: bool) -> str:
         evidence = f"its first feasible value came in the {last}"
     else:
         evidence = f"its {last} gained {rounded(late.gain, 2) if late.gain else 'nothing'}"
-    return {
-        "improving": f"The search is still improving, and is worth {worth}: {evidence}.",
-        "slowing": (
-            f"The search is slowing down, and may be worth {worth}: {evidence}, but little or "
-            f"none of that came after evaluation {verdict.last_gain_at:,}."
-        ),
-        "too short": "The run is too short to tell whether more evaluations would gain much.",
-        "converged": (
-            f"The search seems to have converged: {evidence}. More evaluations would help only by "
-            "finding another, better optimum, which no run can rule out."
-        ),
-    }[verdict.state]
+        if run.front and late.gain and run.result.hypervolume:
+            evidence += f", or {rounded(100 * late.gain / run.result.hypervolume, 2)}%"
+    sentences = OF_HYPERVOLUME if run.front else OF_BEST_VALUE
+    return sentences[verdict.state].format(worth=worth, evidence=evidence, at=verdict.last_gain_at)
 
 
 def _late_gains_figure(curve: BestSoFar, nfev: int) -> ReportFigure:
@@ -99,7 +130,7 @@ def _late_gains_figure(curve: BestSoFar, nfev: int) -> ReportFigure:
     return ReportFigure("Late gains", caption, [chart])
 
 
-def _late_gains_table(verdict: Convergence) -> ReportTable:
+def late_gains_table(verdict: Convergence) -> ReportTable:
     rows = [
         [
             TableCell.of(evaluations, ","),

@@ -48,9 +48,9 @@ def failures_section(run: ReportedRun) -> Section:
     alerts = []
     if result.n_failed:
         alerts = [f"{result.n_failed:,} of {wording.counted(result.nfev, 'evaluation')} failed."]
-    if run.findings is None or not run.findings.designs.failed.any():
+    if run.designs is None or not run.designs.failed.any():
         return Section(alerts=alerts, statistics={"failures": []})
-    designs = run.findings.designs
+    designs = run.designs
     kinds = failure_kinds(designs)
     entries = [
         _entry(run, designs, kind, is_placed=number < MAX_KINDS)

@@ -31,22 +31,18 @@ class IslandFigures:
         violation = self._history.get("violation", np.zeros(1))
         best = np.where(violation > 0, np.nan, self._history["best"])
         if optimum is None:
-            curves = {"best value": best}
+            charts = self._steps("best value", best)
         else:
-            curves = {"best value − optimum": np.maximum(best - optimum, 0)}
-        if (violation > 0).any():
-            curves["violation of the constraints"] = violation
-        charts = []
-        for label, values in curves.items():
-            if np.isfinite(values).any():
-                y = fit_scale(values)
-                chart = SvgChart(self._x, y, x_label="evaluations", y_label=label, size=WIDE)
-                self._draw_islands(chart.steps, values)
-                charts.append(chart)
+            charts = self._steps("best value − optimum", np.maximum(best - optimum, 0))
+        charts += self._violation()
         caption = ""
         if self._n_islands > 1:
             caption = "Each island’s best feasible point so far, migrants included."
         return self._figure("Best value so far", caption, charts)
+
+    def least_violation(self) -> list[ReportFigure]:
+        """Draw the violation alone, if there was any."""
+        return self._figure("Least violation so far", "", self._violation())
 
     def controllers(self, shown_elsewhere: Collection[str]) -> list[ReportFigure]:
         """Draw a chart of each other trace in the history."""
@@ -60,6 +56,19 @@ class IslandFigures:
                 self._draw_islands(chart.line, values)
                 charts.append(chart)
         return self._figure("State against evaluations", "", charts)
+
+    def _violation(self) -> list[SvgChart]:
+        violation = self._history.get("violation", np.zeros(1))
+        is_any = (violation > 0).any()
+        return self._steps("violation of the constraints", violation) if is_any else []
+
+    def _steps(self, label: str, values: Floats) -> list[SvgChart]:
+        if not np.isfinite(values).any():
+            return []
+        y = fit_scale(values)
+        chart = SvgChart(self._x, y, x_label="evaluations", y_label=label, size=WIDE)
+        self._draw_islands(chart.steps, values)
+        return [chart]
 
     def _draw_islands(
         self, draw: Callable[[Floats, Floats, int, str], None], values: Floats

@@ -6,25 +6,28 @@ from pathlib import Path
 from typing import Any
 
 from ray_de.core.pace import time_span
+from ray_de.postprocessing.front import values_in_words
 from ray_de.reporting import wording
 from ray_de.reporting.page import Page, ReportTable, TableCell, Verdict
-from ray_de.reporting.run.best import best_section
+from ray_de.reporting.run.best import best_section, compromise_section
 from ray_de.reporting.run.convergence import convergence_section
-from ray_de.reporting.run.designs import evaluations_section, top_section
+from ray_de.reporting.run.designs import evaluations_section, front_evaluations_section, top_section
 from ray_de.reporting.run.failures import failures_section
 from ray_de.reporting.run.figures import IslandFigures
 from ray_de.reporting.run.fit import fit_section
+from ray_de.reporting.run.front import front_section
+from ray_de.reporting.run.hypervolume import front_columns, hypervolume_section
 from ray_de.reporting.run.migrations import migrations_section
 from ray_de.reporting.run.reported import ReportedRun, Section
 from ray_de.reporting.run.searchers import Searchers
-from ray_de.reporting.run.variables import variables_section
+from ray_de.reporting.run.variables import front_variables_section, variables_section
 from ray_de.reporting.run.workers import workers_section
 from ray_de.reporting.wording import counted
 from ray_de.result import Result
 from ray_de.store.history import REASONS
 
 NOT_RECORDED = (
-    "Single evaluations were not recorded, so the page cannot show which variables matter, other "
+    "Single evaluations were not recorded, so the page cannot show which variables matter, {} "
     'designs or the causes of failures; record="evaluations" keeps them.'
 )
 
@@ -40,34 +43,28 @@ def run_page(
     """
     run = ReportedRun(result, manifest, folder)
     searchers = Searchers(result, run.plan, run.labels)
-    sections = {
-        "Best design": best_section(run),
-        "Fit": fit_section(run),
-        "Convergence": convergence_section(run),
-        "Variables": variables_section(run),
-        "Other designs": top_section(run),
-        "Failures": failures_section(run),
-        "Evaluations": evaluations_section(run),
+    shown_elsewhere = [*searchers.traces, *(front_columns(run.front) if run.front else ())]
+    sections = _sections_on_outcome(run) | {
         "Searchers": Section(
             searchers.blocks(), notes=searchers.finding(), statistics=searchers.statistics()
         ),
-        "Controllers": Section(
-            IslandFigures(run.history, run.labels).controllers(searchers.traces)
-        ),
+        "Controllers": Section(IslandFigures(run.history, run.labels).controllers(shown_elsewhere)),
         "Migrations": migrations_section(run),
         "Workers": workers_section(run),
         "Settings": Section([_settings_table(manifest)]),
     }
     verdict = Verdict(findings=[_headline(run), _progress(run)], alerts=[], notes=[])
-    if result.nfev and run.findings is None:
-        verdict.notes.append(NOT_RECORDED)
-    statistics = result.summary() | {"run_dir": result.run_dir and str(result.run_dir)}
+    if result.nfev and run.designs is None:
+        verdict.notes.append(NOT_RECORDED.format("dominated" if run.front else "other"))
+    statistics = result._full_summary() | {"run_dir": result.run_dir and str(result.run_dir)}
     for section in sections.values():
         verdict.findings.extend(section.findings)
         verdict.alerts.extend(section.alerts)
         verdict.notes.extend(section.notes)
         statistics |= section.statistics
     subtitle = [counted(len(run.axes), "variable"), f"seed {result.seed}"]
+    if result.objectives:
+        subtitle.insert(0, counted(len(result.objectives), "objective"))
     if len(run.labels) > 1:
         subtitle.append(counted(len(run.labels), "island"))
     page = Page(
@@ -79,12 +76,38 @@ def run_page(
     return page, statistics
 
 
+def _sections_on_outcome(run: ReportedRun) -> dict[str, Section]:
+    if front := run.front:
+        return {
+            "Least violating points" if front.violation else "Front": front_section(run, front),
+            "Compromise": compromise_section(run, front),
+            "Convergence": hypervolume_section(run, front),
+            "Variables": front_variables_section(run, front),
+            "Failures": failures_section(run),
+            "Evaluations": front_evaluations_section(run, front),
+        }
+    return {
+        "Best design": best_section(run),
+        "Fit": fit_section(run),
+        "Convergence": convergence_section(run),
+        "Variables": variables_section(run),
+        "Other designs": top_section(run),
+        "Failures": failures_section(run),
+        "Evaluations": evaluations_section(run),
+    }
+
+
 def _headline(run: ReportedRun) -> str:
     result = run.result
     if result.x is None:
         return "No evaluation has given a value."
     if not result.feasible:
         return f"No point is feasible; the least violation is {result.violation:.6g}."
+    if run.front:
+        values = wording.listed(values_in_words(run.front.objectives, result.fun))
+        if run.front.n_feasible == 1:
+            return f"The front is a single point, with {values}."
+        return f"The front has {run.front.n_feasible:,} points, and its compromise has {values}."
     headline = f"The best value is {result.fun:.10g}"
     if result.fun_stderr is not None:
         headline += f", with a standard error of {result.fun_stderr:.3g}"
@@ -117,6 +140,9 @@ def _settings_table(manifest: Mapping[str, Any]) -> ReportTable:
     plan = manifest["plan"]
     run = {"budget": plan["stages"][-1]}
     run |= {name: plan[name] for name in ("target", "maximize", "noisy", "asynchronous")}
+    lists = {name: plan.get(name) for name in ("objectives", "maximize", "reference")}
+    if lists["objectives"]:
+        run |= {name: ", ".join(map(str, each)) if each else None for name, each in lists.items()}
     groups = [("run", run), ("run", manifest["execution"])]
     if plan["islands"]["n"] > 1:
         groups.append(("islands", plan["islands"]))

@@ -1,8 +1,6 @@
-"""The interactive figures of a run's page, in the JSON form that plotly.js draws."""
+"""The interactive figures of a run's evaluations and residuals, as plotly.js draws them."""
 
-import html
 import math
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,25 +11,28 @@ from ray_de.core.text import rounded
 from ray_de.postprocessing.designs import Axis
 from ray_de.postprocessing.findings import Findings
 from ray_de.postprocessing.styles import BEST, GOOD, OUTCOMES, POOR, jitter
-from ray_de.reporting import wording
 from ray_de.reporting.page import PlotlyFigure
-from ray_de.reporting.scales import LinearScale, LogScale, fit_scale
-from ray_de.variables import Integer
+from ray_de.reporting.run.plotly_parts import (
+    AXIS,
+    LAYOUT,
+    STAR,
+    Spec,
+    dimension,
+    label,
+    parallel_spec,
+    tick_spec,
+    variable_dimension,
+    variable_ticks,
+)
+from ray_de.reporting.scales import fit_scale
 
 MAX_SLICES = 24
 MAX_SLICE_POINTS = 16_000  # over all slices, since each is an element of the page
 MAX_PARALLEL_VARIABLES = 12
 MAX_PARALLEL_EXTRAS = 4
-BRUSH_STEPS = 150
-MAX_TICKS = 20  # of choices
-MAX_LABEL_LENGTH = 24
 MAX_RESIDUALS = 4000
 NO_EXTRA = -0.12  # the position of a row that lacks an extra, on an axis from 0 to 1
 
-Spec = dict[str, Any]
-
-_LAYOUT = {"font": {"family": "system-ui, sans-serif", "size": 11}, "showlegend": False}
-_AXIS = {"gridcolor": "#e9ecf0", "linecolor": "#98a1ad", "zeroline": False, "automargin": True}
 _SYMBOLS = {"feasible": "circle", "infeasible": "triangle-up", "failed": "x"}
 
 
@@ -70,24 +71,17 @@ class EvaluationFigures:
     def parallel_coordinates(self) -> list[PlotlyFigure]:
         designs = self._designs
         indices = self._findings.by_importance[:MAX_PARALLEL_VARIABLES]
-        dimensions = [self._variable_dimension(index) for index in indices]
+        dimensions = [
+            variable_dimension(designs.axes[index], designs.columns[index][self._rows])
+            for index in indices
+        ]
         dimensions += self._extra_dimensions()
-        dimensions.append(_dimension("value", self._heights, self._scale.ticks()))
+        dimensions.append(dimension("value", self._heights, self._scale.ticks()))
         if not designs.feasible[self._rows].all():
             names = [name for name in reversed(OUTCOMES) if name in self._outcomes]
             numbers = np.array([names.index(name) for name in self._outcomes], float)
-            dimensions.append(_dimension("outcome", numbers, dict(enumerate(names))))
-        trace = {
-            "type": "parcoords",
-            "dimensions": dimensions,
-            "line": self._line_colours(),
-            "labelfont": {"size": 12},
-            "tickfont": {"size": 11},
-            "rangefont": {"size": 1, "color": "rgba(0,0,0,0)"},  # it would show positions
-            "unselected": {"line": {"color": "#dfe3e9", "opacity": 0.25}},
-        }
-        margin = {"l": 70, "r": 50, "t": 45, "b": 20}
-        spec = {"data": [trace], "layout": _LAYOUT | {"height": 400, "margin": margin}}
+            dimensions.append(dimension("outcome", numbers, dict(enumerate(names))))
+        spec = parallel_spec(dimensions, self._line_colours())
         caption = (
             "Each line is an evaluation. Drag along an axis to select a range, and click beside "
             "the range to clear it. The table below and the plots above then show that selection."
@@ -121,13 +115,13 @@ class EvaluationFigures:
         designs = self._designs
         axis = designs.axes[index]
         numbers = designs.columns[index][self._rows].astype(float)
-        x_axis = _AXIS | {"title": {"text": _label(axis.name), "standoff": 6}}
+        x_axis = AXIS | {"title": {"text": label(axis.name), "standoff": 6}}
         x = numbers
         if axis.is_choice:
             x = numbers + jitter(len(numbers))
-            x_axis |= _tick_spec(_ticks(axis, 4))
+            x_axis |= tick_spec(variable_ticks(axis, 4))
         elif axis.is_log:
-            x_axis |= {"type": "log"} | _tick_spec(_ticks(axis, 4))
+            x_axis |= {"type": "log"} | tick_spec(variable_ticks(axis, 4))
 
         def trace(shown: Ints, marker: Spec) -> Spec:
             texts = [self._hover_text(place, axis, numbers[place]) for place in shown]
@@ -150,18 +144,12 @@ class EvaluationFigures:
             for name, colour in reversed(OUTCOMES.items())
         ]
         if len(designs.ranking):
-            star = {
-                "color": BEST,
-                "symbol": "star",
-                "size": 13,
-                "line": {"color": "white", "width": 1},
-            }
-            traces.append(trace(np.flatnonzero(self._rows == designs.ranking[0]), star))
-        layout = _LAYOUT | {
+            traces.append(trace(np.flatnonzero(self._rows == designs.ranking[0]), STAR))
+        layout = LAYOUT | {
             "height": 230,
             "margin": {"l": 45, "r": 10, "t": 8, "b": 40},
             "xaxis": x_axis,
-            "yaxis": _AXIS | _tick_spec(self._scale.ticks()),
+            "yaxis": AXIS | tick_spec(self._scale.ticks()),
             "shapes": self._good_range(index),
         }
         return {"data": traces, "layout": layout}
@@ -172,23 +160,16 @@ class EvaluationFigures:
         value = self._designs.values[row]
         outcome = self._outcomes[place] if math.isnan(value) else f"value {rounded(value, 6)}"
         name = "from x0" if id_ is None else f"id {id_}"
-        return f"{name}<br>{_label(axis.text(number, 6))}<br>{outcome}"
+        return f"{name}<br>{label(axis.text(number, 6))}<br>{outcome}"
 
     def _good_range(self, index: int) -> list[Spec]:
         region = self._findings.good_region
         axis = self._designs.axes[index]
         if region is None or axis.is_choice or axis.name in self._findings.ignored:
             return []
-        across = {"type": "rect", "x0": region.low[index], "x1": region.high[index]}
+        across = {"type": "rect", "x0": region.box.low[index], "x1": region.box.high[index]}
         style = {"fillcolor": GOOD, "opacity": 0.1, "line": {"width": 0}, "layer": "below"}
         return [across | {"yref": "paper", "y0": 0, "y1": 1} | style]
-
-    def _variable_dimension(self, index: int) -> Spec:
-        axis = self._designs.axes[index]
-        ticks = _ticks(axis, 6)
-        positions = axis.positions(self._designs.columns[index][self._rows])
-        placed = dict(zip(axis.positions(list(ticks)).tolist(), ticks.values()))
-        return _dimension(axis.name, positions, placed, span=(0, 1))
 
     def _extra_dimensions(self) -> list[Spec]:
         """Those of the first extras that are numbers, and that vary."""
@@ -207,14 +188,14 @@ class EvaluationFigures:
                 if len(known) < len(values):
                     placed[NO_EXTRA] = "none"
                 positions = np.where(np.isfinite(values), scale(values), NO_EXTRA)
-                dimensions.append(_dimension(name, positions, placed))
+                dimensions.append(dimension(name, positions, placed))
         return dimensions[:MAX_PARALLEL_EXTRAS]
 
     def _line_colours(self) -> Spec:
         """Failed lines get 0, infeasible ones 1, and feasible ones from 2 to 3 for the best."""
         low, high = self._scale.span
         goodness = ((self._heights - low) / (high - low)).clip(0, 1)
-        if not self._designs.formulation.maximize:
+        if not self._designs.maximize:
             goodness = 1 - goodness
         is_failed, is_infeasible = self._outcomes == "failed", self._outcomes == "infeasible"
         numbers = np.select([is_failed, is_infeasible], [0, 1], 2 + goodness)
@@ -234,11 +215,11 @@ def residuals_figure(residuals: Floats, caption: str) -> PlotlyFigure:
     counts, edges = np.histogram(residuals / reach, n_bins, range=(-1, 1))
 
     def spec(trace: Spec, x_title: str, y_title: str) -> Spec:
-        layout = _LAYOUT | {
+        layout = LAYOUT | {
             "height": 280,
             "margin": {"l": 55, "r": 10, "t": 8, "b": 40},
-            "xaxis": _AXIS | {"title": {"text": x_title}, "exponentformat": "e"},
-            "yaxis": _AXIS
+            "xaxis": AXIS | {"title": {"text": x_title}, "exponentformat": "e"},
+            "yaxis": AXIS
             | {
                 "title": {"text": y_title},
                 "exponentformat": "e",
@@ -253,47 +234,3 @@ def residuals_figure(residuals: Floats, caption: str) -> PlotlyFigure:
     histogram = {"type": "bar", "x": centres.tolist(), "y": counts.tolist()}
     specs = [spec(in_order, "index", "residual"), spec(histogram, "residual", "count")]
     return PlotlyFigure("residuals", "Residuals at the best design", caption, specs)
-
-
-def _ticks(axis: Axis, count: int) -> dict[float, str]:
-    """Some of a variable's numbers, and their labels."""
-    low, high = axis.bounds
-    if axis.is_choice:
-        return {
-            number: axis.text(number) for number in evenly_spaced(int(high) + 1, MAX_TICKS).tolist()
-        }
-    if axis.is_log and high > 20 * low:
-        return LogScale(math.log10(low), math.log10(high)).ticks(count)
-    return LinearScale(low, high, integer_ticks=isinstance(axis.variable, Integer)).ticks(count)
-
-
-def _dimension(
-    name: str, positions: Floats, ticks: dict[Any, str], span: tuple[float, ...] = ()
-) -> Spec:
-    """An axis of the parallel coordinates, which reaches at least over ``span`` and its ticks."""
-    ends = [*span, *ticks, positions.min(), positions.max()]
-    margin = 0.01 * (max(ends) - min(ends)) or 1
-    # On an axis with ticks of our own, Plotly's brush snaps to the ticks. So it gets blank ones.
-    steps = np.linspace(min(ends) - margin, max(ends) + margin, BRUSH_STEPS).round(5)
-    ticks = dict(sorted((dict.fromkeys(steps.tolist(), "") | ticks).items()))
-    return {
-        "label": _label(name),
-        "values": positions.round(5).tolist(),
-        "range": [steps[0], steps[-1]],
-        "tickvals": list(ticks),
-        # Here Plotly reads no tags, and needs labels that differ. Leading spaces do not show.
-        "ticktext": [" " * place + _plain(label) for place, label in enumerate(ticks.values())],
-    }
-
-
-def _tick_spec(ticks: dict[float, str]) -> Spec:
-    return {"tickvals": list(ticks), "ticktext": list(map(_label, ticks.values()))}
-
-
-def _label(text: str) -> str:
-    """Text as it is. Plotly would read tags in it."""
-    return html.escape(_plain(text), quote=False)
-
-
-def _plain(text: str) -> str:
-    return wording.shortened(wording.printable(text), MAX_LABEL_LENGTH)

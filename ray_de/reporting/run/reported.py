@@ -42,7 +42,12 @@ class ReportedRun:
         page_folder: Where the page goes, which makes its links relative.
 
     Attributes:
-        findings: What its evaluations show, or None if they were not recorded.
+        free: The indices of the axes that are not fixed.
+        front: With several objectives, its front.
+        designs: Its evaluations, or None if they were not recorded. Of several objectives, they
+            have the first one's values.
+        findings: What they show of a single objective, or else None.
+        subject: What the result's point is called.
         labels: A name for each island.
     """
 
@@ -54,9 +59,16 @@ class ReportedRun:
         self.plan = manifest["plan"]
         self.formulation = decode_formulation(self.plan)
         self.axes = axes_of(self.formulation.space)
+        self.free = [index for index, axis in enumerate(self.axes) if axis.is_free]
         self.history = number_columns(result.history)
-        self.findings = result._findings if len(result.evaluations) else None
-        self.optimum = None if self.plan["maximize"] else manifest["objective"].get("optimum")
+        self.front = result._front if result.objectives else None
+        first = result.objectives[0] if result.objectives else None
+        findings = result._findings_on(first) if len(result.evaluations) else None
+        self.designs = findings.designs if findings else None
+        self.findings = None if self.front else findings
+        self.subject = "compromise" if self.front else "best design"
+        has_optimum = not (self.front or self.formulation.maximize)
+        self.optimum = manifest["objective"].get("optimum") if has_optimum else None
         self.algorithms = [algorithm["name"] for algorithm in self.plan["algorithms"]]
         self.labels = [
             f"island {i}: {self.algorithms[i % len(self.algorithms)]}"

@@ -33,6 +33,7 @@ class Searchers:
         traces: The history's columns that it shows.
         spent: The evaluations of each searcher, over all islands. It is empty without a portfolio.
         finder: Who found the best point, if the history knows.
+        on_front: How many points of a front each found, if the evaluations were recorded.
     """
 
     def __init__(self, result: Result, plan: Mapping[str, Any], labels: list[str]) -> None:
@@ -49,10 +50,11 @@ class Searchers:
         self.traces = {
             column(name) for name in self._names for column in (columns.share, columns.found_best)
         }
-        self._improvements = self._improving_rows()
         self._is_estimate = False
         self.spent = self._count(result) if self._names else {}
-        self.finder = self._find(result) if self._names else None
+        self._has_front = bool(result.objectives)
+        self.finder = self._find(result) if self._names and not self._has_front else None
+        self.on_front = self._count_front(result) if self._names and self._has_front else {}
 
     def finding(self) -> list[str]:
         """The verdict's sentence on the best point."""
@@ -66,7 +68,9 @@ class Searchers:
         return [self._table(), *self._improvements_figure(), self._shares()] if self.spent else []
 
     def statistics(self) -> dict[str, Any]:
-        return {"searchers": self.spent, "found_by": self.finder and self.finder._asdict()}
+        found_by = self.finder and self.finder._asdict()
+        of_front = {"front_by_searcher": self.on_front} if self._has_front else {}
+        return {"searchers": self.spent, "found_by": found_by} | of_front
 
     def _rows_of(self, island: int) -> Ints:
         return np.flatnonzero(self._history["island"] == island)
@@ -100,6 +104,23 @@ class Searchers:
                 spent[columns.DE] += total
         return dict(spent)
 
+    def _count_front(self, result: Result) -> dict[str, int]:
+        evaluations = result.evaluations
+        column = searcher_column(evaluations)
+        if not (column and result.feasible):
+            return {}
+        own = evaluations.select(["island", column]).filter(result._front.holds(evaluations))
+        has_portfolio = {
+            island: any(map(self._shares_at, self._rows_of(island)[-1:]))
+            for island in range(len(self._labels))
+        }
+        found = Counter(dict.fromkeys(self.spent, 0))
+        found.update(
+            (searcher or NOT_RECORDED) if has_portfolio[island] else self._algorithms[island]
+            for island, searcher in zip(*own.to_pydict().values())
+        )
+        return dict(found)
+
     def _improving_rows(self) -> Ints:
         """The history's rows in which the run's best point got better."""
         costs = self._sign * self._history["best"]
@@ -132,17 +153,19 @@ class Searchers:
 
     def _table(self) -> ReportTable:
         total = sum(self.spent.values()) or 1
-        rows = []
-        for name, count in self.spent.items():
-            is_finder = self.finder is not None and name == self.finder.searcher
-            rows.append(
-                [
-                    TableCell(name),
-                    TableCell.of(count, ","),
-                    TableCell.of(count / total, wording.share),
-                    TableCell("yes", style="best") if is_finder else TableCell(""),
-                ]
-            )
+        cells = {
+            "Searcher": list(map(TableCell, self.spent)),
+            "Evaluations": [TableCell.of(count, ",") for count in self.spent.values()],
+            "Share": [TableCell.of(count / total, wording.share) for count in self.spent.values()],
+        }
+        if self.on_front:
+            cells["Points of the front"] = [TableCell.of(self.on_front[n], ",") for n in self.spent]
+        elif not self._has_front:
+            finder = self.finder and self.finder.searcher
+            cells["Found the best point"] = [
+                TableCell("yes", style="best") if name == finder else TableCell("")
+                for name in self.spent
+            ]
         caption = f"“{columns.DE}” is the differential evolution in a portfolio."
         if self._is_estimate:
             caption += " The evaluations are estimated from the history’s last shares."
@@ -150,13 +173,15 @@ class Searchers:
             stem="searchers",
             title="Evaluations by searcher",
             caption=caption,
-            header=["Searcher", "Evaluations", "Share", "Found the best point"],
-            rows=rows,
+            header=list(cells),
+            rows=list(zip(*cells.values())),
         )
 
     def _improvements_figure(self) -> list[ReportFigure]:
+        if self._has_front:
+            return []
         rows_by_name: dict[str, list[int]] = {name: [] for name in self.spent}
-        for row in self._improvements:
+        for row in self._improving_rows():
             if name := self._searcher_at(row):
                 rows_by_name[name].append(row)
         if not any(rows_by_name.values()):

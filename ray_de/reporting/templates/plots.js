@@ -1,4 +1,4 @@
-// Draws the page's plots, and passes what is brushed on to the table and the slices.
+// Draws the page's plots, and passes what is brushed on to their table and scatter plots.
 "use strict";
 
 const PLOT_SETTINGS = { responsive: true, displayModeBar: false, showTips: false };
@@ -23,20 +23,27 @@ function brushedRows(dimensions) {
 
 function highlight(plot, rows) {
   const selected = ({ customdata }) =>
-    rows && [...customdata.keys()].filter((point) => rows.has(customdata[point]));
+    rows && customdata && [...customdata.keys()].filter((point) => rows.has(customdata[point]));
   Plotly.restyle(plot, { selectedpoints: plot.data.map(selected) });
 }
 
-async function main() {
-  const element = document.querySelector("#evaluations");
-  const table = element && new EvaluationsTable(element);
-  for (const plot of document.querySelectorAll(".plot")) await draw(plot);
-  const parallel = document.querySelector("#parallel .plot");
-  parallel?.on("plotly_restyle", () => {
+function passOnBrushing(parallel, table, plots) {
+  parallel?.on("plotly_restyle", ([change]) => {
+    if ("line.color" in change) return;
     const rows = brushedRows(parallel.data[0].dimensions);
     table.select(rows);
-    for (const plot of document.querySelectorAll("#slices .plot")) highlight(plot, rows);
+    for (const plot of document.querySelectorAll(plots)) highlight(plot, rows);
   });
+}
+
+async function main() {
+  const [evaluations, front] = ["#evaluations", "#front-designs"]
+    .map((selector) => document.querySelector(selector))
+    .map((element) => element && new EvaluationsTable(element));
+  for (const plot of document.querySelectorAll(".plot")) await draw(plot);
+  passOnBrushing(document.querySelector("#parallel .plot"), evaluations, "#slices .plot");
+  passOnBrushing(document.querySelector("#front-parallel .plot"), front, "#front .plot");
+  if (front) new FrontViews(front);
   document.body.dataset.drawn = "";
 }
 

@@ -1,18 +1,24 @@
-// The table of evaluations, which sorts, filters and shows one page of rows at a time.
+// A table of evaluations, which sorts, filters and shows one page of rows at a time.
 "use strict";
 
 class EvaluationsTable {
   static PAGE_ROWS = 20;
 
   constructor(element) {
-    const { header, columns, links } = JSON.parse(element.querySelector("script").textContent);
+    const { header, columns, links, groups } = JSON.parse(
+      element.querySelector("script").textContent,
+    );
     this.element = element;
+    this.header = header;
+    this.groups = groups;
     this.columns = columns;
     this.links = links;
     this.isText = columns.map((cells) => !cells.some((cell) => typeof cell === "number"));
     this.order = [...columns[0].keys()];
     this.filters = new Map(); // a test of a cell, by its column
     this.selection = null; // the rows that are brushed, or null if nothing is
+    this.chosen = null; // the row that is marked
+    this.onChoose = null; // called with a row that is clicked
     this.headings = header.map((name, column) => this.heading(name, column));
     element.querySelector("thead").insertRow().append(...this.headings);
     element.querySelector(".previous").onclick = () => this.show(this.page - 1);
@@ -63,13 +69,24 @@ class EvaluationsTable {
     this.show(0);
   }
 
-  show(page) {
+  // Mark a row, and turn to its page unless it is filtered out.
+  mark(row) {
+    this.chosen = row;
+    const place = this.matching().indexOf(row);
+    this.show(place < 0 ? this.page : Math.floor(place / EvaluationsTable.PAGE_ROWS));
+  }
+
+  matching() {
     const tests = [...this.filters];
-    const rows = this.order.filter(
+    return this.order.filter(
       (row) =>
         (this.selection?.has(row) ?? true) &&
         tests.every(([column, test]) => test(this.columns[column][row])),
     );
+  }
+
+  show(page) {
+    const rows = this.matching();
     const start = page * EvaluationsTable.PAGE_ROWS;
     const end = Math.min(start + EvaluationsTable.PAGE_ROWS, rows.length);
     this.page = page;
@@ -85,16 +102,21 @@ class EvaluationsTable {
 
   line(row) {
     const line = document.createElement("tr");
+    if (row === this.chosen) line.ariaCurrent = "true";
+    line.onclick = (event) => event.target.closest("a") || this.onChoose?.(row);
     this.columns.forEach((cells, column) => {
       const cell = line.insertCell();
-      const address = this.links[column]?.[row];
-      const holder = address ? cell.appendChild(document.createElement("a")) : cell;
-      if (address) holder.href = address;
-      holder.textContent = cellText(cells[row]);
+      cell.append(this.linked(column, row, cellText(cells[row])));
       cell.title = cells[row] ?? "";
       if (this.isText[column]) cell.className = "key";
     });
     return line;
+  }
+
+  // A cell's text, inside its link if it has one.
+  linked(column, row, text) {
+    const href = this.links[column]?.[row];
+    return href ? Object.assign(document.createElement("a"), { href, textContent: text }) : text;
   }
 }
 
