@@ -28,6 +28,7 @@ MAX_POINTS = 5000  # in one slice
 MAX_SLICES = 24
 MAX_FRONT_POINTS = 2000
 MAX_IN_MATRIX = 4  # objectives; more get parallel coordinates
+VALUES_PER_LINE = 4
 MAX_BARS = 40
 MAX_CHOICES = 12  # that have a tick
 _MARKERS = {"feasible": "o", "infeasible": "^", "failed": "x"}
@@ -89,8 +90,11 @@ def hypervolume(
     figure = Figure(10, 3.8)
     words = "There is no hypervolume, since no feasible point has set its reference."
     if reference is not None:
-        words = f"The reference point is {', '.join(values_in_words(objectives, reference))}."
-    lines = filter(None, [title, *textwrap.wrap(words, 110)])
+        entries = values_in_words(objectives, reference)
+        starts = range(0, len(entries), VALUES_PER_LINE)
+        parts = (", ".join(entries[start : start + VALUES_PER_LINE]) for start in starts)
+        words = "The reference point is " + ",\n".join(parts)
+    lines = filter(None, [title, words])
     figure.suptitle("\n".join(lines), parse_math=False, fontsize="medium")
     values, gains = figure.subplots(1, 2, sharex=True)
     rows = np.isfinite(history["hypervolume"])
@@ -99,7 +103,7 @@ def hypervolume(
     values.plot(nfev, volumes, drawstyle="steps-post", marker=marker)
     values.set_ylabel("hypervolume")
     curve = BestSoFar.of_hypervolume(history)
-    _draw_late_gains(gains, curve, history, "hypervolume still to come")
+    _draw_late_gains(gains, curve, history, "distance to the last hypervolume")
     _set_evaluations_axes(values, gains)
     return figure
 

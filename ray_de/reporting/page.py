@@ -128,7 +128,7 @@ class DataTable:
     header: list[str]
     columns: list[list[float | str | None]]
     links: dict[int, list[str]]  # of each row, by the number of their column
-    groups: dict[int, str] = field(default_factory=dict)  # headings, by their first column
+    groups: dict[str, list[int]] = field(default_factory=dict)  # the design panel's columns
 
     is_narrow = False
     collapsed = False

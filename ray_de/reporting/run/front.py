@@ -1,8 +1,7 @@
 """The section on the front of a run with several objectives."""
 
+import itertools
 from typing import Any
-
-import numpy as np
 
 from ray_de.core.arrays import Ints
 from ray_de.core.text import rounded
@@ -74,10 +73,8 @@ def _points_table(run: ReportedRun, view: FrontView) -> DataTable:
     front, rows = view.front, view.rows
     ids: list[Any] = front.table["id"].take(rows).to_pylist()
     groups = _groups(run, front, rows)
-    groups["Evaluation"] = [
-        ("role", _roles(front, rows)),
-        ("id", ["x0" if id_ is None else id_ for id_ in ids]),
-    ]
+    columns = [column for group in groups.values() for column in group]
+    names = ["x0" if id_ is None else id_ for id_ in ids]
     caption = tables.HOW_TO_USE
     if len(rows) < len(front.table):
         caption += (
@@ -89,11 +86,12 @@ def _points_table(run: ReportedRun, view: FrontView) -> DataTable:
         stem="front-designs",
         title="Table of these points" if front.violation else "Table of the front",
         caption=caption + _left_out(run, front),
-        columns=[column for columns in groups.values() for column in columns],
+        columns=[*columns, ("role", _roles(front, rows)), ("id", names)],
         ids=ids,
     )
-    starts = np.cumsum([0, *map(len, groups.values())]).tolist()
-    table.groups = {start: name for start, name in zip(starts, groups) if groups[name]}
+    places = itertools.count()
+    table.groups = {"Evaluation": list(range(len(columns), len(table.header)))}
+    table.groups |= {name: [next(places) for _ in group] for name, group in groups.items()}
     return table
 
 

@@ -29,7 +29,8 @@ from ray_de.reporting.scales import LinearScale, LogScale
 MAX_IN_PAIRS = 3  # objectives; more share one plot, whose axes the reader chooses
 MAX_DIMENSIONS = 12  # of the parallel coordinates, unless the objectives alone are more
 CHOSEN = "#d0452f"
-LINES = "#8fbfdd"
+LINES = ("#6fb1e0", "#dde8c8", "#ecc987")  # from the best in the first objective to the worst
+TICK_MARGIN = 0.01  # of an objective's range, so that a round number just beyond it has a tick
 
 
 def scatter_figure(view: FrontView) -> PlotlyFigure:
@@ -60,12 +61,15 @@ def parallel_figure(view: FrontView, axes: list[Axis], free: list[int]) -> Plotl
     indices = free[: max(MAX_DIMENSIONS - len(view.axes), 0)]
     dimensions = list(map(_objective_dimension, view.axes, view.values.T))
     dimensions += [variable_dimension(axes[i], view.front.columns[i][view.rows]) for i in indices]
-    # The page's script gives the chosen line 2. Higher numbers are drawn on top.
+    # Higher numbers are drawn on top. The page's script gives the chosen line the highest.
+    numbers = view.axes[0].positions(view.values[:, 0]).clip(0, 1) * (len(LINES) - 1)
+    numbers[view.compromise] = len(LINES)
+    stops = [*LINES, BEST, CHOSEN]
     line = {
-        "color": (np.arange(len(view.rows)) == view.compromise).astype(int).tolist(),
-        "colorscale": [[0, LINES], [0.5, BEST], [1, CHOSEN]],
+        "color": numbers.round(2).tolist(),
+        "colorscale": [[place / (len(stops) - 1), colour] for place, colour in enumerate(stops)],
         "cmin": 0,
-        "cmax": 2,
+        "cmax": len(stops) - 1,
     }
     caption = (
         "Each line is a design. Every objective has its best value at the top, so lines that cross "
@@ -74,7 +78,9 @@ def parallel_figure(view: FrontView, axes: list[Axis], free: list[int]) -> Plotl
     )
     if len(indices) < len(free):
         caption += f" It has room for {len(indices)} of the {len(free):,} variables."
-    legend = {f"— {view.name}": LINES, "— compromise": BEST, "— chosen": CHOSEN}
+    first = view.axes[0].name
+    legend = {f"— better {first}": LINES[0], f"— worse {first}": LINES[-1]}
+    legend |= {"— compromise": BEST, "— chosen": CHOSEN}
     spec = parallel_spec(dimensions, line)
     return PlotlyFigure("front-parallel", "Parallel coordinates", caption, [spec], legend)
 
@@ -148,10 +154,9 @@ def _menu(view: FrontView, letter: str) -> Spec:
 
 
 def _objective_dimension(axis: ObjectiveAxis, values: Floats) -> Spec:
-    if axis.is_log:
-        ticks = LogScale(math.log10(axis.low), math.log10(axis.high)).ticks(6)
-    else:
-        ticks = LinearScale(axis.low, axis.high).ticks(6)
+    low, high = sorted(axis.values_at([-TICK_MARGIN, 1 + TICK_MARGIN]).tolist())
+    scale = LogScale(math.log10(low), math.log10(high)) if axis.is_log else LinearScale(low, high)
+    ticks = scale.ticks(8)
     for value in np.unique(values[np.isinf(values)]).tolist():
         ticks[value] = rounded(value)
     placed = dict(zip((1 - axis.positions(list(ticks))).tolist(), ticks.values()))

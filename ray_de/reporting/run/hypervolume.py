@@ -45,7 +45,9 @@ def hypervolume_section(run: ReportedRun, front: Front) -> Section:
 
     volume = result.hypervolume
     point = ", ".join(values_in_words(front.objectives, reference))
-    stated = f"The hypervolume is {rounded(volume, 6)}, up to the reference point {point}."
+    is_exact = len(front.objectives) <= pareto.MAX_EXACT_OBJECTIVES
+    amount = rounded(volume, 6) if is_exact else f"about {rounded(volume)}"
+    stated = f"The hypervolume is {amount}, up to the reference point {point}."
     n_beyond = front.n_beyond(reference)
     section = Section(
         [_hypervolume_figure(run, front, point), *blocks],

@@ -44,7 +44,8 @@ def front_variables_section(run: ReportedRun, front: Front) -> Section:
         names = front.objectives.names[:MAX_MODELS]
         found = {name: run.result._findings_on(name).importance for name in names}
         blocks.append(_importances_block(found, len(front.objectives)))
-        leading = [f"{name} on {_leading(each)}" for name, each in found.items() if each.shares]
+        count = max(wording.MAX_LISTED // len(found), 1)
+        leading = [f"{n} on {_leading(each, count)}" for n, each in found.items() if each.shares]
         if leading:
             sentences.append(f"What each objective depends on most: {'; '.join(leading)}.")
     ranges = None
@@ -59,7 +60,7 @@ def front_variables_section(run: ReportedRun, front: Front) -> Section:
     return Section(blocks, sentences, statistics={"importance": importance, "front_region": ranges})
 
 
-def _leading(importance: Importance) -> str:
+def _leading(importance: Importance, count: int | None = None) -> str:
     """The variables that have most of the variation between them, with their shares."""
     leading = []
     total = 0.0
@@ -67,7 +68,7 @@ def _leading(importance: Importance) -> str:
         if total < LEADING_SHARE and name not in importance.negligible:
             leading.append(f"{name} ({wording.share(share)})")
             total += share
-    return wording.listed(leading)
+    return wording.listed(leading[:count])
 
 
 def _importance_sentence(findings: Findings) -> str:

@@ -2,8 +2,6 @@
 "use strict";
 
 class FrontViews {
-  static CHOSEN_COLOUR = 2; // on the scale of the parallel coordinates
-
   constructor(table) {
     this.table = table;
     this.plots = [...document.querySelectorAll("#front .plot")];
@@ -20,7 +18,7 @@ class FrontViews {
   choose(row) {
     this.show(row);
     if (!this.parallel) return;
-    const colours = this.colours.with(row, FrontViews.CHOSEN_COLOUR);
+    const colours = this.colours.with(row, this.parallel.data[0].line.cmax);
     Plotly.restyle(this.parallel, { "line.color": [colours] });
   }
 
@@ -41,17 +39,16 @@ class FrontViews {
   describe(row) {
     const { header, columns, groups } = this.table;
     const panel = document.createElement("table");
-    header.forEach((name, column) => {
-      if (column in groups) {
-        const heading = { colSpan: 2, textContent: groups[column] };
-        panel.insertRow().append(Object.assign(document.createElement("th"), heading));
+    for (const [textContent, members] of Object.entries(groups)) {
+      const filled = members.filter((column) => columns[column][row] !== null);
+      const heading = Object.assign(document.createElement("th"), { colSpan: 2, textContent });
+      if (filled.length) panel.insertRow().append(heading);
+      for (const column of filled) {
+        const line = panel.insertRow();
+        line.insertCell().append(header[column]);
+        line.insertCell().append(this.table.linked(column, row, columns[column][row]));
       }
-      const cell = columns[column][row];
-      if (cell === null) return;
-      const line = panel.insertRow();
-      line.insertCell().append(name);
-      line.insertCell().append(this.table.linked(column, row, cell));
-    });
+    }
     document.querySelector("#design").replaceChildren(panel);
   }
 }
