@@ -59,7 +59,9 @@ class ObjectiveAxis:
         with np.errstate(over="ignore"):
             shares = (self._scaled(values) - low) / (high - low)
         shares = 1 - shares if self.is_maximized else shares
-        return np.asarray(np.nan_to_num(shares, posinf=1 + 0.8 * WORSE_MARGIN, neginf=-0.8 * BETTER_MARGIN))
+        return np.asarray(
+            np.nan_to_num(shares, posinf=1 + 0.8 * WORSE_MARGIN, neginf=-0.8 * BETTER_MARGIN)
+        )
 
     def values_at(self, positions: ArrayLike) -> Floats:
         shares = 1 - np.asarray(positions) if self.is_maximized else np.asarray(positions)
@@ -110,7 +112,7 @@ class FrontView:
         self.rows: Ints = np.arange(len(front.table))
         if len(self.rows) > count:
             is_wanted = np.isin(front.ids, list(wanted))
-            added = thinned(np.flatnonzero(is_wanted), count // 10)
+            added = thinned(np.flatnonzero(is_wanted), count // 5)
             self.rows = np.union1d(front.spread_rows(count), added)
         self.values = front.values[self.rows]
         self.compromise = int(np.searchsorted(self.rows, front.compromise))

@@ -52,7 +52,9 @@ def test_the_export_marks_the_front():
 def test_the_front_alone_needs_no_recorded_evaluations():
     wings(run_dir="run", record="generations")
     assert "--front writes the front" in export("run", "all.csv").stderr
-    assert export("run", "front.csv", "--front").stdout == "Wrote the front’s 4 points to front.csv.\n"
+    assert (
+        export("run", "front.csv", "--front").stdout == "Wrote the front’s 4 points to front.csv.\n"
+    )
     cells = [(row[MASS], row["b"], row["cost"]) for row in rows_of("front.csv")]
     assert cells == [("1", "1", "10"), ("2", "3", "20"), ("3", "3.5", "30"), ("4", "4", "40")]
 

@@ -9,6 +9,7 @@ import pytest
 import ray_de
 from ray_de.core.objectives import Objectives
 from ray_de.postprocessing.convergence import late_gain_near_front
+from ray_de.postprocessing.designs import Designs
 from ray_de.postprocessing.front import Front
 from ray_de.postprocessing.front_view import FrontView, ObjectiveAxis
 from ray_de.space import Space
@@ -41,6 +42,16 @@ def test_a_long_front_is_thinned_by_distance_and_not_by_count():
     assert {0, 777, 99_999, front.compromise} <= set(view.rows)
     assert np.diff(view.values[:, 0]).max() < 0.02
     assert "101 of the 100,000 points" in view.caveats[0]
+
+
+def test_known_start_points_are_found_on_the_front_by_their_values():
+    result = wings()
+    start = np.array([[1.0, 2], [3, 3]]), np.array([[1.0, 2], [3, 3]]), np.zeros(2)
+    formulation = result._problem._replace(start=start)
+    table = Designs(result.evaluations, formulation, objective=MASS).table
+    front = Front.of(table, formulation.space, formulation.objectives)
+    assert front.ids.tolist() == [-1, 2, 3, 4]
+    assert np.flatnonzero(front.holds(table)).tolist() == [0, 4, 5, 6]
 
 
 def test_the_plot_of_two_objectives():

@@ -30,7 +30,7 @@ def test_the_plots_show_the_runs_own_numbers():
     with pytest.raises(ValueError, match="no importance to plot"):
         result.plot("importance")
     with pytest.raises(ValueError, match="slices"):
-        result.plot("front")
+        result.plot("contour")
 
 
 def test_the_bars_of_importance():

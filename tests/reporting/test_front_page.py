@@ -67,7 +67,9 @@ def test_a_click_on_a_point_or_a_row_leads_to_its_design_and_folder():
 def test_six_objectives_have_menus_and_brushing():
     points = [*np.eye(6), np.full(6, 0.25)]
     names = list("abcdef")
-    evaluated(lambda x: x, [(0, 1)] * 6, points, objectives=names, run_dir="run", record="generations")
+    evaluated(
+        lambda x: x, [(0, 1)] * 6, points, objectives=names, run_dir="run", record="generations"
+    )
     with opened(ray_de.report("run").path) as page:
         page.wait_for_selector("body[data-drawn]")
         page.set_default_timeout(30_000)
@@ -138,7 +140,7 @@ def test_whether_the_front_still_moves(drift, reference, record, state, words):
 
     ray_de.minimize(
         fun,
-        [(0, 1)] * 3,
+        [(0, 1)],
         objectives=["f", "g"],
         reference=[reference] * 2,
         algorithm=ray_de.algorithm("gde3", population=20),
@@ -181,23 +183,11 @@ def test_nothing_feasible_and_no_value_at_all():
     assert str(ray_de.report("failed")).startswith("No evaluation has given a value.")
 
 
-def test_infinite_values_and_known_start_points():
-    wings(lambda p: [p["a"], p["b"] if p["a"] else -math.inf], run_dir="first")
-    ray_de.minimize(
-        lambda p: [9, -9],
-        {"a": (0, 5), "b": (0, 5)},
-        objectives=[MASS, LIFT],
-        maximize=[LIFT],
-        x0="first",
-        algorithm="gde3",
-        budget=5,
-        run_dir="run",
-    )
-    written = ray_de.report("run")
-    table = table_on(written.path, "front-designs")
-    assert (table[LIFT], set(table["id"])) == (["-inf", 1, 3, 3.5, 4, 5], {"x0"})
-    assert table_on(written.path, "evaluations")["on the front"].count("yes") == 6
-    assert "Infinite values are drawn at the edge." in written.path.read_text()
+def test_an_infinite_value_stays_on_the_front():
+    wings(lambda p: [p["a"], p["b"] if p["a"] else -math.inf], run_dir="run")
+    path = ray_de.report("run").path
+    assert table_on(path, "front-designs")[LIFT] == ["-inf", 1, 3, 3.5, 4, 5]
+    assert "Infinite values are drawn at the edge." in path.read_text()
 
 
 def test_a_run_that_goes_on_and_its_killed_copy():
@@ -221,7 +211,9 @@ def test_searchers_and_migrations_on_islands():
         lambda x: [x @ x, (x - 1) @ (x - 1)],
         [(-2, 2)] * 2,
         objectives=["f", "g"],
-        islands=ray_de.Islands(2, every=1, algorithms=["auto", ray_de.algorithm("gde3", population=8)]),
+        islands=ray_de.Islands(
+            2, every=1, algorithms=["auto", ray_de.algorithm("gde3", population=8)]
+        ),
         backend="local",
         budget=120,
         seed=1,

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 import ray_de
 from ray_de.cli.app import app
+from ray_de.runtime import coordinator
 from ray_de.tracking import pace, tracker
 from tests.postprocessing.samples import wings
 from tests.support import wait_for
@@ -46,6 +47,7 @@ def test_sync_uploads_the_figures_the_reference_and_the_front(tracking):
 def test_a_run_that_goes_on_has_its_figures_and_ends_with_the_whole_curves(tracking, monkeypatch):
     monkeypatch.setattr(pace, "REFRESH_SECONDS", 0.05)
     monkeypatch.setattr(tracker, "UPLOAD_SECONDS", 0.05)
+    monkeypatch.setattr(coordinator, "PUBLISH_SECONDS", 0)
     seen = []
 
     def live_metrics():
@@ -57,7 +59,7 @@ def test_a_run_that_goes_on_has_its_figures_and_ends_with_the_whole_curves(track
     def wait_once(result):
         if not seen and result.nfev >= 100:
             wait_for(lambda: live_metrics().get("1 Overview/front size") == len(result.front))
-            seen.append((live_metrics()["1 Overview/hypervolume"], result.stop))
+            seen.append(live_metrics()["1 Overview/hypervolume"])
 
     result = ray_de.minimize(
         lambda x: [x[0], x[0] - x[1]],
@@ -71,7 +73,7 @@ def test_a_run_that_goes_on_has_its_figures_and_ends_with_the_whole_curves(track
         tracking=tracking,
     )
     client, run = logged_run(tracking)
-    assert 0 < seen[0][0] <= result.hypervolume
+    assert 0 < seen[0] <= result.hypervolume
     assert (run.data.params["objectives"], run.data.params["maximize"]) == ("f, g", "g")
     assert run.data.metrics["5 Importance for f/x0"] > 0.9
     for column, key in [("hypervolume", "1 Overview/hypervolume"), ("best_g", "best_g")]:

@@ -101,10 +101,11 @@ def sentence_on(run: ReportedRun, verdict: Convergence) -> str:
     half, quarter, _ = verdict.late_gains
     late = quarter if verdict.state == "improving" else half
     last = f"last {wording.counted(late.evaluations, 'evaluation')}"
+    whose = "the" if run.front else "its"
     if late.gain is None:
-        evidence = f"its first feasible value came in the {last}"
+        evidence = f"{whose} first {'volume' if run.front else 'feasible value'} came in the {last}"
     else:
-        evidence = f"its {last} gained {rounded(late.gain, 2) if late.gain else 'nothing'}"
+        evidence = f"{whose} {last} gained {rounded(late.gain, 2) if late.gain else 'nothing'}"
         if run.front and late.gain and run.result.hypervolume:
             evidence += f", or {rounded(100 * late.gain / run.result.hypervolume, 2)}%"
     sentences = OF_HYPERVOLUME if run.front else OF_BEST_VALUE

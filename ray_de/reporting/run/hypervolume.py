@@ -40,7 +40,7 @@ def hypervolume_section(run: ReportedRun, front: Front) -> Section:
         return Section(blocks, sentences, statistics=statistics | judged)
     blocks += _ends_figure(run, front)
     if reference is None:
-        note = "There is no hypervolume yet: too few evaluations have come to set its reference."
+        note = "There is no hypervolume yet: its reference needs more feasible, finite values."
         return Section(blocks, notes=[note], statistics=statistics)
 
     volume = result.hypervolume
