@@ -29,7 +29,7 @@ from ray_de.reporting.scales import LinearScale, LogScale
 MAX_IN_PAIRS = 3  # objectives; more share one plot, whose axes the reader chooses
 MAX_DIMENSIONS = 12  # of the parallel coordinates, unless the objectives alone are more
 CHOSEN = "#d0452f"
-LINES = ("#6fb1e0", "#dde8c8", "#ecc987")  # from the best in the first objective to the worst
+LINES = ("#4a9bd6", "#8cc7ae", "#e6b04a")  # from the best in the first objective to the worst
 TICK_MARGIN = 0.01  # of an objective's range, so that a round number just beyond it has a tick
 
 
@@ -96,6 +96,8 @@ def _scatter(view: FrontView, across: int, up: int, height: int) -> Spec:
         for kind in view.behind
     ]
     hover = {"hovertemplate": "%{x:.6~g}, %{y:.6~g}<extra></extra>"}
+    if np.isinf(view.values).any():  # it would give the edge as the value
+        hover = {"hoverinfo": "none"}
     points = {
         "name": "front",
         "customdata": list(range(len(view.rows))),
