@@ -154,6 +154,13 @@ def test_whether_the_front_still_moves(drift, reference, record, state, words):
     assert words in str(written)
 
 
+def test_a_reference_that_is_set_late_is_no_gain():
+    algorithm = ray_de.algorithm("gde3", population=4)
+    settings = {"objectives": ["f", "g"], "algorithm": algorithm, "budget": 12, "seed": 1}
+    ray_de.minimize(lambda x: [1, 2], [(0, 1)] * 3, run_dir="run", **settings)
+    assert ray_de.report("run").summary["convergence"]["state"] == "too short"
+
+
 def test_a_page_holds_a_thinned_front_with_its_ends(monkeypatch):
     monkeypatch.setattr(front, "MAX_POINTS", 5)
     points = np.linspace(0, 1, 101)[:, None]

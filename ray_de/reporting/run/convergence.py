@@ -67,9 +67,10 @@ def convergence_section(run: ReportedRun) -> Section:
     return Section(blocks, [sentence], statistics={"convergence": statistics})
 
 
-def verdict_on(run: ReportedRun, curve: BestSoFar) -> Convergence:
+def verdict_on(run: ReportedRun, curve: BestSoFar, known_from: float = 0) -> Convergence:
+    """Judge a curve, which may have been unknown for the first ``known_from`` evaluations."""
     nfev = run.result.nfev
-    start_size = int(run.history["nfev"].min(initial=nfev))
+    start_size = int(max(run.history["nfev"].min(initial=nfev), known_from))
     return convergence(curve, nfev, len(run.free), start_size)
 
 

@@ -62,7 +62,9 @@ def _with_verdict(section: Section, run: ReportedRun, front: Front, reference: F
     curve = BestSoFar.of_hypervolume(run.history)
     if result.hypervolume > curve.values.max(initial=0):
         curve = curve.ending_at(result.hypervolume, result.nfev)
-    verdict = convergence.verdict_on(run, curve)
+    # A front that was there from the start had a volume before its reference was set.
+    was_feasible = run.history["front_size"][:1].any()
+    verdict = convergence.verdict_on(run, curve, known_from=curve.nfev[0] if was_feasible else 0)
     sentence = convergence.sentence_on(run, verdict)
     statistics = convergence.statistics_of(verdict)
     notes = []
