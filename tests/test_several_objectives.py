@@ -174,9 +174,9 @@ def test_a_large_fronts_hypervolume_lags_but_never_falls_and_ends_exact():
     assert volumes[-1] == pytest.approx(moocore.hypervolume(values(result.front), result.reference))
 
 
-def test_the_default_reference_is_a_tenth_beyond_the_worst_value_that_is_no_outlier():
+def test_the_default_reference_is_a_range_beyond_the_worst_value_that_is_no_outlier():
     costs = np.column_stack([[*range(10), 10, 1e10], [-4] * 12, [0] * 12])
-    assert default_reference(costs) == pytest.approx([11, -3.6, 0.1])
+    assert default_reference(costs) == pytest.approx([20, 0, 1])
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "gde3", "jade"])

@@ -21,6 +21,7 @@ from ray_de.runtime.value_source import ValueSource
 from ray_de.store.history import RunHistory
 
 PUBLISH_SECONDS = 0.2
+PUBLISH_SHARE = 0.05  # of the run's time, at most, for making results: a front can be large
 CHECKPOINT_SECONDS = 5.0
 CHECKPOINT_SHARE = 0.03  # of the run's time, at most
 # A signal may have ended Ray and the actors too, and SLURM kills a job 30 s after its own.
@@ -213,9 +214,11 @@ class Coordinator:
                 warn_of_noise(report.noise_evidence, self._config.objectives is not None)
         if self._stops_if_broken:
             self._check_that_it_works()
-        if self._observers and monotonic() >= self._next_publication:
-            self._publish(self._run_history.result())
-            self._next_publication = monotonic() + PUBLISH_SECONDS
+        if self._observers and (start := monotonic()) >= self._next_publication:
+            result = self._run_history.result()
+            pause = max(PUBLISH_SECONDS, (monotonic() - start) / PUBLISH_SHARE)
+            self._publish(result)
+            self._next_publication = monotonic() + pause
 
     def _check_that_it_works(self) -> None:
         """Stop the run if every evaluation has failed like a bug, for too long to be chance."""

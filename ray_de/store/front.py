@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ray_de.core import ordering, pareto
-from ray_de.core.arrays import Floats
+from ray_de.core.arrays import Floats, id_array
 from ray_de.core.evaluations import EvaluationInfo, Evaluations
 from ray_de.core.objectives import Objectives
 from ray_de.core.ordering import ScoredEvaluations
@@ -19,20 +19,21 @@ from ray_de.islands.history import GenerationRecord, Row
 RENEWAL_SHARE = 0.1
 MANY_OBJECTIVES_RENEWAL_SHARE = 0.3
 POINTS_FOR_REFERENCE = 10
-REFERENCE_MARGIN = 0.1  # of each objective's range
+OUTLIER_DISTANCE = 100  # in interquartile ranges above the third quartile
+MAX_USABLE_COST = 1e100
 
 
 def default_reference(costs: Floats) -> Floats:
-    """A point a little beyond the worst of each objective's costs, outliers aside.
+    """A point as far beyond each objective's worst cost as that is from its best.
 
-    An outlier, such as a penalty, lies over three interquartile ranges above the third quartile.
+    The margin is so wide because a front's ends often lie beyond all early points. Outliers, such
+    as penalties, do not count.
     """
     first, third = np.quantile(costs, [0.25, 0.75], axis=0, method="lower")
-    fence = np.where(third > first, third + 3 * (third - first), np.inf)
+    fence = np.where(third > first, third + OUTLIER_DISTANCE * (third - first), np.inf)
     worst = costs.max(axis=0, where=costs <= fence, initial=-np.inf)
     width = worst - costs.min(axis=0)
-    width = np.where(width > 0, width, np.where(worst != 0, abs(worst), 1.0))
-    reference: Floats = worst + REFERENCE_MARGIN * width
+    reference: Floats = worst + np.where(width > 0, width, np.where(worst != 0, abs(worst), 1.0))
     return reference
 
 
@@ -49,11 +50,12 @@ class RunFront:
         self._signs = signs = objectives.signs
         self.reference = None if objectives.reference is None else signs * objectives.reference
         self._waiting: dict[tuple[int, int], Evaluations] = {}  # by generation and island
-        self._counted: list[Evaluations] = []  # they hold the front of the rows so far
+        self._counted: list[ScoredEvaluations] = []  # an earlier front, and the rows since
         self._first_costs = np.empty((0, len(objectives)))  # feasible ones, for the reference
         self._until_renewal = 0.0
         self._figures: Row = {}
         self._count(_known(start))
+        self._counted = [_front_of(self._counted)]
 
     def receive(self, records: Iterable[GenerationRecord]) -> None:
         self._waiting |= {(each.generation, each.island): each.evaluations for each in records}
@@ -74,8 +76,8 @@ class RunFront:
     def current(self, others: Sequence[Evaluations] = ()) -> ScoredEvaluations:
         """The front of all that it has received, and of ``others``, sorted by the costs."""
         front = self._counted_front()
-        uncounted = [*self._waiting.values(), *others]
-        return self._front_of([front, *uncounted]) if uncounted else front
+        uncounted = [*map(self._scored, [*self._waiting.values(), *others])]
+        return _front_of([front, *uncounted]) if uncounted else front
 
     def state(self) -> dict[str, Any]:
         return {
@@ -88,7 +90,7 @@ class RunFront:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._counted = [Evaluations.restore(state["front"])]
+        self._counted = [self._scored(Evaluations.restore(state["front"]))]
         self._waiting = {(g, i): Evaluations.restore(each) for g, i, each in state["waiting"]}
         self.reference = state["reference"]
         self._first_costs = state["first_costs"]
@@ -96,20 +98,20 @@ class RunFront:
         self._figures = state["figures"]
 
     def _count(self, evaluations: Evaluations) -> None:
-        self._counted.append(evaluations)
+        self._counted.append(scored := self._scored(evaluations))
         if self.reference is None:
-            scored = ordering.score(evaluations, self._signs)
-            is_usable = (scored.violations == 0) & np.isfinite(scored.costs).all(axis=1)
+            is_usable = (scored.violations == 0) & (abs(scored.costs) < MAX_USABLE_COST).all(axis=1)
             self._first_costs = np.vstack([self._first_costs, scored.costs[is_usable]])
 
     def _counted_front(self) -> ScoredEvaluations:
-        front = self._front_of(self._counted)
-        self._counted = [front]
-        return front
+        if len(self._counted) > 1:
+            self._counted = [_front_of(self._counted)]
+        return self._counted[0]
 
-    def _front_of(self, parts: Sequence[Evaluations]) -> ScoredEvaluations:
-        scored = ordering.score(Evaluations.join(parts), self._signs)
-        return scored.take(pareto.front_rows(scored.costs, scored.violations))
+    def _scored(self, evaluations: Evaluations) -> ScoredEvaluations:
+        if isinstance(evaluations, ScoredEvaluations):
+            return evaluations
+        return ordering.score(evaluations, self._signs)
 
     def _renew_figures(self) -> None:
         front = self._counted_front()
@@ -121,6 +123,22 @@ class RunFront:
         self._figures = {"hypervolume": volume, "front_size": len(costs)}
         for name, sign, column in zip(self._objectives.names, self._signs.tolist(), costs.T):
             self._figures[f"best_{name}"] = sign * column.min().item() if len(column) else math.nan
+
+
+def _front_of(parts: Sequence[ScoredEvaluations]) -> ScoredEvaluations:
+    """Unlike ``join`` and ``take``, it spends no Python on each of a large front's points."""
+    scores = np.concatenate([part.scores for part in parts])
+    ids = np.concatenate([id_array(part.ids) for part in parts])
+    rows = pareto.front_rows(ordering.costs(scores), ordering.violations(scores))
+    info: dict[int, EvaluationInfo] = {}
+    for part in parts:
+        info |= part.info
+    if info:
+        for id_ in np.delete(ids, rows).tolist():
+            info.pop(id_, None)
+    x = np.concatenate([part.x for part in parts])
+    values = np.concatenate([part.values for part in parts])
+    return ScoredEvaluations(ids[rows], x[rows], values[rows], 0.0, info, scores[rows])
 
 
 def _known(start: StartPoints) -> Evaluations:

@@ -50,7 +50,7 @@ def test_a_trial_replaces_at_most_two_in_random_order():
 
 
 def test_a_trial_lowers_the_ideal_before_it_competes():
-    # With z = (−4, 0), the members' g is 0, 2.5, 4, 4.5 and 4, and the trial's 7, 5.25, 3.5, 1.75, 0.
+    # With z = (−4, 0), g is 0, 2.5, 4, 4.5, 4 for the members, and 7, 5.25, 3.5, 1.75, 0 for it.
     rows, _, population = challenge([-4, 7], 2, False, replacements=5)
     assert_array_equal(population.memory["ideal"], [-4, 0])
     assert rows == [2, 3, 4]
