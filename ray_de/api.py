@@ -163,6 +163,7 @@ def minimize(
         linear=linear_part(constraints, space),
         earlier=earlier,
     )
+    config.check_workers(workers.n)
     chosen_backend = Backend.checked(backend, address, workers, islands.n)
     if isinstance(fun, Command):
         if args or vectorized:

@@ -217,6 +217,8 @@ def _built(
         for option in in_force:
             checks.one_of("option", option, known)
         recipe.check()
+        if recipe.is_immediate and portfolio.searchers:
+            raise ValueError("updating='immediate' is for DE alone; set scouts='none'")
         if n_objectives > 1:
             recipe.check_for_several_objectives()
             portfolio.check_for_several_objectives()

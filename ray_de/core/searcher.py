@@ -234,6 +234,8 @@ class Searcher(ABC):
         is_ready: Whether it can be asked now. Make it False while it waits for evaluations, or
             when it has finished. An island whose searcher is not ready, with nothing under way,
             stops as "exhausted".
+        continues_generation: Whether the generation goes on with a further ``ask``, once the
+            points so far are told. The end of the budget, or the target, ends it all the same.
         is_finished: Whether it will never be ready again. A portfolio then tells it no more of
             the others' evaluations.
         fills_batches: Whether a portfolio may ask it, ready or not, for exactly as many points as
@@ -249,6 +251,7 @@ class Searcher(ABC):
     shares: tuple[float, float, float] = (0.2, 0.2, 0.2)
     generation_size: int = 20
     is_ready: bool = True
+    continues_generation: bool = False
     is_finished: bool = False
     fills_batches: bool = False
     takes_several_objectives: bool = False

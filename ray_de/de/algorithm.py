@@ -41,6 +41,10 @@ class DifferentialEvolution(Searcher):
     def generation_size(self) -> int:  # type: ignore[override]
         return len(self.population.x)
 
+    @property
+    def continues_generation(self) -> bool:  # type: ignore[override]
+        return self.recipe.is_immediate and 0 < self._next_target < len(self.population.x)
+
     def start(self) -> None:
         context, size = self.context, self._initial_size
         sample = context.box.latin_sample if self.recipe.start == "latin" else context.box.sample
@@ -62,6 +66,8 @@ class DifferentialEvolution(Searcher):
         self._first_epsilon = 0.0
 
     def ask(self, count: int | None) -> Candidates:
+        if count is None and self.recipe.is_immediate:
+            count = 1
         return self.ask_start_or_restart() or self.ask_trials(count, self.make_trials)
 
     def ask_trials(self, count: int | None, make_trials: MakeTrials) -> Candidates:
@@ -154,6 +160,8 @@ class DifferentialEvolution(Searcher):
             self._lower_epsilon()
         population.generation += 1
         self._may_restart = True
+        if self.recipe.is_immediate:
+            self._next_target = 0
         if self._contests:
             self._learn(Contests.join(self._contests))
             self._contests = []

@@ -34,6 +34,8 @@ class Recipe:
         constraint_handling: Early in the run "epsilon" tolerates small violations, and
             "feasibility" never does.
         batch: Each generation is filled up with trials to a multiple of this.
+        updating: With "deferred" a generation's trials are all made from the old population. With
+            "immediate" each is selected before the next is made.
     """
 
     population: int | None = 100
@@ -51,6 +53,7 @@ class Recipe:
     repair_cr: bool = False
     constraint_handling: str = "epsilon"
     batch: int | None = None
+    updating: str = "deferred"
 
     def __post_init__(self) -> None:
         if self.population is not None or self.sizing is None:
@@ -62,6 +65,7 @@ class Recipe:
         checks.boolean("repair_cr", self.repair_cr)
         checks.one_of("constraint_handling", self.constraint_handling, ("epsilon", "feasibility"))
         checks.one_of("start", self.start, ("uniform", "latin"))
+        checks.one_of("updating", self.updating, ("deferred", "immediate"))
         if self.batch is not None:
             batch = checks.integer("batch", self.batch, 1, limits.WORKERS)
             object.__setattr__(self, "batch", batch)
@@ -78,6 +82,10 @@ class Recipe:
             raise ValueError("this mutation or selection has no use for an archive; set archive=0")
         if not meets_target and any(map(_has_traits, self.controllers)):
             raise ValueError("parameters that each member owns need one-to-one or Pareto selection")
+        if self.is_immediate and not isinstance(self.selection, OneToOne):
+            raise ValueError("updating='immediate' needs one-to-one selection")
+        if self.is_immediate and (self.batch or 1) > 1:
+            raise ValueError("updating='immediate' makes one trial at a time; leave batch out")
         if self.repair_cr and not self.control.learns_from_cr:
             raise ValueError(
                 "repair_cr needs a control that learns from the winners' CR, such as 'jade'; "
@@ -106,6 +114,10 @@ class Recipe:
                 f"its {refused[0]} compares single values, so it cannot take several objectives. "
                 'Use "auto", "gde3" or "moead-de", or a variant such as "jade" or "shade"'
             )
+
+    @property
+    def is_immediate(self) -> bool:
+        return self.updating == "immediate"
 
     @cached_property
     def repairs_towards_base(self) -> bool:

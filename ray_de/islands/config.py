@@ -255,6 +255,17 @@ class RunConfig:
                 algorithms[i] = algorithm.with_options(batch=batch)
         return replace(self, algorithms=tuple(algorithms))
 
+    def check_workers(self, count: int) -> None:
+        """Refuse workers that immediate updating would leave idle. -1 stands for every CPU."""
+        if not any(each.recipe and each.recipe.is_immediate for each in self.algorithms):
+            return
+        if self.asynchronous or not 0 <= count <= self.islands.n:
+            raise ValueError(
+                "updating='immediate' evaluates one trial at a time on each island. For more "
+                "workers than islands, leave it out, and set asynchronous=True if each winner "
+                "should enter at once"
+            )
+
     def _check_for_several(self, objectives: Objectives) -> None:
         """Refuse the settings that have no meaning with several objectives."""
         if self.target is not None:

@@ -176,8 +176,13 @@ class Island:
             self._cache.forget_start()
             if self._issued > issued:
                 return True
-            if self.history.nfev == self._issued:  # nothing to pay for, and nothing under way
+            if self._pending or self._searcher.continues_generation:
+                continue
+            if not self._told:  # the whole generation had nothing to pay for
                 self._end_searchers_generation(self._issued)
+            elif not self.config.asynchronous:
+                self._end_generation()
+                return False  # it may have been the epoch's last
         if self._told and not self._pending:
             self._end_generation()
         return False
@@ -585,12 +590,16 @@ class Island:
                 return
             scored = ordering.score(batch.received, self.config.sign)
         self._close_batch(batch, scored)
-        if not self.config.asynchronous or self._asynchronous_generation_is_over:
+        if self._is_generation_over:
             self._end_generation()
 
     @property
-    def _asynchronous_generation_is_over(self) -> bool:
-        if len(self._told) >= self._searcher.generation_size or self.reached_target:
+    def _is_generation_over(self) -> bool:
+        if self.config.asynchronous:
+            goes_on = len(self._told) < self._searcher.generation_size
+        else:
+            goes_on = self._searcher.continues_generation and not self._are_repeats_due
+        if not goes_on or self.reached_target:
             return True
         return not self._pending and (self._issued >= self._stage_end or self._is_exhausted)
 
