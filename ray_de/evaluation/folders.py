@@ -39,6 +39,9 @@ class AttemptFolder(NamedTuple):
 
     def remove(self) -> None:
         remove(self.path)
+        # The next attempt must not find what cannot be removed, as a container may leave.
+        with contextlib.suppress(OSError):
+            Path(self.home, ATTEMPT).rename(Path(self.home, uuid.uuid4().hex))
         self._link.unlink(missing_ok=True)
 
     @property
@@ -58,12 +61,17 @@ def check_scratch(scratch: Path) -> None:
 
 
 def remove(folder: Path) -> None:
-    """Remove a folder, even if the evaluation made parts of it read-only."""
+    """Remove a folder, even if the evaluation made it or parts of it read-only."""
     if not folder.exists():
         return
+    _make_writable(folder)
     for root, folders, _ in os.walk(folder):
-        for path in (Path(root, name) for name in folders):
-            if not path.is_symlink():
-                with contextlib.suppress(OSError):
-                    path.chmod(0o700)
+        for name in folders:
+            _make_writable(Path(root, name))
     shutil.rmtree(folder, ignore_errors=True)
+
+
+def _make_writable(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        if not folder.is_symlink():
+            folder.chmod(0o700)
