@@ -21,6 +21,11 @@ from tests.support import SHARED_RAY, wait_for
 
 pytestmark = SHARED_RAY
 
+CAN_POLL = pytest.mark.skipif(
+    not hasattr(ray.runtime_context.RuntimeContext, "is_canceled"),
+    reason="this Ray tells of a cancellation only by an interrupt",
+)
+
 
 class NamedJobs:
     """A workload of jobs that do what their names say. A result is the name and the task's id."""
@@ -134,7 +139,7 @@ def wait_until_inside(job, pool):
 
 @pytest.mark.parametrize(
     "jobs",
-    [["ignore SIGINT", "block"], ["poll without SIGINT"]],
+    [["ignore SIGINT", "block"], pytest.param(["poll without SIGINT"], marks=CAN_POLL)],
     ids=["as under a script's &", "with the interrupt dropped"],
 )
 def test_a_task_is_cancelled_even_if_its_worker_ignores_sigint(jobs):
