@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Hashable, Iterable
 from functools import partial
 
 from ray_de.campaign.jobs import CampaignPlan, Job
-from ray_de.campaign.sandbox import Objectives, Sandbox
+from ray_de.campaign.sandbox import Objectives, Sandbox, needs_sandbox
 from ray_de.campaign.value_sources import ValueSources
 from ray_de.core.pace import WorkerLoad
 from ray_de.evaluation.shipping import log_forwarding
@@ -117,11 +117,13 @@ def _made_here(
 
 def _packed_for_sandbox(plan: CampaignPlan, workers: Workers) -> Payload | None:
     """The objectives for a child process, if the settings call for one."""
-    if not (workers.timeout or workers.retries):
+    if not any(needs_sandbox(problem, workers) for problem in plan.problems):
         return None
     try:
-        return Payload.pack(Objectives(plan.problems))
+        return Payload.pack(Objectives(plan.problems, workers))
     except CannotShip as error:
+        if not (workers.timeout or workers.retries):
+            return None  # a command works here too, though a kill may leave its program behind
         raise CannotShip(
             "with a timeout or retries, objectives run in a child process, and one of these "
             f"cannot be pickled ({error.__context__}). Open files, locks and connections inside it"

@@ -1,4 +1,4 @@
-"""Making a campaign's evaluations in a child process, for the sake of a timeout or retries."""
+"""Making a campaign's evaluations in a child process: for a timeout, retries or a program."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,11 +7,17 @@ from typing import Any, NamedTuple
 from ray_de.campaign.cases import ProblemInstance
 from ray_de.core.arrays import Floats, Ids
 from ray_de.core.evaluations import Evaluations, OnEvaluated, Points, Source
+from ray_de.evaluation.command.command import Command
 from ray_de.evaluation.context import EvaluationContext
 from ray_de.evaluation.objective import Delegate
 from ray_de.evaluation.sandbox.supervisor import Supervisor, SupervisorSettings
 from ray_de.evaluation.shipping.payload import Payload
 from ray_de.settings import Workers
+
+
+def needs_sandbox(problem: ProblemInstance, workers: Workers) -> bool:
+    """A program always does, as only the child's reaper ends it when the campaign stops or dies."""
+    return bool(workers.timeout or workers.retries) or isinstance(problem.objective.fun, Command)
 
 
 class _Request(NamedTuple):
@@ -24,12 +30,16 @@ class _Request(NamedTuple):
 
 
 class Objectives:
-    """All of a campaign's objectives as one, so that one child process can serve every run."""
+    """The objectives that need a child process as one, so that one child can serve every run."""
 
     key = 0  # each request brings its own
 
-    def __init__(self, problems: Sequence[ProblemInstance]) -> None:
-        self._objectives = [problem.objective for problem in problems]
+    def __init__(self, problems: Sequence[ProblemInstance], workers: Workers) -> None:
+        self._objectives = {
+            index: problem.objective
+            for index, problem in enumerate(problems)
+            if needs_sandbox(problem, workers)
+        }
 
     def evaluate(self, request: _Request, deliver: OnEvaluated, context: EvaluationContext) -> None:
         objective = replace(self._objectives[request.problem], key=request.key)
@@ -47,10 +57,13 @@ class Sandbox:
     def __init__(self, objectives: Payload, workers: Workers) -> None:
         settings = SupervisorSettings(workers.timeout, workers.retries, sign=1.0, outputs=None)
         self._supervisor = Supervisor(objectives, settings)
+        self._workers = workers
         self._delegates: dict[int, SandboxedObjective] = {}
 
     def around(self, problem: ProblemInstance, index: int) -> ProblemInstance:
-        """The problem with this index, with an objective that is evaluated in the child."""
+        """The problem with this index, with its objective in the child if it needs that."""
+        if not needs_sandbox(problem, self._workers):
+            return problem
         fun = self._delegates.setdefault(index, SandboxedObjective(self._supervisor, index))
         return replace(problem, objective=replace(problem.objective, fun=fun))
 

@@ -3,12 +3,13 @@
 import logging
 import os
 import threading
+from pathlib import Path
 
 import pytest
 
 import ray_de
 from ray_de import Campaign, Case, Command, Workers
-from tests.support import assert_same_campaign
+from tests.support import assert_same_campaign, running, script, wait_for
 
 LOCAL = {"backend": "local", "report": False}
 
@@ -59,3 +60,17 @@ def test_what_cannot_reach_the_child_is_refused():
     campaign = Campaign(["de"], [Case(lambda x: lock.locked(), [(0, 1)])], runs=1, budget=5)
     with pytest.raises(TypeError, match=r"child process.*_thread\.lock"):
         campaign.run("out", workers=Workers(0, timeout=1), **LOCAL)
+
+
+def test_a_killed_campaign_without_a_timeout_ends_its_program():
+    here = Path.cwd()
+    program = f"trap 'touch {here}/ended; exit' TERM; touch {here}/ready; sleep 60 & wait"
+    source = f"""
+        from ray_de import Campaign, Case, Command
+        case = Case(Command(["sh", "-c", {program!r}]), [(0, 1)])
+        Campaign(["de"], [case], runs=1, budget=1).run("out", **{LOCAL})
+    """
+    with running(script(source)) as campaign:
+        wait_for(Path("ready").exists)
+        campaign.kill()
+        wait_for(Path("ended").exists, 20)
