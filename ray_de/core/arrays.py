@@ -17,6 +17,25 @@ Ids = Ints | range
 """Evaluation ids. Those of a whole generation are a range, which needs no array."""
 
 
+def named(**entries: Any) -> dict[str, Any]:
+    """A dict by name. In a kernel its names are settled at compilation, unlike a literal's."""
+    return entries
+
+
+def column_or_none(columns: Columns, name: str) -> NDArray[Any] | None:
+    """``columns.get``, for code that is also compiled."""
+    return columns.get(name)
+
+
+def take_rows(columns: Columns, rows: Ints | Bools | slice) -> Columns:
+    return {name: column[rows] for name, column in columns.items()}
+
+
+def shared_columns(a: Columns, b: Columns) -> list[tuple[NDArray[Any], NDArray[Any]]]:
+    """The pairs of columns that have the same name."""
+    return [(column, b[name]) for name, column in a.items() if name in b]
+
+
 def id_array(ids: Ids) -> Ints:
     """The ids as an array. NumPy itself would go through a range number by number."""
     return np.arange(ids.start, ids.stop, ids.step) if isinstance(ids, range) else ids

@@ -8,6 +8,7 @@ import numba
 from ray_de.core.numba_internals import cache_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 
 def kernel(function: Function) -> Function:
@@ -26,3 +27,31 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A helper that is compiled into the kernels that call it, so their loops can vectorise."""
     return cast(Function, numba.njit(forceinline=True, error_model="numpy")(function))
+
+
+COMPILABLE: dict[Any, Any] = {}  # each, with what kernels compile in its place
+
+
+def compilable(subject: Function) -> Function:
+    """Mark a function or a class as written in the Python that Numba compiles.
+
+    It stays ordinary Python, and a kernel can also use it, through ``stand_ins``. There it makes
+    dicts with ``named`` and calls parts with ``apply``.
+    """
+    COMPILABLE[subject] = subject
+    return subject
+
+
+def in_kernels_for(general: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Mark a function as what kernels compile in place of one that does more than they need."""
+
+    def mark(function: Function) -> Function:
+        COMPILABLE[general] = function
+        return function
+
+    return mark
+
+
+def apply(part: Callable[..., Result], *arguments: Any) -> Result:
+    """Call a part. What stands in for it in a kernel cannot be called directly."""
+    return part(*arguments)

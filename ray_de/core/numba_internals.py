@@ -229,3 +229,37 @@ def multiply_add_pack(typing_context: Any, factor: Any, pack: Any, total: Any) -
         return builder.call(fused, [factors, *arguments[1:]])
 
     return _PACK(types.float64, _PACK, _PACK), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def call_address(typing_context: Any, address: Any, first: Any, second: Any) -> Any:
+    """Call the C function of two integers at an address, and give the integer that it returns."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(64)
+        function = builder.inttoptr(arguments[0], ir.FunctionType(word, [word, word]).as_pointer())
+        return builder.call(function, arguments[1:])
+
+    return types.int64(types.int64, types.int64, types.int64), generate
+
+
+def build_tuples_from_keywords(
+    function: Callable[..., Any], class_with: Callable[[tuple[str, ...]], Any]
+) -> None:
+    """Compile ``function(a=1, b=2)`` to a NamedTuple of the class ``class_with(("a", "b"))``."""
+    from numba.core.imputils import impl_ret_borrowed
+    from numba.core.typing.templates import AbstractTemplate, infer_global
+    from numba.extending import lower_builtin
+
+    @infer_global(function)
+    class Typing(AbstractTemplate):  # type: ignore[misc]
+        def generic(self, arguments: Any, keywords: dict[str, Any]) -> Any:
+            kind = class_with(tuple(keywords))
+            entries = [types.unliteral(each) for each in keywords.values()]
+            signature = types.BaseTuple.from_types(entries, kind)(*entries)
+            return signature.replace(pysig=inspect.signature(kind))
+
+    @lower_builtin(function, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        built = context.make_tuple(builder, signature.return_type, arguments)
+        return impl_ret_borrowed(context, builder, signature.return_type, built)

@@ -28,11 +28,12 @@ from ray_de.core import pareto
 from ray_de.core.arrays import Bools, Floats, Ints
 from ray_de.core.evaluations import Evaluations, with_columns
 from ray_de.core.failure import Failure
-from ray_de.core.kernels import inline, kernel
+from ray_de.core.kernels import in_kernels_for, inline, kernel
 from ray_de.core.objectives import Sign
 
 SCORE_WIDTH = 2  # with one objective
 _VIOLATION, _COST = 0, 1
+_MAX_COUNTED = 400  # rows; more are sorted by merging
 _MAX_VIOLATION = 1e300  # infinity is for failures
 
 
@@ -242,6 +243,29 @@ def _merge_sort(scores: Floats, rows: Ints) -> None:
         width *= 2
 
 
+@kernel
+def _rank_by_counting(scores: Floats, rows: Ints) -> bool:
+    """Place each row after as many as beat it. Returns False unless all rows are feasible.
+
+    That is N² comparisons, but in SIMD and without a branch, which is quicker for few rows.
+    """
+    count = len(rows)
+    costs = np.empty(count)
+    for i in range(count):
+        if scores[i, _VIOLATION] > 0:
+            return False
+        costs[i] = scores[i, _COST]
+        rows[i] = -1
+    for i in range(count):
+        own, place = costs[i], 0
+        for j in range(count):
+            place += costs[j] < own
+        while rows[place] >= 0:  # after its equals
+            place += 1
+        rows[place] = i
+    return True
+
+
 def ranking(scores: Floats) -> Ints:
     """Row numbers from best to worst; equals keep their order.
 
@@ -249,8 +273,14 @@ def ranking(scores: Floats) -> Ints:
     """
     if scores.shape[1] > SCORE_WIDTH:
         return _crowded_ranking(scores)
+    return _ranking_by_cost(scores)
+
+
+@in_kernels_for(ranking)
+def _ranking_by_cost(scores: Floats) -> Ints:
     rows = np.empty(len(scores), np.int64)
-    _merge_sort(scores, rows)
+    if len(scores) > _MAX_COUNTED or not _rank_by_counting(scores, rows):
+        _merge_sort(scores, rows)
     return rows
 
 

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from ray_de.core.arrays import Floats, Ints
-from ray_de.core.kernels import inline, kernel
+from ray_de.core.kernels import compilable, inline, kernel
 
 
 @inline
@@ -87,6 +87,7 @@ def _fill_below(cursor: Ints, limit: int, numbers: Ints) -> None:
         numbers[i] = int(draw_uniform(cursor) * limit)
 
 
+@compilable
 class Stream(Generator):
     """A NumPy generator with a second, counted sequence for the draws of every generation.
 

@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 
 from ray_de.core import ordering
-from ray_de.core.arrays import Columns, Floats, Ints, row_numbers
+from ray_de.core.arrays import Columns, Floats, Ints, row_numbers, take_rows
 from ray_de.core.ordering import BestPoint, ScoredEvaluations
 from ray_de.core.searcher import Candidates, Migrant, Searcher
-from ray_de.de.operators.archive import add_to_archive
-from ray_de.de.operators.schedules import Constant
 from ray_de.de.operators.selection import OneToOne, SeveralObjectives
-from ray_de.de.population import Contests, Population, Trials, take_rows
+from ray_de.de.population import Contests, Population, Trials
 from ray_de.de.recipe import Recipe
 
 EPSILON_UNTIL = 0.2  # the share of the budget during which small violations are tolerated
@@ -35,7 +33,7 @@ class DifferentialEvolution(Searcher):
 
     def __init__(self, recipe: Recipe, size: int) -> None:
         self.recipe = recipe
-        self._initial_size = size
+        self.initial_size = size
 
     @property
     def generation_size(self) -> int:  # type: ignore[override]
@@ -45,8 +43,13 @@ class DifferentialEvolution(Searcher):
     def continues_generation(self) -> bool:  # type: ignore[override]
         return self.recipe.is_immediate and 0 < self._next_target < len(self.population.x)
 
+    @property
+    def is_between_generations(self) -> bool:
+        """Whether its next points are a whole generation's trials, with no violation tolerated."""
+        return not (self._unasked or self._contests or self._next_target or self.population.epsilon)
+
     def start(self) -> None:
-        context, size = self.context, self._initial_size
+        context, size = self.context, self.initial_size
         sample = context.box.latin_sample if self.recipe.start == "latin" else context.box.sample
         x = sample(size, context.start_rng)
         x[: len(context.x0)] = context.x0
@@ -58,9 +61,10 @@ class DifferentialEvolution(Searcher):
             box=context.box,
             planned_size=size,
         )
-        self._states = [part.start(context.rng) for part in self.recipe.stateful_parts]
+        self.states = [part.start(context.rng) for part in self.recipe.stateful_parts]
         self._contests: list[Contests] = []  # of the generation under way
         self._unasked = size  # the last so many members have yet to be asked for
+        self._proposed: Columns = {}  # for the whole generation, with immediate updating
         self._next_target = 0
         self._may_restart = True
         self._first_epsilon = 0.0
@@ -95,18 +99,17 @@ class DifferentialEvolution(Searcher):
     def make_trials(self, count: int | None) -> Trials:
         """The trials of the next ``count`` targets, or with None of the whole population."""
         recipe, population, rng = self.recipe, self.population, self.context.rng
+        first = self._next_target
         targets = self._next_targets(count)
-        parameters = recipe.selection.propose(len(targets), rng)
-        for controller, state in zip(recipe.controllers, self._states):
-            parameters |= controller.propose(state, population, targets, rng)
-        parents = recipe.parents(population, targets, recipe.mutation.parent_count, rng)
-        x = recipe.mutation(population, targets, parents, parameters, rng)
-        share_from_mutant = recipe.crossover(x, population, targets, parameters, rng)
-        anchors = parents[0] if recipe.repairs_towards_base else targets
-        recipe.repair(x, population.x, anchors, self.context.bounds, rng)
-        if recipe.repair_cr:
-            parameters["CR"] = share_from_mutant
-        return Trials(x, targets, parameters)
+        if recipe.is_immediate:  # no winner changes the parameters of the targets after it
+            each = recipe.mutation.trials_per_target
+            if first == 0:
+                self._proposed = self._propose(row_numbers(len(population), each))
+            rows = slice(first * each, (first + 1) * each)
+            parameters = {name: p[rows] if np.ndim(p) else p for name, p in self._proposed.items()}
+        else:
+            parameters = self._propose(targets)
+        return recipe.make_trials(population, targets, parameters, self.context.bounds, rng)
 
     def as_candidates(self, trials: Trials) -> Candidates:
         x, targets, parameters = trials
@@ -129,8 +132,8 @@ class DifferentialEvolution(Searcher):
             case "restart", place, size:
                 if size != len(self.population):  # it has shrunk, in an asynchronous run
                     rows = rows % len(self.population)
-                self._states[place] = self.recipe.restarts[place].accept(
-                    self._states[place], self.population, Trials(x, rows, {}), scores
+                self.states[place] = self.recipe.restarts[place].accept(
+                    self.states[place], self.population, Trials(x, rows, {}), scores
                 )
 
     def observe(self, evaluations: ScoredEvaluations) -> None:
@@ -171,9 +174,9 @@ class DifferentialEvolution(Searcher):
         """Schedules start again, and a population that has shrunk is filled up with new points."""
         population = self.population
         population.progress = 0.0
-        population.planned_size = self._initial_size
-        if (missing := self._initial_size - len(population)) > 0:
-            traits = self._new_traits(missing, self._initial_size)
+        population.planned_size = self.initial_size
+        if (missing := self.initial_size - len(population)) > 0:
+            traits = self._new_traits(missing, self.initial_size)
             x = population.box.sample(missing, self.context.rng)
             population.append(x, ordering.unscored(missing, population.n_objectives), traits)
             self._unasked = missing
@@ -185,7 +188,7 @@ class DifferentialEvolution(Searcher):
         population, rng = self.population, self.context.rng
         if self._beats_all(migrant.score):
             for i, controller in enumerate(self.recipe.controllers):
-                self._states[i] = controller.welcome(self._states[i], migrant.parameters, rng)
+                self.states[i] = controller.welcome(self.states[i], migrant.parameters, rng)
         # Another algorithm's migrant lacks some traits.
         traits = self._new_traits(1, len(population)) | migrant.traits
         population.replace(np.array([row]), migrant.x[None], migrant.score)
@@ -196,20 +199,21 @@ class DifferentialEvolution(Searcher):
     def report(self) -> dict[str, float]:
         recipe, population = self.recipe, self.population
         columns: dict[str, float] = {}
-        if not isinstance(recipe.shrink, Constant):
+        if recipe.shrinks:
             columns["population"] = len(population.x)
         if recipe.archive:
             columns["archive_size"] = len(population.archive)
-        for controller, state in zip(recipe.controllers, self._states):
+        for controller, state in zip(recipe.controllers, self.states):
             columns |= controller.report(state, population)
         return columns
 
     def state(self) -> dict[str, Any]:
         return {
             "population": self.population.state(),
-            "initial_size": self._initial_size,
-            "parts": list(map(tuple, self._states)),  # a script's own class could not be pickled
+            "initial_size": self.initial_size,
+            "parts": list(map(tuple, self.states)),  # a script's own class could not be pickled
             "contests": self._contests,
+            "proposed": self._proposed,
             "unasked": self._unasked,
             "next_target": self._next_target,
             "may_restart": self._may_restart,
@@ -218,16 +222,24 @@ class DifferentialEvolution(Searcher):
 
     def restore(self, state: dict[str, Any]) -> None:
         self.population.restore(state["population"])
-        self._initial_size = state["initial_size"] or self._initial_size  # format 1 has none
-        self._states = [
+        self.initial_size = state["initial_size"] or self.initial_size  # format 1 has none
+        self.states = [
             type(initial)(*fields)
-            for initial, fields in zip(self._states, state["parts"], strict=True)
+            for initial, fields in zip(self.states, state["parts"], strict=True)
         ]
         self._contests = [Contests(*fields) for fields in state["contests"]]
+        self._proposed = state.get("proposed", {})
         self._unasked = state["unasked"]
         self._next_target = state["next_target"]
         self._may_restart = state["may_restart"]
         self._first_epsilon = state["first_epsilon"]
+
+    def _propose(self, targets: Ints) -> Columns:
+        recipe, rng = self.recipe, self.context.rng
+        parameters = recipe.selection.parameters(len(targets), rng)
+        for controller, state in zip(recipe.controllers, self.states):
+            parameters |= controller.propose(state, self.population, targets, rng)
+        return parameters
 
     def _next_targets(self, count: int | None) -> Ints:
         each = self.recipe.mutation.trials_per_target
@@ -264,7 +276,7 @@ class DifferentialEvolution(Searcher):
 
     def _learn(self, contests: Contests) -> None:
         recipe, population, rng = self.recipe, self.population, self.context.rng
-        states = self._states
+        states = self.states
         recipe.selection.end_generation(population, contests)
         for i, controller in enumerate(recipe.controllers):
             states[i] = controller.observe(states[i], population, contests, rng)
@@ -273,7 +285,7 @@ class DifferentialEvolution(Searcher):
 
     def _restart(self, place: int) -> Floats | None:
         """Let one of the recipe's restarts act. Returns the points that it wants evaluated."""
-        population, rng, states = self.population, self.context.rng, self._states
+        population, rng, states = self.population, self.context.rng, self.states
         had_traits = bool(population.traits)
         states[place], step = self.recipe.restarts[place].step(states[place], population, rng)
         if step.is_complete:
@@ -286,9 +298,8 @@ class DifferentialEvolution(Searcher):
     def _shrink(self) -> None:
         recipe, population = self.recipe, self.population
         size, dim = population.x.shape
-        planned = recipe.shrink.size(self._initial_size, dim, population.progress)
-        planned = max(planned, size) if recipe.shrink.grows else min(planned, self._initial_size)
-        population.planned_size = max(planned, recipe.smallest_population)
+        planned = recipe.planned_size(self.initial_size, dim, population.progress)
+        population.planned_size = max(planned, size) if recipe.grows else planned
         if population.planned_size < size:
             population.keep(recipe.shrink.survivors(population, population.planned_size))
             self._archive(population.archive[:0])
@@ -309,12 +320,8 @@ class DifferentialEvolution(Searcher):
             self.recipe.selection.relax(population, population.epsilon)
 
     def _archive(self, beaten: Floats) -> None:
-        if self.recipe.archive:
-            population = self.population
-            capacity = int(self.recipe.archive * len(population.x) + 0.5)
-            population.archive = add_to_archive(
-                population.archive, beaten, capacity, self.context.rng
-            )
+        population, rng = self.population, self.context.rng
+        population.archive = self.recipe.archived(population.archive, beaten, len(population), rng)
 
     def _new_traits(self, count: int, size: int) -> Columns:
         traits: Columns = {}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ray_de.core.arrays import Bools, Columns, Floats, Ints
+from ray_de.core.arrays import Bools, Columns, Floats, Ints, take_rows
 from ray_de.core.box import Box
 from ray_de.core.kernels import kernel
 from ray_de.core.searcher import Members
@@ -37,10 +37,6 @@ def _are_in_place(ids: Ints, rows: Ints, wanted: Ints) -> bool:
     for i, row in enumerate(rows):
         misplaced += row >= len(ids) or ids[row] != wanted[i]
     return misplaced == 0
-
-
-def take_rows(columns: Columns, rows: Ints | Bools | slice) -> Columns:
-    return {name: column[rows] for name, column in columns.items()}
 
 
 @dataclass(slots=True)
@@ -79,6 +75,10 @@ class Population(Members):
         if len(self._ids) != len(self.x):  # at the start, or a user's part has replaced x
             self._ids = self._new_ids(len(self.x))
         return self._ids
+
+    @ids.setter
+    def ids(self, ids: Ints) -> None:
+        self._ids = ids
 
     def mean_trait(self, name: str) -> float:
         """The mean of a trait over the members."""

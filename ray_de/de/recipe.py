@@ -6,8 +6,13 @@ from functools import cached_property
 from typing import Any
 
 from ray_de.core import checks, limits
+from ray_de.core.arrays import Columns, Floats, Ints, named
+from ray_de.core.box import Box
+from ray_de.core.kernels import apply, compilable
+from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller
 from ray_de.de.adaptation.fixed import Fixed
+from ray_de.de.operators.archive import add_to_archive
 from ray_de.de.operators.crossover import Binomial, Crossover
 from ray_de.de.operators.mutation import MUTATIONS, Mutation
 from ray_de.de.operators.parents import Parents, Regions, Uniform
@@ -15,9 +20,11 @@ from ray_de.de.operators.pareto import Pareto
 from ray_de.de.operators.repair import BounceBack, Redraw, Repair
 from ray_de.de.operators.schedules import Constant, Schedule
 from ray_de.de.operators.selection import OneToOne, Selection, SeveralObjectives
+from ray_de.de.population import Population, Trials
 from ray_de.de.restarts import ControllerDetours, Restart
 
 
+@compilable
 @dataclass(frozen=True)
 class Recipe:
     """The parts and settings of a variant. The defaults are classic DE/rand/1/bin.
@@ -55,6 +62,13 @@ class Recipe:
     batch: int | None = None
     updating: str = "deferred"
 
+    # These follow from the above.
+    parent_count: int = field(init=False, repr=False, compare=False)
+    smallest_population: int = field(init=False, repr=False, compare=False)
+    is_immediate: bool = field(init=False, repr=False, compare=False)
+    repairs_towards_base: bool = field(init=False, repr=False, compare=False)
+    grows: bool = field(init=False, repr=False, compare=False)
+
     def __post_init__(self) -> None:
         if self.population is not None or self.sizing is None:
             size = checks.integer("population", self.population, 1, limits.POPULATION)
@@ -69,6 +83,15 @@ class Recipe:
         if self.batch is not None:
             batch = checks.integer("batch", self.batch, 1, limits.WORKERS)
             object.__setattr__(self, "batch", batch)
+        spare = 3 if isinstance(self.parents, Regions) else 1  # the target, in any region
+        vars(self).update(
+            parent_count=self.mutation.parent_count,
+            smallest_population=max(self.mutation.parent_count + spare, 3),
+            is_immediate=self.updating == "immediate",
+            repairs_towards_base=isinstance(self.repair, BounceBack)
+            and self.mutation.has_random_base,
+            grows=self.shrink.grows,
+        )
 
     def check(self) -> None:
         """Refuse parts that do not fit together."""
@@ -80,7 +103,7 @@ class Recipe:
         meets_target = isinstance(self.selection, OneToOne | Pareto)
         if self.archive and not (mutation.uses_archive and meets_target):
             raise ValueError("this mutation or selection has no use for an archive; set archive=0")
-        if not meets_target and any(map(_has_traits, self.controllers)):
+        if not meets_target and self.has_traits:
             raise ValueError("parameters that each member owns need one-to-one or Pareto selection")
         if self.is_immediate and not isinstance(self.selection, OneToOne):
             raise ValueError("updating='immediate' needs one-to-one selection")
@@ -115,18 +138,36 @@ class Recipe:
                 'Use "auto", "gde3" or "moead-de", or a variant such as "jade" or "shade"'
             )
 
+    def make_trials(
+        self, population: Population, targets: Ints, parameters: Columns, bounds: Box, rng: Stream
+    ) -> Trials:
+        """A trial for each target, with the parameters that the controllers have proposed."""
+        parents = apply(self.parents, population, targets, self.parent_count, rng)
+        x = apply(self.mutation, population, targets, parents, parameters, rng)
+        share_from_mutant = apply(self.crossover, x, population, targets, parameters, rng)
+        anchors = parents[0] if self.repairs_towards_base else targets
+        apply(self.repair, x, population.x, anchors, bounds, rng)
+        cr = share_from_mutant if self.repair_cr else parameters["CR"]
+        return Trials(x, targets, parameters | named(CR=cr))
+
+    def archived(self, archive: Floats, beaten: Floats, size: int, rng: Stream) -> Floats:
+        """The archive of a population of this size, with the beaten members added."""
+        if not self.archive:
+            return archive
+        return add_to_archive(archive, beaten, int(self.archive * size + 0.5), rng)
+
+    def planned_size(self, initial: int, dim: int, progress: float) -> int:
+        """The schedule's size, within what the mutation needs and the start allows."""
+        planned = max(self.shrink.size(initial, dim, progress), self.smallest_population)
+        return planned if self.grows else min(planned, initial)
+
     @property
-    def is_immediate(self) -> bool:
-        return self.updating == "immediate"
+    def shrinks(self) -> bool:
+        return not isinstance(self.shrink, Constant)
 
-    @cached_property
-    def repairs_towards_base(self) -> bool:
-        return isinstance(self.repair, BounceBack) and self.mutation.has_random_base
-
-    @cached_property
-    def smallest_population(self) -> int:
-        spare = 3 if isinstance(self.parents, Regions) else 1  # the target, in any region
-        return max(self.mutation.parent_count + spare, 3)
+    @property
+    def has_traits(self) -> bool:
+        return any(type(each).traits is not Controller.traits for each in self.controllers)
 
     def initial_size(self, dim: int, budget: int, at_least: int = 0) -> int:
         """The population at the start. One that the user did not give has ``at_least`` members."""
@@ -165,7 +206,3 @@ class Recipe:
             elif type(part).detour is not Controller.detour:
                 restarts[place] = ControllerDetours(part)
         return restarts
-
-
-def _has_traits(controller: Controller[Any]) -> bool:
-    return type(controller).traits is not Controller.traits

@@ -8,14 +8,14 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 
 from ray_de.core import checks, ordering
-from ray_de.core.arrays import Floats, Ints
+from ray_de.core.arrays import Floats, Ints, take_rows
 from ray_de.core.box import Box
 from ray_de.core.kernels import kernel
 from ray_de.core.ordering import SCORE_WIDTH
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.arrde import FIRST, LAST_TENTH, REFINE, RESTART, ArrdeControl, latest
 from ray_de.de.adaptation.base import Controller, State
-from ray_de.de.population import Population, Trials, mean, take_rows
+from ray_de.de.population import Population, Trials, mean
 
 MAX_MILESTONES = 1000
 MAX_REGIONS = 1000

@@ -113,7 +113,7 @@ class Objective:
         else:
             context = context or EvaluationContext(self.key)
             token = CURRENT.set(context)
-            usage = _usage_of_children()
+            usage = usage_of_children()
             try:
                 if isinstance(self.fun, Delegate):
                     evaluations = self._delegated(self.fun, points, context)
@@ -122,7 +122,7 @@ class Objective:
                     return
                 else:
                     evaluations = self._screened_at_once(points, context)
-                if context._is_signalled and _may_be_falsified(bool(evaluations.failures), usage):
+                if context._is_signalled and may_be_falsified(bool(evaluations.failures), usage):
                     return
             finally:
                 context._end()
@@ -177,7 +177,7 @@ class Objective:
                 except (Exception, SystemExit) as error:
                     value, info = missing, EvaluationInfo(Failure.raised(error))
                 end = perf_counter()
-                if context._is_signalled and _may_be_falsified(bool(info and info.failure), usage):
+                if context._is_signalled and may_be_falsified(bool(info and info.failure), usage):
                     break
                 if journal:
                     own_info = {context.id: info} if info else {}
@@ -223,7 +223,6 @@ class Objective:
         self, points: Points, context: EvaluationContext, screenings: Mapping[int, Screening]
     ) -> Evaluations:
         space = self.space
-        count = len(points.x)
         context.id = int(points.ids[0])
         start = perf_counter()
         try:
@@ -235,12 +234,29 @@ class Objective:
                 x = space.array(points.x) if space.names is None else space.columns(points.x)
                 returned = self.fun(x, *self.args)
         except (Exception, SystemExit) as error:
-            if count == 1:
-                return Evaluations.all_failed(points, Failure.raised(error), perf_counter() - start)
-            # The call gave no value at all. Only the points that caused that should fail.
-            singles = [self._all_at_once(points.row(i), context, screenings) for i in range(count)]
-            return Evaluations.join(singles)
-        elapsed = perf_counter() - start
+            seconds = perf_counter() - start
+            return self.after_failed_call(error, points, seconds, context, screenings)
+        return self.read_all(returned, points, perf_counter() - start, screenings)
+
+    def after_failed_call(
+        self,
+        error: BaseException,
+        points: Points,
+        elapsed: float,
+        context: EvaluationContext,
+        screenings: Mapping[int, Screening],
+    ) -> Evaluations:
+        """The record of a vectorized call that raised. Only the points that caused that fail."""
+        if len(points.x) == 1:
+            return Evaluations.all_failed(points, Failure.raised(error), elapsed)
+        singles = map(points.row, range(len(points.x)))
+        return Evaluations.join([self._all_at_once(each, context, screenings) for each in singles])
+
+    def read_all(
+        self, returned: Any, points: Points, elapsed: float, screenings: Mapping[int, Screening]
+    ) -> Evaluations:
+        """The record of what a vectorized call returned."""
+        count = len(points.x)
         try:
             if not (self.constraints or isinstance(returned, Outcome)):
                 values = values_of_points(returned, count, self.objectives)
@@ -276,14 +292,14 @@ class Objective:
         return read_outcome(returned, constraints, self.objectives)
 
 
-def _usage_of_children() -> object:
+def usage_of_children() -> object:
     """It changes whenever this process has waited for another to end."""
     return None if sys.platform == "win32" else resource.getrusage(resource.RUSAGE_CHILDREN)
 
 
-def _may_be_falsified(has_failed: bool, earlier_usage: object) -> bool:
+def may_be_falsified(has_failed: bool, earlier_usage: object) -> bool:
     """Whether the signal that came during an evaluation may have ended a process that it needed.
 
     A terminal and a batch system signal all of a job's processes, and only ours waits to stop.
     """
-    return has_failed or _usage_of_children() != earlier_usage
+    return has_failed or usage_of_children() != earlier_usage

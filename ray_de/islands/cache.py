@@ -25,9 +25,14 @@ class Lookup(NamedTuple):
 
 
 class EvaluationCache:
-    """The scores given with ``x0`` and, in a discrete space, those of every evaluation."""
+    """The scores given with ``x0`` and, in a discrete space, those of every evaluation.
 
-    def __init__(self, space: Space, noisy: bool, n_objectives: int = 1) -> None:
+    Args:
+        batches: How many count as one, where a generation comes a trial at a time.
+    """
+
+    def __init__(self, space: Space, noisy: bool, n_objectives: int = 1, batches: int = 1) -> None:
+        self._batches = batches
         self._space = space
         self._failed: list[float] = ordering.unscored(1, n_objectives)[0].tolist()
         self.keeps_all = space.size is not None and not noisy
@@ -45,11 +50,11 @@ class EvaluationCache:
 
     @property
     def has_given_up(self) -> bool:
-        return self._batches_without_news > GIVE_UP_AFTER
+        return self._batches_without_news > GIVE_UP_AFTER * self._batches
 
     def look_up(self, x: Floats, room: int, context: SearchContext) -> Lookup:
         """Sort a batch, with up to ``room`` new points. Those count as under evaluation."""
-        if self._batches_without_news >= REDRAW_ONE_AFTER:
+        if self._batches_without_news >= REDRAW_ONE_AFTER * self._batches:
             x = self._redrawn(x, context)
         new: list[int] = []
         known, scores, dropped = [], [], []
@@ -124,6 +129,6 @@ class EvaluationCache:
         count, dim = x.shape
         rng = context.rng
         is_redrawn = np.arange(dim) == rng.below(dim, count)[:, None]
-        is_redrawn |= self._batches_without_news >= REDRAW_ALL_AFTER
+        is_redrawn |= self._batches_without_news >= REDRAW_ALL_AFTER * self._batches
         x = np.where(is_redrawn, self._space.start_box.sample(count, rng), x)
         return context.project(x) if context.project else x

@@ -110,7 +110,7 @@ class IslandHistory:
         self._island = island
         self.records = record
         self._searchers: dict[int, str] = {}  # by id, in the generation under way
-        self._is_constrained = False
+        self.is_constrained = False
         self._residual_counts: set[int] = set()
         self.generation = 0
         self.nfev = 0
@@ -149,16 +149,21 @@ class IslandHistory:
         low, high = config.space.start_box
         row = {} if config.objectives else {"best": config.first_sign * best.cost}
         row["diversity"] = diversity(members.x, low, high)
-        if self._is_constrained:
+        if self.is_constrained:
             row["violation"] = np.nan if best.x is None else best.violation
         if config.diagnostics.hopkins:
             rng = stream(config.seed, Purpose.DIAGNOSTICS, self._island, self.generation)
             row["hopkins"] = hopkins(members.x, config.space.start_box, rng)
         if config.diagnostics.snapshots and self.generation % config.diagnostics.snapshots == 0:
             self._take_snapshot(members)
-        self.add_row(len(evaluations.x), row | searchers_columns)
+        self._add_row(len(evaluations.x), row | searchers_columns)
 
-    def add_row(self, nfev: int, row: Row) -> None:
+    def add_plain_rows(self, sizes: list[int], rows: list[Row]) -> None:
+        """End generations in which every evaluation gave a plain number."""
+        for size, row in zip(sizes, rows):
+            self._add_row(size, row)
+
+    def _add_row(self, nfev: int, row: Row) -> None:
         """End a generation of ``nfev`` evaluations."""
         row["island"] = self._island
         row["generation"] = self.generation
@@ -174,18 +179,18 @@ class IslandHistory:
     def state(self) -> list[Any]:
         """All but the delta, which a report takes first."""
         failures = dict(self.failures)
-        state = [self.generation, self.nfev, failures, self.first_cause, self._is_constrained]
+        state = [self.generation, self.nfev, failures, self.first_cause, self.is_constrained]
         return [*state, self.n_skipped, list(self._searchers.items())]
 
     def restore(self, state: list[Any]) -> None:
-        self.generation, self.nfev, failures, self.first_cause, self._is_constrained = state[:5]
+        self.generation, self.nfev, failures, self.first_cause, self.is_constrained = state[:5]
         self.n_skipped = state[5] if len(state) > 5 else 0
         self._searchers = dict(state[6]) if len(state) > 6 else {}
         self.failures = Counter(failures)
 
     def _count_failures(self, evaluations: Evaluations) -> None:
-        if not self._is_constrained:
-            self._is_constrained = any(i.violation is not None for i in evaluations.info.values())
+        if not self.is_constrained:
+            self.is_constrained = any(i.violation is not None for i in evaluations.info.values())
         if failures := evaluations.failures:
             self.failures.update(failure.status for failure in failures)
             self.first_cause = self.first_cause or failures[0].cause

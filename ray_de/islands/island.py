@@ -1,7 +1,6 @@
 """An island: a searcher with a share of the budget, a memory of its best point, and migration."""
 
 import copy
-from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
@@ -24,12 +23,11 @@ from ray_de.core.searcher import (
 from ray_de.core.seeds import Purpose, stream
 from ray_de.core.sources import no_result_file, without_printed_values
 from ray_de.core.stream import Stream
-from ray_de.de import compiled
 from ray_de.de.algorithm import DifferentialEvolution
 from ray_de.islands import migration, pending
 from ray_de.islands.cache import EvaluationCache
 from ray_de.islands.config import RunConfig
-from ray_de.islands.history import BUILT_IN_COLUMNS, BugStreak, IslandHistory, IslandReport
+from ray_de.islands.history import BUILT_IN_COLUMNS, BugStreak, IslandHistory, IslandReport, Row
 from ray_de.islands.jacobian import JacobianWatch
 from ray_de.islands.noise_watch import NoiseWatch
 from ray_de.islands.pending import PendingBatch
@@ -88,7 +86,9 @@ class Island:
         self._told: list[ScoredEvaluations] = []  # in the generation under way
         self._journalled_points: dict[int, Floats] = {}  # by id, in an asynchronous run
         self._n_replayed = 0
-        self._cache = EvaluationCache(config.space, config.noisy, config.n_objectives)
+        recipe = self._algorithm.recipe
+        batches = config.size_of(index) if recipe and recipe.is_immediate else 1
+        self._cache = EvaluationCache(config.space, config.noisy, config.n_objectives, batches)
         self._context = self._new_context()
         self._watch = NoiseWatch(config.first_sign, BestPoint())
         self._jacobian = JacobianWatch(config.space)
@@ -101,10 +101,10 @@ class Island:
         self._start_searcher()
 
         is_watched = record or strict or config.diagnostics != Diagnostics()
-        self._may_run_compiled = (
+        self._is_plain = (
             isinstance(self._searcher, DifferentialEvolution)
-            and compiled.supports(self._searcher.recipe)
             and not (is_watched or self._cache.is_in_use or config.noisy)
+            and not (config.objectives or config.linear or self._algorithm.own_parts)
         )
 
     @property
@@ -223,24 +223,25 @@ class Island:
         self._n_replayed += len(evaluations)
         self._take(evaluations)  # not ``tell``, since an old failure must not stop the run again
 
-    def run_compiled(self, evaluate: compiled.Evaluate, until: float, deadline: float) -> bool:
-        """Run whole generations of a built-in problem at once. Returns whether it could."""
-        context, history = self._context, self.history
-        if not self._may_run_compiled or context.best.x is None or self._pending:
-            return False
-        assert isinstance(self._searcher, DifferentialEvolution)
-        size = self._searcher.generation_size
-        count = int(min(until + 1 - history.generation, (self._stage_end - history.nfev) // size))
-        if not count:
-            return False
-        ids = self._next_ids(count * size)
-        generations = compiled.run(self._searcher, evaluate, ids, self.config.target_cost, deadline)
-        context.best = generations.best
-        history.failures += Counter(invalid=generations.n_failed)
-        for row in generations.history:
-            history.add_row(size, row)
-        self._issued = history.nfev
-        return True
+    def plain_de(self) -> DifferentialEvolution | None:
+        """Its searcher, if that is DE and could run whole generations now without the island."""
+        de, best = self._searcher, self._context.best
+        if not self._is_plain or self._pending or self._told or self.bugs or best.violation:
+            return None
+        if self.history.is_constrained:
+            return None
+        assert isinstance(de, DifferentialEvolution)
+        has_room = self._issued + de.generation_size <= self._stage_end
+        return de if has_room and de.is_between_generations else None
+
+    def ids_left(self) -> range:
+        """Those of the evaluations that this stage of the budget has yet to make."""
+        return self._next_ids(self._stage_end - self._issued)
+
+    def add_generations(self, sizes: list[int], rows: list[Row]) -> None:
+        """Count the generations that its ``plain_de`` has run, with their rows of the history."""
+        self.history.add_plain_rows(sizes, rows)
+        self._issued = self.history.nfev
 
     def halt(self) -> None:
         """End the generation with the evaluations that there are, for a run that stops here."""
@@ -481,7 +482,7 @@ class Island:
         context.x0 = x[rows[ordering.have_values(scores[rows])]]
         context.start_rng = stream(config.seed, Purpose.START, self.index, self._issued)
         self._cache.add_start(x, ordering.relax(scores, 0))
-        self._may_run_compiled = False
+        self._is_plain = False
         for batch in self._pending.values():
             batch.rows = batch.tag = None
         self._start_searcher()

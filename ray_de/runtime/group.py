@@ -18,6 +18,7 @@ from ray_de.islands.config import RunConfig
 from ray_de.islands.history import IslandReport
 from ray_de.islands.island import Island
 from ray_de.portfolio.taking_turns import Handover
+from ray_de.runtime.compiled_path import CompiledPath
 
 HALTING = -1.0
 """The ``until`` of a run that stops, so that no island starts on a further generation."""
@@ -124,6 +125,8 @@ class IslandGroup:
         self._last_handed_out = dict.fromkeys(indices, -1) | dict(resume.last_handed_out)
         self._sample: list[Evaluations] = []
         self._sample_room = SAMPLE_SIZE
+        is_logged = bool(journal or on_batch or resume.journal)
+        self._compiled = CompiledPath(None if is_logged else setup.objective, SAMPLE_SIZE)
         self.was_cut_short = False
 
     def step(self, request: StepRequest) -> list[StepReply]:
@@ -184,16 +187,17 @@ class IslandGroup:
         until = request.until
         end = perf_counter() + request.seconds
         deadline = 0.0 if self._setup.strict else end  # to be strict, look after each evaluation
-        built_in = objective.built_in
         busy = [island for island in self._islands.values() if island.has_work(until)]
         # The least advanced go first, so that none is starved when time runs out.
         for island in sorted(busy, key=lambda island: island.history.nfev):
             tell = self._teller(island)
             while island.has_work(until):
-                if not (built_in and island.run_compiled(built_in, until, end)):
+                if not self._compiled.run(island, until, end):
                     points = island.ask()
                     if len(points.x) and not (self._to_replay and self._replay(island, points)):
+                        start = perf_counter()
                         objective.evaluate(points, tell, deadline, self._journal)
+                        self._compiled.note(len(points.x), perf_counter() - start)
                 if island.needs_attention or perf_counter() > end:
                     return False
         return True

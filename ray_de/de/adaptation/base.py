@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
-from ray_de.core.arrays import Columns, Floats, Ints
+from ray_de.core.arrays import Columns, Floats, Ints, named
 from ray_de.core.stream import Stream
 from ray_de.de.population import Contests, Population, Trials
 
@@ -112,7 +112,7 @@ class Controller(ABC, Generic[State]):
 
     def report(self, state: State, population: Population) -> dict[str, float]:
         """Its columns of the history, by name. It is called after each generation."""
-        return {}
+        return named()
 
     def detour(
         self, state: State, population: Population, rng: Stream

@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from ray_de.core import checks
-from ray_de.core.arrays import Columns, Floats, Ints
+from ray_de.core.arrays import Columns, Floats, Ints, named
+from ray_de.core.kernels import compilable, in_kernels_for
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller, Stateless
 from ray_de.de.population import Population
@@ -20,11 +21,17 @@ def constant_column(value: float, count: int) -> Floats:
     return np.full(count, float(value))
 
 
+@in_kernels_for(constant_column)
+def _new_constant_column(value: float, count: int) -> Floats:
+    return np.full(count, value)
+
+
 def check_f_and_cr(f: float, cr: float) -> None:
     checks.positive("F", f, MAX_F)
     checks.number("CR", cr, 0, 1)
 
 
+@compilable
 @dataclass(frozen=True)
 class Fixed(Controller[Stateless]):
     """Gives every trial the same scale factor ``F`` and crossover rate ``CR``."""
@@ -38,7 +45,5 @@ class Fixed(Controller[Stateless]):
     def propose(
         self, state: Stateless, population: Population, targets: Ints, rng: Stream
     ) -> Columns:
-        return {
-            "F": constant_column(self.F, len(targets)),
-            "CR": constant_column(self.CR, len(targets)),
-        }
+        n = len(targets)
+        return named(F=constant_column(self.F, n), CR=constant_column(self.CR, n))

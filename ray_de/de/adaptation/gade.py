@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ray_de.core import checks
-from ray_de.core.arrays import Columns, Floats, Ints
-from ray_de.core.kernels import kernel
+from ray_de.core.arrays import Columns, Floats, Ints, named
+from ray_de.core.kernels import compilable, kernel
 from ray_de.core.stream import Stream, draw_cauchy
 from ray_de.de.adaptation.base import Controller
 from ray_de.de.adaptation.fixed import MAX_F, check_f_and_cr
@@ -61,12 +60,14 @@ def _fill_cr(centres: Floats, choice: Ints, cursor: Ints, cr: Floats) -> None:
         cr[i] = min(max(centres[choice[i]] + CR_SCALE * draw_cauchy(cursor), 0.0), 1.0)
 
 
+@compilable
 def _best_candidate(candidates: Floats, tally: Floats) -> float:
     """Return the candidate with the highest progress rate PR (Eq. 8)."""
-    improvement, uses = tally.T
+    improvement, uses = tally[:, 0], tally[:, 1]
     return float(candidates[np.argmax(improvement / np.maximum(uses, 1))])
 
 
+@compilable
 @dataclass(frozen=True)
 class GadeControl(Controller[GadeState]):
     """Tries F, the centre of CR and their neighbours for a period, and then moves to the best.
@@ -105,7 +106,7 @@ class GadeControl(Controller[GadeState]):
         cr = np.empty(n)
         _fill_cr(self._cr_candidates(state), cr_choice, rng.cursor, cr)
         f = self._f_candidates(state)[f_choice]
-        return {"F": f, "CR": cr, "f_choice": f_choice, "cr_choice": cr_choice}
+        return named(F=f, CR=cr, f_choice=f_choice, cr_choice=cr_choice)
 
     def observe(
         self, state: GadeState, population: Population, contests: Contests, rng: Stream
@@ -123,7 +124,7 @@ class GadeControl(Controller[GadeState]):
         )
 
     def report(self, state: GadeState, population: Population) -> dict[str, float]:
-        return {"f": state.f, "cr_m": state.cr_m}
+        return named(f=state.f, cr_m=state.cr_m)
 
     def _f_candidates(self, state: GadeState) -> Floats:
         return _neighbours(state.f, self.d1, min(self.d1, self.F), MAX_F)
@@ -132,12 +133,16 @@ class GadeControl(Controller[GadeState]):
         return _neighbours(state.cr_m, self.d2, 0.0, 1.0)
 
 
-@lru_cache(maxsize=64)
+@kernel
 def _neighbours(value: float, distance: float, low: float, high: float) -> Floats:
-    """Return ``value`` and its neighbours. The array is cached, so callers must not change it."""
-    return np.array([min(max(value + step * distance, low), high) for step in STEPS], dtype=float)
+    """Return ``value`` and its neighbours."""
+    values = np.empty(len(STEPS))
+    for i, step in enumerate(STEPS):
+        values[i] = min(max(value + step * distance, low), high)
+    return values
 
 
+@compilable
 def _new_period(f: float, cr_m: float) -> GadeState:
     empty_tally = np.zeros((len(STEPS), 2))
     return GadeState(float(f), float(cr_m), 0, empty_tally, empty_tally)

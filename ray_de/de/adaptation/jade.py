@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ray_de.core import checks
-from ray_de.core.arrays import Columns, Ints
+from ray_de.core.arrays import Columns, Ints, named
+from ray_de.core.kernels import compilable
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller
 from ray_de.de.adaptation.fixed import check_f_and_cr
@@ -24,6 +25,7 @@ class Means(NamedTuple):
     mu_cr: float
 
 
+@compilable
 @dataclass(frozen=True)
 class JadeControl(Controller[Means]):
     """Draws F and CR around two means, which follow the values of the successful trials.
@@ -50,7 +52,7 @@ class JadeControl(Controller[Means]):
         return Means(float(self.F), float(self.CR))
 
     def propose(self, state: Means, population: Population, targets: Ints, rng: Stream) -> Columns:
-        return draw_f_and_cr(np.array(state).reshape(2, 1), SCALE, len(targets), rng)
+        return draw_f_and_cr(np.array(((state.mu_f,), (state.mu_cr,))), SCALE, len(targets), rng)
 
     def observe(
         self, state: Means, population: Population, contests: Contests, rng: Stream
@@ -63,4 +65,4 @@ class JadeControl(Controller[Means]):
         return Means(mu_f, mu_cr)
 
     def report(self, state: Means, population: Population) -> dict[str, float]:
-        return state._asdict()
+        return named(mu_f=state.mu_f, mu_cr=state.mu_cr)

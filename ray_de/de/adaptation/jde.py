@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ray_de.core import checks
-from ray_de.core.arrays import Columns, Floats, Ints
-from ray_de.core.kernels import kernel
+from ray_de.core.arrays import Columns, Floats, Ints, named
+from ray_de.core.kernels import compilable, kernel
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller, Stateless
 from ray_de.de.adaptation.fixed import check_f_and_cr
-from ray_de.de.population import Population
+from ray_de.de.population import Population, mean
 
 MIN_F = 0.1
 
@@ -29,6 +29,7 @@ def jde_redraw(
         proposed[i] = new if uniform[i] < chance else own[target]
 
 
+@compilable
 @dataclass(frozen=True)
 class JdeControl(Controller[Stateless]):
     """Gives each member its own F and CR. A trial may try new ones, which stay only if it wins.
@@ -61,7 +62,7 @@ class JdeControl(Controller[Stateless]):
         f, cr = np.empty(n), np.empty(n)
         jde_redraw(traits["F"], targets, self.tau_f, MIN_F, rng.uniforms(n), f)
         jde_redraw(traits["CR"], targets, self.tau_cr, 0.0, rng.uniforms(n), cr)
-        return {"F": f, "CR": cr}
+        return named(F=f, CR=cr)
 
     def report(self, state: Stateless, population: Population) -> dict[str, float]:
-        return {"mean_f": population.mean_trait("F"), "mean_cr": population.mean_trait("CR")}
+        return named(mean_f=mean(population.traits["F"]), mean_cr=mean(population.traits["CR"]))

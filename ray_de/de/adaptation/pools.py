@@ -5,10 +5,10 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ray_de.core.arrays import Columns, Floats, Ints
+from ray_de.core.arrays import Columns, Floats, Ints, take_rows
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller, Stateless
-from ray_de.de.population import Contests, Population, take_rows
+from ray_de.de.population import Contests, Population
 
 MAX_WINNERS = 1000
 CODE_PAIRS: Columns = {"F": np.array([1.0, 1.0, 0.8]), "CR": np.array([0.1, 0.9, 0.2])}

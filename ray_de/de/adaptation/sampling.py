@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ray_de.core.arrays import Bools, Columns, Floats, Ints
-from ray_de.core.kernels import kernel
+from ray_de.core.arrays import Bools, Columns, Floats, Ints, named
+from ray_de.core.kernels import compilable, kernel
 from ray_de.core.stream import Stream, draw_cauchy, draw_normal, draw_uniform
 from ray_de.de.population import Contests
 
@@ -23,6 +23,7 @@ def _fill_around(memory: Floats, spread: float, cursor: Ints, f: Floats, cr: Flo
             cr[i] = min(max(mu_cr + spread * draw_normal(cursor), 0.0), 1.0)
 
 
+@compilable
 def draw_f_and_cr(memory: Floats, spread: float, count: int, rng: Stream) -> Columns:
     """Draw ``count`` pairs of F and CR as JADE and SHADE do, each around a random memory slot.
 
@@ -32,7 +33,7 @@ def draw_f_and_cr(memory: Floats, spread: float, count: int, rng: Stream) -> Col
     """
     f, cr = np.empty(count), np.empty(count)
     _fill_around(memory, spread, rng.cursor, f, cr)
-    return {"F": f, "CR": cr}
+    return named(F=f, CR=cr)
 
 
 @kernel
@@ -87,6 +88,7 @@ def _means_of_f_and_cr(
     return lehmer_f, mean_cr, lehmer_cr
 
 
+@compilable
 def successful_means(contests: Contests, weighted: bool) -> tuple[float, float, float]:
     """Return the Lehmer mean of S_F, and the arithmetic and the Lehmer mean of S_CR.
 

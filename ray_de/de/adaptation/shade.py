@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ray_de.core import checks
-from ray_de.core.arrays import Columns, Floats, Ints
-from ray_de.core.kernels import kernel
+from ray_de.core.arrays import Columns, Floats, Ints, named
+from ray_de.core.kernels import compilable, kernel
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller
 from ray_de.de.adaptation.fixed import check_f_and_cr
@@ -32,6 +32,7 @@ def _mean_centres(centres: Floats) -> tuple[float, float]:
     return mean(centres[0]), mean(np.maximum(centres[1], 0.0))
 
 
+@compilable
 @dataclass(frozen=True)
 class ShadeControl(Controller[SuccessHistory]):
     """SHADE's control: the winners of each generation set one slot of a memory, in turn.
@@ -76,7 +77,7 @@ class ShadeControl(Controller[SuccessHistory]):
 
     def report(self, state: SuccessHistory, population: Population) -> dict[str, float]:
         f, cr = _mean_centres(state.centres)
-        return {"mu_f": f, "mu_cr": cr}
+        return named(mu_f=f, mu_cr=cr)
 
     def _new_centres(
         self, state: SuccessHistory, lehmer_f: float, mean_cr: float, lehmer_cr: float
@@ -85,6 +86,7 @@ class ShadeControl(Controller[SuccessHistory]):
         return lehmer_f, mean_cr
 
 
+@compilable
 @dataclass(frozen=True)
 class LShadeControl(ShadeControl):
     """L-SHADE's control, which takes the Lehmer mean of CR too.
@@ -102,16 +104,18 @@ class LShadeControl(ShadeControl):
         return lehmer_f, lehmer_cr
 
 
+@compilable
 def apply_jso_limits(parameters: Columns, progress: float) -> Columns:
     """Apply jSO's early limits in place, which keep CR high and F low. Return ``parameters``."""
     if progress < 0.5:
         min_cr = 0.7 if progress < 0.25 else 0.6
-        np.maximum(parameters["CR"], min_cr, out=parameters["CR"])
+        np.maximum(parameters["CR"], min_cr, parameters["CR"])
     if progress < 0.6:
-        np.minimum(parameters["F"], 0.7, out=parameters["F"])
+        np.minimum(parameters["F"], 0.7, parameters["F"])
     return parameters
 
 
+@compilable
 @dataclass(frozen=True)
 class JsoControl(ShadeControl):
     """jSO's control (Brest, Maučec and Bošković, 2017).
@@ -131,7 +135,7 @@ class JsoControl(ShadeControl):
     def propose(
         self, state: SuccessHistory, population: Population, targets: Ints, rng: Stream
     ) -> Columns:
-        parameters = super().propose(state, population, targets, rng)
+        parameters = draw_f_and_cr(state.centres, SCALE, len(targets), rng)
         return apply_jso_limits(parameters, population.progress)
 
     def _new_centres(
@@ -139,7 +143,6 @@ class JsoControl(ShadeControl):
     ) -> tuple[float, float]:
         if state.slot == self.memory - 1:
             return 0.9, 0.9
-        old_f = state.centres.item(0, state.slot)
-        old_cr = state.centres.item(1, state.slot)
+        old_f, old_cr = state.centres[0, state.slot], state.centres[1, state.slot]
         new_cr = TERMINAL if lehmer_cr == 0 else lehmer_cr
         return (old_f + lehmer_f) / 2, (old_cr + new_cr) / 2

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ray_de.core.arrays import Floats
-from ray_de.core.kernels import kernel
+from ray_de.core.kernels import compilable, kernel
 from ray_de.core.stream import Stream
 
 
@@ -20,6 +20,7 @@ def _merge_and_evict(archive: Floats, beaten: Floats, uniform: Floats) -> Floats
     return merged[:length]
 
 
+@compilable
 def add_to_archive(archive: Floats, beaten: Floats, capacity: int, rng: Stream) -> Floats:
     """Return the archive with ``beaten`` added and random entries dropped until it fits."""
     if len(beaten) == 0 and len(archive) <= capacity:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ray_de.core import checks
-from ray_de.core.arrays import Columns, Floats, Ints
-from ray_de.core.kernels import kernel
+from ray_de.core.arrays import Bools, Columns, Floats, Ints, column_or_none
+from ray_de.core.kernels import compilable, kernel
 from ray_de.core.stream import Stream, draw_cauchy, draw_uniform
 from ray_de.de.operators.leaders import BetterHalf
 from ray_de.de.population import Population, copy_rows
@@ -113,13 +113,20 @@ def _perturb(
                     trials[i, j] += scales[j] * draw_cauchy(cursor)
 
 
+@compilable
 def _crossover_rates(parameters: Columns) -> Floats:
     """Return each trial's CR, or 1 where the mutation has asked to skip crossover."""
-    if "whole" not in parameters:
-        return parameters["CR"]
-    return np.where(parameters["whole"], 1.0, parameters["CR"])
+    return _unless_whole(parameters["CR"], column_or_none(parameters, "whole"))
 
 
+@compilable
+def _unless_whole(cr: Floats, whole: Bools | None) -> Floats:
+    if whole is None:
+        return cr
+    return np.where(whole, 1.0, cr)
+
+
+@compilable
 @dataclass(frozen=True)
 class Binomial:
     """Binomial crossover: takes each coordinate with probability CR, and one for certain."""
@@ -139,6 +146,7 @@ class Binomial:
         return shares
 
 
+@compilable
 @dataclass(frozen=True)
 class Exponential:
     """Exponential crossover: a cyclic segment of the mutant, which goes on with probability CR."""

@@ -157,7 +157,7 @@ class Decomposition(SeveralObjectives):
         checks.number("delta", self.delta, 0, 1)
         checks.integer("replacements", self.replacements, low=1)
 
-    def propose(self, count: int, rng: Stream) -> Columns:
+    def parameters(self, count: int, rng: Stream) -> Columns:
         return {"near": rng.uniforms(count) < self.delta, "order": rng.below(2**52, count)}
 
     def __call__(

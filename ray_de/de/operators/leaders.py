@@ -13,7 +13,7 @@ import numpy as np
 
 from ray_de.core import checks, ordering, pareto
 from ray_de.core.arrays import Columns, Floats, Ints
-from ray_de.core.kernels import kernel
+from ray_de.core.kernels import compilable, in_kernels_for, kernel
 from ray_de.core.stream import Stream, draw_uniform
 from ray_de.de.adaptation.base import Controller
 from ray_de.de.adaptation.greediness import Greediness
@@ -70,24 +70,44 @@ def nearest_on_front(population: Population, targets: Ints, places: Ints) -> Int
 def _at_places(population: Population, targets: Ints, places: Ints) -> Ints:
     if population.n_objectives > 1:
         return nearest_on_front(population, targets, places)
-    return population.ranking().take(places)
+    return _at_places_by_cost(population, targets, places)
 
 
+@in_kernels_for(_at_places)
+def _at_places_by_cost(population: Population, targets: Ints, places: Ints) -> Ints:
+    return ordering.ranking(population.scores)[places]
+
+
+def _best_for(population: Population, targets: Ints) -> Ints:
+    if population.n_objectives > 1:
+        return nearest_on_front(population, targets, np.zeros_like(targets))
+    return _best_by_cost(population, targets)
+
+
+@in_kernels_for(_best_for)
+def _best_by_cost(population: Population, targets: Ints) -> Ints:
+    return np.full(len(targets), ordering.best_row(population.scores))
+
+
+@compilable
 def _draw_from_top(population: Population, targets: Ints, top: int, rng: Stream) -> Ints:
     """Draw a member for each target, uniformly from the ``top`` best."""
     return _at_places(population, targets, rng.below(top, len(targets)))
 
 
+@compilable
 def _draw_from_own_top(population: Population, targets: Ints, tops: Ints, rng: Stream) -> Ints:
     """Draw a member for each target, uniformly from as many of the best as ``tops`` says."""
-    return _at_places(population, targets, (rng.uniforms(len(tops)) * tops).astype(int))
+    return _at_places(population, targets, (rng.uniforms(len(tops)) * tops).astype(np.int64))
 
 
+@compilable
 def _pbest_count(p: float, size: int) -> int:
     """Return how many members the best share ``p`` holds: round(p NP), and at least two."""
     return max(2, int(p * size + 0.5))
 
 
+@compilable
 @dataclass(frozen=True)
 class Best(Leader):
     """The best member, x_best."""
@@ -95,11 +115,10 @@ class Best(Leader):
     def __call__(
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
-        if population.n_objectives > 1:
-            return nearest_on_front(population, targets, np.zeros_like(targets))
-        return np.full(len(targets), ordering.best_row(population.scores))
+        return _best_for(population, targets)
 
 
+@compilable
 @dataclass(frozen=True)
 class PBest(Leader):
     """JADE's x_pbest: a random one of the best share ``p`` of the members, or of the best two."""
@@ -112,10 +131,11 @@ class PBest(Leader):
     def __call__(
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
-        top = _pbest_count(self.p, len(population))
+        top = _pbest_count(self.p, len(population.x))
         return _draw_from_top(population, targets, top, rng)
 
 
+@compilable
 @dataclass(frozen=True)
 class RandomPBest(PBest):
     """SHADE's x_pbest, for which each target draws its own share, from 2 / NP up to ``p``."""
@@ -125,8 +145,8 @@ class RandomPBest(PBest):
     def __call__(
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
-        max_top = max(2.0, self.p * len(population))
-        tops = (2.5 + rng.uniforms(len(targets)) * (max_top - 2)).astype(int)
+        max_top = max(2.0, self.p * len(population.x))
+        tops = (2.5 + rng.uniforms(len(targets)) * (max_top - 2)).astype(np.int64)
         return _draw_from_own_top(population, targets, tops, rng)
 
 
@@ -137,6 +157,7 @@ def _redraw_if_target(picked: Ints, targets: Ints, candidates: Ints, cursor: Int
             picked[i] = candidates[int(draw_uniform(cursor) * len(candidates))]
 
 
+@compilable
 @dataclass(frozen=True)
 class NarrowingPBest(PBest):
     """jSO's x_pbest, whose share falls from ``p`` to half of that as the budget is spent.
@@ -149,16 +170,17 @@ class NarrowingPBest(PBest):
     def __call__(
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
-        top = _pbest_count(self.p * (1 - population.progress / 2), len(population))
-        if population.n_objectives > 1:
+        top = _pbest_count(self.p * (1 - population.progress / 2), len(population.x))
+        if population.scores.shape[1] > ordering.SCORE_WIDTH:  # no target is its own leader there
             return _draw_from_top(population, targets, top, rng)
-        ranking = population.ranking()
+        ranking = ordering.ranking(population.scores)
         picked = ranking[rng.below(top, len(targets))]
         if population.progress < 0.5:
             _redraw_if_target(picked, targets, ranking[:top], rng.cursor)
         return picked
 
 
+@compilable
 @dataclass(frozen=True)
 class BetterHalf(Leader):
     """A random member of the better half at first, and of ever fewer as the budget is spent."""
@@ -166,10 +188,11 @@ class BetterHalf(Leader):
     def __call__(
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
-        top = max(1, math.ceil(len(population) * (1 - population.progress) / 2))
+        top = max(1, math.ceil(len(population.x) * (1 - population.progress) / 2))
         return _draw_from_top(population, targets, top, rng)
 
 
+@compilable
 @dataclass(frozen=True)
 class TopT(Leader):
     """AGDE's leader: a random one of the t best members, where t is the target's own.
@@ -182,5 +205,5 @@ class TopT(Leader):
     def __call__(
         self, population: Population, targets: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
-        tops = np.minimum(parameters["t"], len(population))  # a migrant may bring a larger t
+        tops = np.minimum(parameters["t"], len(population.x))  # a migrant may bring a larger t
         return _draw_from_own_top(population, targets, tops, rng)

@@ -1,13 +1,13 @@
 """Mutation operators, which make a mutant from a base vector and scaled difference vectors."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
 from ray_de.core.arrays import Columns, Floats, Ints
-from ray_de.core.kernels import kernel
+from ray_de.core.kernels import apply, compilable, kernel
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller
 from ray_de.de.operators.leaders import Best, Leader, NarrowingPBest, PBest, TopT
@@ -118,6 +118,7 @@ def fill_mutants(
                 mutants[i, j] += scale * (x[a, j] - x[b, j])
 
 
+@compilable
 def make_mutants(
     population: Population, base: Ints, toward: Ints, pairs: Ints, pull: Floats, f: Floats
 ) -> Floats:
@@ -131,6 +132,33 @@ Role = Literal["current", "rand"] | Leader
 """Which member a vector of a mutation is: the target, the random member r1, or a leader."""
 
 
+@compilable
+@dataclass(frozen=True)
+class _TargetOrParent:
+    is_target: bool
+
+    def __call__(
+        self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
+    ) -> Ints:
+        return targets if self.is_target else parents[0]
+
+
+@compilable
+@dataclass(frozen=True)
+class _ByLeader:
+    leader: Leader
+
+    def __call__(
+        self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
+    ) -> Ints:
+        return apply(self.leader, population, targets, parameters, rng)
+
+
+def _picker(role: Role) -> _TargetOrParent | _ByLeader:
+    return _TargetOrParent(role == "current") if isinstance(role, str) else _ByLeader(role)
+
+
+@compilable
 @dataclass(frozen=True)
 class Differential(Mutation):
     """The family DE/base-to-toward/differences, which holds the classic mutations.
@@ -149,6 +177,9 @@ class Differential(Mutation):
     base: Role
     toward: Role | None
     differences: int
+    pick_base: _TargetOrParent | _ByLeader = field(init=False, repr=False, compare=False)
+    pick_toward: _TargetOrParent | _ByLeader = field(init=False, repr=False, compare=False)
+    is_pulled: bool = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         random_roles = (self.base, self.toward).count("rand")
@@ -156,19 +187,18 @@ class Differential(Mutation):
         vars(self).update(
             parent_count=random_roles + 2 * self.differences,
             has_random_base=random_roles == 1,
+            pick_base=_picker(self.base),
+            pick_toward=_picker(self.toward or "current"),
+            is_pulled=self.toward is not None,
             controllers=() if isinstance(leader, str) else leader.controllers,
         )
 
     def __call__(
         self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
     ) -> Floats:
-        def members(role: Role) -> Ints:
-            if isinstance(role, str):
-                return targets if role == "current" else parents[0]
-            return role(population, targets, parameters, rng)
-
-        base = members(self.base)
-        toward = base if self.toward is None else members(self.toward)
+        base = apply(self.pick_base, population, targets, parents, parameters, rng)
+        toward = apply(self.pick_toward, population, targets, parents, parameters, rng)
+        toward = toward if self.is_pulled else base
         pairs = parents[-2 * self.differences :]
         pull = self._pull(population, parameters, rng)
         return make_mutants(population, base, toward, pairs, pull, parameters["F"])
@@ -178,6 +208,7 @@ class Differential(Mutation):
         return parameters["F"]
 
 
+@compilable
 @dataclass(frozen=True)
 class Weighted(Differential):
     """jSO's weighted mutation, whose pull F_w towards the leader is weak early and strong late."""

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ray_de.core import checks
+from ray_de.core import checks, ordering
 from ray_de.core.arrays import Floats, Ints
-from ray_de.core.kernels import kernel
+from ray_de.core.kernels import compilable, kernel
 from ray_de.core.stream import Stream, draw_uniform
 from ray_de.de.population import Population
 
@@ -59,6 +59,7 @@ def distinct_members(targets: Ints, size: int, archived: int, uniform: Floats, d
                 taken[place, i], taken[place + 1, i] = min(a, b), max(a, b)
 
 
+@compilable
 @dataclass(frozen=True)
 class Uniform:
     """Parents drawn uniformly without replacement, as in classic DE."""
@@ -71,6 +72,7 @@ class Uniform:
         return drawn
 
 
+@compilable
 @dataclass(frozen=True)
 class Regions:
     """Parents drawn from three regions of the ranking (Kumar and Pant, 2012).
@@ -89,14 +91,19 @@ class Regions:
             raise ValueError(f"alpha is a fraction below 1, such as 0.2, not {self.alpha}")
 
     def __call__(self, population: Population, targets: Ints, count: int, rng: Stream) -> Ints:
-        size = len(population)
+        size = len(population.x)
         pairs = count // 2
         # Each region can spare the target, however small the population has become.
         first = min(max(int(self.alpha * size + 0.5), 2), size - 2 * (pairs + 1))
         edges = np.array([0, first, first + (size - first) // 2, size])
         drawn = np.empty((count, len(targets)), np.int64)
         _draw_from_regions(
-            population.ranking(), edges, len(population.archive), targets, rng.cursor, drawn
+            ordering.ranking(population.scores),
+            edges,
+            len(population.archive),
+            targets,
+            rng.cursor,
+            drawn,
         )
         return drawn
 

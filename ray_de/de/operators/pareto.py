@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ray_de.core import ordering, pareto
-from ray_de.core.arrays import Bools, Columns, Floats, Ints
+from ray_de.core.arrays import Bools, Columns, Floats, Ints, take_rows
 from ray_de.core.kernels import kernel
 from ray_de.core.ordering import ScoredEvaluations, covers, is_ranked
 from ray_de.de.operators import pruning
 from ray_de.de.operators.selection import SeveralObjectives
-from ray_de.de.population import Contests, Population, Trials, take_rows
+from ray_de.de.population import Contests, Population, Trials
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from ray_de.core.arrays import Floats, Ints
 from ray_de.core.box import Box
-from ray_de.core.kernels import kernel
+from ray_de.core.kernels import compilable, kernel
 from ray_de.core.stream import Stream
 
 
@@ -101,6 +101,7 @@ def bounce_back(
                 used += 1
 
 
+@compilable
 @dataclass(frozen=True)
 class Clip:
     """Puts the coordinate on the bound that it broke."""
@@ -109,15 +110,18 @@ class Clip:
         clip(trials, box.low, box.high)
 
 
+@compilable
 @dataclass(frozen=True)
 class Redraw:
     """Draws the coordinate again, uniformly between its bounds."""
 
     def __call__(self, trials: Floats, x: Floats, targets: Ints, box: Box, rng: Stream) -> None:
-        if outside := count_outside(trials, box.low, box.high):
+        outside = count_outside(trials, box.low, box.high)
+        if outside:
             redraw(trials, box.low, box.high, rng.uniforms(outside))
 
 
+@compilable
 @dataclass(frozen=True)
 class Midpoint:
     """Puts the coordinate halfway between the target's and the bound that it broke."""
@@ -126,6 +130,7 @@ class Midpoint:
         _midpoint(trials, x, targets, box.low, box.high)
 
 
+@compilable
 @dataclass(frozen=True)
 class Reflect:
     """Mirrors the coordinate in the bound that it broke, but no further than the other bound."""
@@ -134,15 +139,18 @@ class Reflect:
         _reflect(trials, box.low, box.high)
 
 
+@compilable
 @dataclass(frozen=True)
 class Bounce:
     """Draws the coordinate uniformly between the bound that it broke and its reflection (ARRDE)."""
 
     def __call__(self, trials: Floats, x: Floats, targets: Ints, box: Box, rng: Stream) -> None:
-        if outside := count_outside(trials, box.low, box.high):
+        outside = count_outside(trials, box.low, box.high)
+        if outside:
             _bounce(trials, box.low, box.high, rng.uniforms(outside))
 
 
+@compilable
 @dataclass(frozen=True)
 class BounceBack:
     """Draws the coordinate between the base vector's and the broken bound (Price et al., 2005).
@@ -151,7 +159,8 @@ class BounceBack:
     """
 
     def __call__(self, trials: Floats, x: Floats, targets: Ints, box: Box, rng: Stream) -> None:
-        if outside := count_outside(trials, box.low, box.high):
+        outside = count_outside(trials, box.low, box.high)
+        if outside:
             bounce_back(trials, x, targets, box.low, box.high, rng.uniforms(outside))
 
 

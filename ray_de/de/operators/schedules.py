@@ -7,8 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ray_de.core import checks
+from ray_de.core import checks, ordering
 from ray_de.core.arrays import Ints
+from ray_de.core.kernels import compilable
 from ray_de.de.population import Population
 
 
@@ -50,9 +51,12 @@ class Schedule(ABC):
         Returns:
             Their rows in ``population``, of shape (size,), in their new order.
         """
-        return np.sort(population.ranking()[:size])
+        stays = np.zeros(len(population.x), np.bool_)
+        stays[ordering.ranking(population.scores)[:size]] = True
+        return np.flatnonzero(stays)
 
 
+@compilable
 @dataclass(frozen=True)
 class Constant(Schedule):
     """Keeps the population at its initial size."""
@@ -61,6 +65,7 @@ class Constant(Schedule):
         return initial
 
 
+@compilable
 @dataclass(frozen=True)
 class Linear(Schedule):
     """L-SHADE's linear population size reduction (Tanabe and Fukunaga, 2014).

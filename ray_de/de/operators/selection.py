@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ray_de.core import checks, ordering
-from ray_de.core.arrays import Bools, Columns, Floats, Ints, row_numbers
-from ray_de.core.kernels import kernel
+from ray_de.core.arrays import Bools, Columns, Floats, Ints, row_numbers, shared_columns
+from ray_de.core.kernels import compilable, kernel
 from ray_de.core.ordering import ScoredEvaluations, cost_at, gain, is_ranked, precedes
 from ray_de.core.stream import Stream
 from ray_de.de.population import Contests, Population, Trials
@@ -60,6 +60,12 @@ def inherit(trait: Floats, parameter: Floats, targets: Ints, won: Bools) -> None
             trait[target] = parameter[i]
 
 
+@compilable
+def pass_on_traits(traits: Columns, parameters: Columns, targets: Ints, won: Bools) -> None:
+    for pair in shared_columns(traits, parameters):
+        inherit(pair[0], pair[1], targets, won)
+
+
 class Selection(ABC):
     """Chooses the trials' targets, and which trials enter the population."""
 
@@ -67,7 +73,7 @@ class Selection(ABC):
         """The rows that a generation's trials compete for, with ``times`` trials per member."""
         return row_numbers(len(population.x), times)
 
-    def propose(self, count: int, rng: Stream) -> Columns:
+    def parameters(self, count: int, rng: Stream) -> Columns:
         """Any random parameters that it needs for each of the next trials."""
         return {}
 
@@ -102,6 +108,7 @@ class SeveralObjectives(Selection):
         """Let points that have no target, such as migrants, compete for places."""
 
 
+@compilable
 @dataclass(frozen=True)
 class OneToOne(Selection):
     """A trial replaces its target if it is better or, with ``accept_ties``, as good.
@@ -120,7 +127,7 @@ class OneToOne(Selection):
         self, population: Population, trials: Trials, scores: Floats
     ) -> tuple[Contests, Floats]:
         x, targets, parameters = trials
-        won = np.empty(len(x), bool)
+        won = np.empty(len(x), np.bool_)
         gains = np.empty(len(x))
         target_cost = np.empty(len(x))
         beaten = np.empty(x.shape)
@@ -137,7 +144,5 @@ class OneToOne(Selection):
             target_cost,
             beaten,
         )
-        for name, trait in population.traits.items():
-            if name in parameters:
-                inherit(trait, parameters[name], targets, won)
+        pass_on_traits(population.traits, parameters, targets, won)
         return Contests(targets, parameters, won, gains, target_cost), beaten[:wins]

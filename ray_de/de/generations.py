@@ -1,0 +1,268 @@
+"""Many generations of a recipe in one compiled call.
+
+The loop calls the same methods of the same parts as ``DifferentialEvolution`` does, and with the
+same random numbers, so the result is the same to the bit. It serves the plain case: one objective,
+no constraints, and every evaluation giving a number. It gives any other generation back.
+"""
+
+import ctypes
+import functools
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ray_de.core import ordering, stand_ins
+from ray_de.core.arrays import Columns, Floats, Ints, named, take_rows
+from ray_de.core.box import Box
+from ray_de.core.diagnostics import diversity
+from ray_de.core.kernels import apply, compilable, kernel
+from ray_de.core.numba_internals import call_address
+from ray_de.core.ordering import BestPoint
+from ray_de.core.stand_ins import stand_in
+from ray_de.core.stream import Stream
+from ray_de.de.adaptation.base import Controller, Stateless
+from ray_de.de.algorithm import DifferentialEvolution
+from ray_de.de.operators.selection import pass_on_traits
+from ray_de.de.population import Contests
+from ray_de.de.recipe import Recipe
+
+# The callback is given a first row of the ``Buffers`` and a number of rows, and fills their values.
+# It answers with one of these, of which PAUSE ends the loop after this generation. Any other answer
+# gives the generation back, as when an exception escapes and ctypes returns what it likes.
+GO_ON, PAUSE = 0x600D, 0x5709
+CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
+
+
+class Buffers(NamedTuple):
+    """The trials of the generation under way, and their values."""
+
+    x: Floats
+    values: Floats
+
+
+class Generations(NamedTuple):
+    """What a call has done: each generation's size, and its row of the history."""
+
+    sizes: list[int]
+    rows: list[dict[str, float]]
+
+
+class Limits(NamedTuple):
+    """How far the loop may go, and what its progress is measured by."""
+
+    generations: int
+    spent: int  # evaluations, of the searcher's budget
+    budget: int
+    target_cost: float
+
+
+class _Population(NamedTuple):
+    """What stands in for ``Population``. It has none of its methods."""
+
+    x: Floats
+    scores: Floats
+    traits: Any
+    archive: Floats
+    box: Box
+    generation: int
+    progress: float
+
+
+@compilable
+@dataclass(frozen=True)
+class _NoControl(Controller[Stateless]):
+    """The second controller of a recipe whose mutation brings none."""
+
+    def propose(self, state: Stateless, population: Any, targets: Ints, rng: Stream) -> Columns:
+        return named()
+
+
+@functools.lru_cache(maxsize=64)
+def supports(recipe: Recipe) -> bool:
+    """Whether all its parts are compilable. Members with traits must also keep their rows."""
+    has_room = len(recipe.controllers) <= 2 and not (recipe.restarts or recipe.batch)
+    moves_traits = recipe.has_traits and recipe.shrinks
+    parts = (recipe, *recipe.controllers)
+    return has_room and not moves_traits and all(map(stand_ins.is_compilable, parts))
+
+
+@compilable
+def _write(source: Floats, destination: Floats, first: int) -> None:
+    for i in range(len(source)):
+        for j in range(source.shape[1]):
+            destination[first + i, j] = source[i, j]
+
+
+@compilable
+def _note_best(x: Floats, scores: Floats, best: Floats, best_score: Floats) -> None:
+    row = ordering.best_row_before(scores, best_score)
+    if row >= 0:
+        _write(x[row : row + 1], best, 0)
+        _write(scores[row : row + 1], best_score, 0)
+
+
+@kernel
+def _evolve(
+    recipe: Any,
+    controllers: tuple[Any, Any],
+    states: tuple[Any, Any],
+    population: _Population,
+    ids: Ints,
+    initial_size: int,
+    bounds: Box,
+    sign: float,
+    rng: Any,
+    evaluate: int,
+    buffers: Buffers,
+    limits: Limits,
+    best: Floats,
+    best_score: Floats,
+    history: Floats,
+) -> tuple[int, tuple[Any, Any], Floats, Floats, Floats, Ints]:
+    """Returns the number of generations, and the states, members, scores, archive and ids."""
+    (first, second), (first_state, second_state) = controllers, states
+    x, scores, traits, archive, box, generation, progress = population
+    spent, count, answer = limits.spent, 0, GO_ON
+    while count < limits.generations and spent + len(x) <= limits.budget and answer == GO_ON:
+        size, dim = x.shape
+        step = 1 if recipe.is_immediate else size
+        # So that the generation can be given back. Otherwise nothing changes before it is whole.
+        old = (x.copy(), scores.copy(), archive) if step < size else (x, scores, archive)
+        drawn = rng.cursor[1]
+
+        members = _Population(x, scores, traits, archive, box, generation, progress)
+        targets = np.arange(size)
+        parameters = first.propose(first_state, members, targets, rng)
+        parameters = parameters | second.propose(second_state, members, targets, rng)
+        contests = Contests(
+            targets,
+            parameters | named(CR=np.empty(size)),
+            np.empty(size, np.bool_),
+            np.empty(size),
+            np.empty(size),
+        )
+        trial_scores = np.empty((size, ordering.SCORE_WIDTH))
+        for start in range(0, size, step):
+            rows = slice(start, start + step)
+            # The traits are passed on below, so that they too stay until the generation is whole.
+            bare = _Population(x, scores, named(), archive, box, generation, progress)
+            trials = recipe.make_trials(
+                bare, targets[rows], take_rows(parameters, rows), bounds, rng
+            )
+            _write(trials.x, buffers.x, start)
+            answer = call_address(evaluate, start, step)
+            is_whole = answer == GO_ON or (answer == PAUSE and start + step == size)
+            has_failed = (
+                is_whole
+                and ordering.fill_scores(buffers.values[rows], sign, trial_scores[rows]) > 0
+            )
+            is_at_target = (
+                step < size and ordering.cost_at(trial_scores, start) <= limits.target_cost
+            )
+            if has_failed or not is_whole or is_at_target:
+                rng.cursor[1] = drawn
+                return count, (first_state, second_state), old[0], old[1], old[2], ids
+            outcome, beaten = apply(recipe.selection, bare, trials, trial_scores[rows])
+            archive = recipe.archived(archive, beaten, size, rng)
+            for i in range(step):
+                contests.parameters["CR"][start + i] = outcome.parameters["CR"][i]
+                contests.won[start + i] = outcome.won[i]
+                contests.gain[start + i] = outcome.gain[i]
+                contests.target_cost[start + i] = outcome.target_cost[i]
+        pass_on_traits(traits, contests.parameters, targets, contests.won)
+        _note_best(buffers.x, trial_scores, best, best_score)
+
+        spent += size
+        generation += 1
+        progress = min(spent / limits.budget, 1.0)
+        members = _Population(x, scores, traits, archive, box, generation, progress)
+        first_state = first.observe(first_state, members, contests, rng)
+        second_state = second.observe(second_state, members, contests, rng)
+        planned = recipe.planned_size(initial_size, dim, progress)
+        if planned < size:
+            kept = recipe.shrink.survivors(members, planned)
+            x, scores, ids = _rows_of(x, kept), _rows_of(scores, kept), ids[kept]
+            archive = recipe.archived(archive, archive[:0], planned, rng)
+            members = _Population(x, scores, traits, archive, box, generation, progress)
+
+        row = history[count]
+        row[0], row[1] = size, sign * ordering.cost_at(best_score, 0)
+        row[2], row[3], row[4] = diversity(x, box.low, box.high), len(x), len(archive)
+        columns = (
+            named(spare=0.0)
+            | first.report(first_state, members)
+            | second.report(second_state, members)
+        )
+        for i in range(1, len(columns)):
+            row[4 + i] = columns[i]
+        count += 1
+        if ordering.cost_at(best_score, 0) <= limits.target_cost:
+            break
+    return count, (first_state, second_state), x, scores, archive, ids
+
+
+@kernel
+def _rows_of(matrix: Floats, rows: Ints) -> Floats:
+    taken = np.empty((len(rows), matrix.shape[1]))
+    for i, row in enumerate(rows):
+        for j in range(matrix.shape[1]):
+            taken[i, j] = matrix[row, j]
+    return taken
+
+
+@functools.lru_cache(maxsize=64)
+def _prepared(recipe: Recipe) -> tuple[Any, tuple[Any, ...]]:
+    """The stand-ins of a recipe and of its two controllers."""
+    stand_ins.register()
+    return stand_in(recipe), tuple(map(stand_in, (*recipe.controllers, _NoControl())[:2]))
+
+
+def run(de: DifferentialEvolution, evaluate: int, buffers: Buffers, limits: Limits) -> Generations:
+    """Run whole generations. ``evaluate`` is the address of a ``CALLBACK``."""
+    recipe, population, context = de.recipe, de.population, de.context
+    assert context.best.x is not None
+    best, best_score = context.best.x[None].copy(), context.best.score.copy()
+    reported = de.report()
+    own = [name for name in reported if name not in ("population", "archive_size")]
+    names = ["size", "best", "diversity", "population", "archive_size", *own]
+    history = np.empty((limits.generations, len(names)))
+    members = _Population(
+        population.x,
+        population.scores,
+        stand_in(population.traits),
+        population.archive,
+        population.box,
+        population.generation,
+        float(population.progress),
+    )
+    count, states, population.x, population.scores, population.archive, ids = _evolve(
+        *_prepared(recipe),
+        (*de.states, Stateless())[:2],
+        members,
+        population.ids,
+        de.initial_size,
+        context.bounds,
+        float(context.sign),
+        stand_in(context.rng),
+        evaluate,
+        buffers,
+        limits,
+        best,
+        best_score,
+        history,
+    )
+    sizes = history[:count, 0].astype(int).tolist()
+    if count:
+        de.states[:] = states[: len(de.states)]
+        population.ids = ids
+        population.generation += count
+        population.progress = context.progress = min(
+            (limits.spent + sum(sizes)) / limits.budget, 1.0
+        )
+        population.planned_size = len(population)
+    shown = ["best", "diversity", *reported]
+    cells = history[:count, [*map(names.index, shown)]].tolist()
+    if ordering.precedes(best_score, 0, context.best.score, 0):
+        context.best = BestPoint(best[0], best_score)
+    return Generations(sizes, [dict(zip(shown, row)) for row in cells])
