@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ray_de.core.arrays import Bools, Floats, Ints
 from ray_de.postprocessing.designs import Axis, Designs
@@ -94,8 +93,7 @@ def importance(designs: Designs) -> Importance:
         return Importance({}, {}, [], None, reason)
 
     basis = Basis([*map(_count_choices, axes), 0])  # the last variable is the dummy
-    with threadpool_limits(1):  # on matrices this small, threads only wait for busy cores
-        ensemble = _best_ensemble(basis, sample, values)
+    ensemble = _best_ensemble(basis, sample, values)
     r2 = _validated_r2(ensemble)
     if r2 is None:
         return Importance({}, {}, [], ensemble.r2, _explain_poor_model(len(values), ensemble.r2))
