@@ -117,7 +117,7 @@ def _is_key(instructions: list[dis.Instruction], index: int) -> bool:
     if before.opname in ("LOAD_METHOD", "LOAD_ATTR") and before.argval in _KEY_METHODS:
         return True
     if (
-        after.opname in (*_SUBSCRIPTS, "BUILD_CONST_KEY_MAP", "IMPORT_NAME")
+        after.opname in (*_SUBSCRIPTS, "BUILD_CONST_KEY_MAP", "CALL_KW", "IMPORT_NAME")
         or after.argrepr == "[]"
     ):
         return True

@@ -5,6 +5,7 @@ attributes go by their bare names, so it errs towards finding too many.
 """
 
 import dis
+import re
 from collections import defaultdict
 from types import CodeType
 
@@ -50,7 +51,7 @@ class SideEffects:
         """Take note of a function's code, without the functions that are defined in it."""
         if code.co_name in _CONSTRUCTORS:  # what they set are the settings
             return
-        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        steps = _steps(code)
         mutated: set[str] = set()
         aliases: dict[str, str] = {}
         for i, step in enumerate(steps[1:], start=1):
@@ -63,7 +64,7 @@ class SideEffects:
                 mutated.add(step.argval)
             elif step.opname in _ITEM_CHANGES or _is_mutating_method(step):
                 mutated.update(_head(step, steps[:i]))
-            elif _passes_out(step, code) and _is_load(previous):
+            elif _passes_out(step) and _is_load(previous):
                 mutated.add(previous.argval)
             elif step.opname in _CALLS and _is_load(previous) and _is_clock(previous, step):
                 line = _start(step)[0]
@@ -76,6 +77,23 @@ class SideEffects:
         self._mutated |= mutated - (set(code.co_varnames) - parameters)
         if mutated & parameters:
             self._mutated.add(code.co_name)
+
+
+def _steps(code: CodeType) -> list[dis.Instruction]:
+    """The code's instructions, in one form whatever the version of Python."""
+    steps: list[dis.Instruction] = []
+    for step in dis.get_instructions(code):
+        if step.opname == "KW_NAMES":
+            steps.append(step._replace(argval=code.co_consts[step.arg or 0]))
+        elif step.opname == "CALL_KW":  # from 3.13 on, the names are loaded as a constant
+            steps[-1:] = steps[-1]._replace(opname="KW_NAMES"), step
+        elif len(halves := re.findall("(?:LOAD|STORE)_FAST", step.opname)) == 2:
+            steps += [
+                step._replace(opname=op, argval=name) for op, name in zip(halves, step.argval)
+            ]
+        elif step.opname not in ("EXTENDED_ARG", "PUSH_NULL"):
+            steps.append(step)
+    return steps
 
 
 def _rebinds(step: dis.Instruction, code: CodeType) -> bool:
@@ -99,9 +117,9 @@ def _is_clock(function: dis.Instruction, call: dis.Instruction) -> bool:
     return function.argval in _CLOCKS and call.arg == 0
 
 
-def _passes_out(step: dis.Instruction, code: CodeType) -> bool:
+def _passes_out(step: dis.Instruction) -> bool:
     """Whether it says that a call's last argument is NumPy's ``out``."""
-    return step.opname == "KW_NAMES" and code.co_consts[step.arg or 0][-1] == "out"
+    return step.opname == "KW_NAMES" and step.argval[-1] == "out"
 
 
 def _head(step: dis.Instruction, earlier: list[dis.Instruction]) -> list[str]:

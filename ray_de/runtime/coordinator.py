@@ -21,7 +21,7 @@ from ray_de.runtime.value_source import ValueSource
 from ray_de.store.history import RunHistory
 
 PUBLISH_SECONDS = 0.2
-PUBLISH_SHARE = 0.05  # of the run's time, at most, for making results: a front can be large
+RESULT_SECONDS = 0.01  # a result that takes longer to make, as with a large front, comes less often
 CHECKPOINT_SECONDS = 5.0
 CHECKPOINT_SHARE = 0.03  # of the run's time, at most
 # A signal may have ended Ray and the actors too, and SLURM kills a job 30 s after its own.
@@ -216,7 +216,7 @@ class Coordinator:
             self._check_that_it_works()
         if self._observers and (start := monotonic()) >= self._next_publication:
             result = self._run_history.result()
-            pause = max(PUBLISH_SECONDS, (monotonic() - start) / PUBLISH_SHARE)
+            pause = PUBLISH_SECONDS * max((monotonic() - start) / RESULT_SECONDS, 1)
             self._publish(result)
             self._next_publication = monotonic() + pause
 

@@ -47,7 +47,7 @@ def test_brackets_and_dots_in_text_are_no_nesting():
 
 def test_an_option_or_a_stored_file_that_is_nested_too_deeply_is_refused():
     assert TOO_DEEP in refusal("run", "--problem", "classic/sphere", "--option", "F=" + "[" * 5000)
-    Path("run.json").write_text("[" * 5000)
+    Path("run.json").write_text("[" * 10**6)  # newer Pythons parse thousands of levels
     assert TOO_DEEP in refusal("status", ".")
 
 
