@@ -13,6 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from scipy.optimize import NonlinearConstraint
 
 import ray_de
 from ray_de import Choice, Integer, Islands, Outcome, Real, Workers
@@ -176,7 +177,28 @@ def test_a_large_fronts_hypervolume_lags_but_never_falls_and_ends_exact():
 
 def test_the_default_reference_is_a_range_beyond_the_worst_value_that_is_no_outlier():
     costs = np.column_stack([[*range(10), 10, 1e10], [-4] * 12, [0] * 12])
-    assert default_reference(costs) == pytest.approx([20, 0, 1])
+    assert default_reference(costs, costs[:0]) == pytest.approx([20, 0, 1])
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "gde3"])
+def test_a_penalty_on_most_of_the_space_does_not_set_the_reference(algorithm):
+    def penalised(x):
+        return (1e10, 1e10) if x[2] > 0.2 else (x[0], 1 - x[0] + x[1])
+
+    result = run(penalised, [(0, 1)] * 3, algorithm=algorithm, budget=400)
+    assert (result.reference <= [2, 4]).all()
+
+
+def test_feasible_points_that_nearly_coincide_take_their_margin_from_the_infeasible():
+    feasible = np.array([[1, 5], [1 + 1e-8, 5 - 1e-8]])
+    infeasible = np.column_stack([range(5), [0, 10, 20, 30, 1e9]])
+    assert default_reference(feasible, infeasible) == pytest.approx([1 + 2, 5 + 20])
+
+
+def test_the_reference_leaves_room_for_a_front_on_an_equality():
+    on_a_circle = NonlinearConstraint(lambda x: x @ x, 1, 1)
+    result = run(lambda x: x[:2], [(-2, 2)] * 3, constraints=on_a_circle, budget=400)
+    assert result.hypervolume > 0.01
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "gde3", "jade"])

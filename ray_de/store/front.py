@@ -23,18 +23,31 @@ OUTLIER_DISTANCE = 100  # in interquartile ranges above the third quartile
 MAX_USABLE_COST = 1e100
 
 
-def default_reference(costs: Floats) -> Floats:
-    """A point as far beyond each objective's worst cost as that is from its best.
+def default_reference(costs: Floats, infeasible_costs: Floats) -> Floats:
+    """A point as far beyond each objective's worst feasible cost as that is from its best.
 
-    The margin is so wide because a front's ends often lie beyond all early points. Outliers, such
-    as penalties, do not count.
+    The margin is so wide because a front's ends often lie beyond all early points. It is at least
+    the interquartile range of the infeasible points, since the first feasible ones may all be one
+    local search's, and nearly equal.
     """
-    first, third = np.quantile(costs, [0.25, 0.75], axis=0, method="lower")
-    fence = np.where(third > first, third + OUTLIER_DISTANCE * (third - first), np.inf)
-    worst = costs.max(axis=0, where=costs <= fence, initial=-np.inf)
-    width = worst - costs.min(axis=0)
+    best, worst = np.transpose([_range_without_outliers(column) for column in costs.T])
+    width = worst - best
+    if len(infeasible_costs):
+        width = np.maximum(width, np.ptp(_quartiles(infeasible_costs), axis=0))
     reference: Floats = worst + np.where(width > 0, width, np.where(worst != 0, abs(worst), 1.0))
     return reference
+
+
+def _range_without_outliers(costs: Floats) -> tuple[float, float]:
+    """Equal costs count once, so a fixed penalty is an outlier however many points have it."""
+    costs = np.unique(costs)
+    first, third = _quartiles(costs)
+    fence = third + OUTLIER_DISTANCE * (third - first) if third > first else np.inf
+    return costs[0], costs[costs <= fence][-1]
+
+
+def _quartiles(costs: Floats) -> Floats:
+    return np.asarray(np.quantile(costs, [0.25, 0.75], axis=0, method="lower"))
 
 
 class RunFront:
@@ -51,7 +64,8 @@ class RunFront:
         self.reference = None if objectives.reference is None else signs * objectives.reference
         self._waiting: dict[tuple[int, int], Evaluations] = {}  # by generation and island
         self._counted: list[ScoredEvaluations] = []  # an earlier front, and the rows since
-        self._first_costs = np.empty((0, len(objectives)))  # feasible ones, for the reference
+        # For the reference: the distinct costs of feasible points, and a few of the others'
+        self._first_costs = self._infeasible_costs = np.empty((0, len(objectives)))
         self._until_renewal = 0.0
         self._figures: Row = {}
         self._count(_known(start))
@@ -66,7 +80,7 @@ class RunFront:
         self._until_renewal -= len(evaluations)
         enough = 1 if is_last else POINTS_FOR_REFERENCE
         if self.reference is None and len(self._first_costs) >= enough:
-            self.reference = default_reference(self._first_costs)
+            self.reference = default_reference(self._first_costs, self._infeasible_costs)
             self._first_costs = self._first_costs[:0]
             self._until_renewal = 0
         if self._until_renewal <= 0 or is_last:
@@ -85,6 +99,7 @@ class RunFront:
             "waiting": [[*key, each.state()] for key, each in self._waiting.items()],
             "reference": self.reference,
             "first_costs": self._first_costs,
+            "infeasible_costs": self._infeasible_costs,
             "until_renewal": self._until_renewal,
             "figures": self._figures,
         }
@@ -94,14 +109,21 @@ class RunFront:
         self._waiting = {(g, i): Evaluations.restore(each) for g, i, each in state["waiting"]}
         self.reference = state["reference"]
         self._first_costs = state["first_costs"]
+        self._infeasible_costs = state["infeasible_costs"]
         self._until_renewal = state["until_renewal"]
         self._figures = state["figures"]
 
     def _count(self, evaluations: Evaluations) -> None:
         self._counted.append(scored := self._scored(evaluations))
         if self.reference is None:
-            is_usable = (scored.violations == 0) & (abs(scored.costs) < MAX_USABLE_COST).all(axis=1)
-            self._first_costs = np.vstack([self._first_costs, scored.costs[is_usable]])
+            self._note_for_reference(scored)
+
+    def _note_for_reference(self, scored: ScoredEvaluations) -> None:
+        is_usable = (abs(scored.costs) < MAX_USABLE_COST).all(axis=1)
+        costs, is_feasible = scored.costs[is_usable], scored.violations[is_usable] == 0
+        self._first_costs = np.unique(np.vstack([self._first_costs, costs[is_feasible]]), axis=0)
+        infeasible = np.vstack([self._infeasible_costs, costs[~is_feasible]])
+        self._infeasible_costs = infeasible[:POINTS_FOR_REFERENCE]
 
     def _counted_front(self) -> ScoredEvaluations:
         if len(self._counted) > 1:
