@@ -195,10 +195,16 @@ def test_feasible_points_that_nearly_coincide_take_their_margin_from_the_infeasi
     assert default_reference(feasible, infeasible) == pytest.approx([1 + 2, 5 + 20])
 
 
-def test_the_reference_leaves_room_for_a_front_on_an_equality():
-    on_a_circle = NonlinearConstraint(lambda x: x @ x, 1, 1)
-    result = run(lambda x: x[:2], [(-2, 2)] * 3, constraints=on_a_circle, budget=400)
-    assert result.hypervolume > 0.01
+def test_auto_spreads_along_a_curved_equality():
+    on_a_sphere = NonlinearConstraint(lambda x: x @ x, 1, 1)
+    results = [
+        run(lambda x: x[:2], [(-2, 2)] * 3, constraints=on_a_sphere, budget=1500, seed=seed)
+        for seed in range(5)
+    ]
+    fronts = [values(result.front) for result in results]
+    # The front is a quarter of the unit circle, so each objective has a range of 1.
+    assert np.median([np.ptp(front, axis=0).min() for front in fronts]) > 0.5
+    assert np.median([result.reference.min() for result in results]) > 0
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "gde3", "jade"])

@@ -116,6 +116,10 @@ class Scalarised(Searcher):
         if row >= 0 and ordering.have_values(single.scores)[row]:
             self._own_score = single.scores[[row]]
             self._own_best = [evaluations.x[[row]], evaluations.scores[[row]]]
+        if ordering.are_infeasible(single.scores).all():
+            # These are no stall: steps along an equality leave it, and gain only on their return.
+            asked, *score = self._last_gain
+            self._last_gain = [asked + len(rows), *score]
         self._searcher.tell(single, rows, tag)
 
     def drop(self, rows: Ints, tag: Any) -> None:
