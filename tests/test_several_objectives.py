@@ -189,6 +189,11 @@ def test_a_penalty_on_most_of_the_space_does_not_set_the_reference(algorithm):
     assert (result.reference <= [2, 4]).all()
 
 
+def test_ordinary_points_beside_a_cluster_are_no_outliers():
+    costs = np.array([*(1 + 1e-8 * np.arange(10)), 3, 7])[:, None]
+    assert default_reference(costs, costs[:0]) == pytest.approx([13])
+
+
 def test_feasible_points_that_nearly_coincide_take_their_margin_from_the_infeasible():
     feasible = np.array([[1, 5], [1 + 1e-8, 5 - 1e-8]])
     infeasible = np.column_stack([range(5), [0, 10, 20, 30, 1e9]])

@@ -39,10 +39,15 @@ def default_reference(costs: Floats, infeasible_costs: Floats) -> Floats:
 
 
 def _range_without_outliers(costs: Floats) -> tuple[float, float]:
-    """Equal costs count once, so a fixed penalty is an outlier however many points have it."""
+    """Equal costs count once, so a fixed penalty is an outlier however many points have it.
+
+    The quartiles nearly coincide where most points are a local search's differences. So an outlier
+    must also be far larger than they are.
+    """
     costs = np.unique(costs)
     first, third = _quartiles(costs)
-    fence = third + OUTLIER_DISTANCE * (third - first) if third > first else np.inf
+    spread = max(third - first, abs(third) / 2)
+    fence = third + OUTLIER_DISTANCE * spread if third > first else np.inf
     return costs[0], costs[costs <= fence][-1]
 
 
