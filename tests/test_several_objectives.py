@@ -189,6 +189,15 @@ def test_a_penalty_on_most_of_the_space_does_not_set_the_reference(algorithm):
     assert (result.reference <= [2, 4]).all()
 
 
+def test_a_lone_nan_is_a_failure_and_no_bug():
+    assert run(lambda x: math.nan, budget=100).n_failed == 100  # a bug would stop the run
+
+    optimizer = ray_de.Optimizer(BOX, objectives=NAMES, budget=50, seed=1)
+    optimizer.tell(optimizer.ask()[:3], [(1, 4), math.nan, (2, 3)])
+    assert optimizer.result.n_failed == 1
+    assert values(optimizer.result.front).tolist() == [[1, 4], [2, 3]]
+
+
 def test_ordinary_points_beside_a_cluster_are_no_outliers():
     costs = np.array([*(1 + 1e-8 * np.arange(10)), 3, 7])[:, None]
     assert default_reference(costs, costs[:0]) == pytest.approx([13])

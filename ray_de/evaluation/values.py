@@ -61,7 +61,12 @@ def one_value(returned: Any) -> float:
 
 
 def value_of_each(returned: Any, objectives: Objectives) -> Floats:
-    """One point's values, from a sequence in the objectives' order or a dict by their names."""
+    """One point's values, from a sequence in the objectives' order or a dict by their names.
+
+    A lone NaN marks a failure, as it does with one objective.
+    """
+    if isinstance(returned, float | np.floating) and math.isnan(returned):
+        return np.full(len(objectives), math.nan)
     entries = _by_name(returned, objectives) if hasattr(returned, "keys") else returned
     with contextlib.suppress(TypeError):
         if not isinstance(entries, list | tuple):
