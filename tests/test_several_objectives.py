@@ -198,6 +198,12 @@ def test_a_lone_nan_is_a_failure_and_no_bug():
     assert values(optimizer.result.front).tolist() == [[1, 4], [2, 3]]
 
 
+@pytest.mark.parametrize(("space", "name"), [(BOX, "x1"), ({"w": Real(0, 1, size=2)}, "w[1]")])
+def test_an_objective_cannot_have_the_exported_column_of_a_variable(space, name):
+    with pytest.raises(ValueError, match="is the name of a variable"):
+        run(space=space, objectives=[name, "drag"])
+
+
 def test_ordinary_points_beside_a_cluster_are_no_outliers():
     costs = np.array([*(1 + 1e-8 * np.arange(10)), 3, 7])[:, None]
     assert default_reference(costs, costs[:0]) == pytest.approx([13])

@@ -18,6 +18,7 @@ from ray_de.de.operators.proximity import Proximity
 from ray_de.portfolio import taking_turns
 from ray_de.settings import Diagnostics, Islands
 from ray_de.space import Space
+from ray_de.variables import element_names, size_of
 
 BUDGET_PER_DIMENSION = 10_000
 KNOWN_POINTS_PER_SEARCHER = 1000  # of x0, on an island that has no population to set a limit
@@ -84,6 +85,16 @@ def algorithms_of(
         raise ValueError("give either algorithm or the islands' algorithms, not both")
     chosen = map(as_algorithm, islands.algorithms or [algorithm])
     return [each.for_objectives(len(objectives) if objectives else 1) for each in chosen]
+
+
+def _names_of_variables(space: Space) -> set[str]:
+    """All that they have in the tables and in an exported file."""
+    if space.names is None:
+        return {"x", *(f"x{i}" for i in range(space.dim))}
+    names = set(space.names)
+    for name, variable in zip(space.names, space.declared):
+        names |= {column_of(name, space), *element_names(name, size_of(variable))}
+    return names
 
 
 @dataclass(frozen=True)
@@ -272,10 +283,7 @@ class RunConfig:
                 f"islands: replace={self.islands.replace!r} has no meaning with several "
                 "objectives, where the selection decides whom a migrant replaces"
             )
-        space = self.space
-        variables = (
-            [*space.names, *(column_of(n, space) for n in space.names)] if space.names else ["x"]
-        )
+        variables = _names_of_variables(self.space)
         for name in objectives.names:
             if name in (*EVALUATIONS, *variables):
                 owner = "a variable" if name in variables else "a column of every run's evaluations"
