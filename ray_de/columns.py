@@ -27,6 +27,7 @@ EVALUATIONS = (
     "attempts",
     "seconds",
 )
+ON_FRONT = "on_front"  # in an exported file, which a warm start may read
 
 
 def encodable(text: str) -> str:

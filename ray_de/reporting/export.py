@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ray_de.analysis.load import load_results
-from ray_de.columns import column_of, constraints_column, is_json_coded
+from ray_de.columns import ON_FRONT, column_of, constraints_column, is_json_coded
 from ray_de.evaluation.command.templates import as_text
 from ray_de.files import atomic_write
 from ray_de.reporting import formats
@@ -26,7 +26,6 @@ from ray_de.store.reader import read_result
 from ray_de.variables import element_names, size_of
 
 Column = tuple[str, pa.ChunkedArray]
-ON_FRONT = "on_front"
 
 
 def export(folder: Path, path: Path, only_front: bool = False) -> str:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from ray_de.columns import EVALUATIONS, column_of, point_in_row
+from ray_de.columns import EVALUATIONS, ON_FRONT, column_of, point_in_row
 from ray_de.core import checks
 from ray_de.core.arrays import Floats
 from ray_de.core.evaluations import SKIPPED
@@ -35,8 +35,7 @@ NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none")
 _UNIT = re.compile(r"(?<=.)(\[[^\[\]]*\]|\((?:[^()]|\([^()]*\))*\))$")  # "[mm]", "(W/(m K))"
 _INDEX = re.compile(r"\[\d+\]")
 _CONSTRAINT = re.compile(r"constraint \d+")  # as ``ray-de export`` names them
-_ON_FRONT = "on_front"  # likewise
-_MARKS = ("true", "1", "yes")  # in that column
+_MARKS = ("true", "1", "yes")  # in the column ON_FRONT
 _STATUSES = {"ok", SKIPPED, *get_args(Status)}
 
 _log = logging.getLogger("ray_de")
@@ -230,7 +229,7 @@ def _good_rows(
 
     Returns None if every row is to be evaluated.
     """
-    if (mark := _column(header, _ON_FRONT)) is not None:
+    if (mark := _column(header, ON_FRONT)) is not None:
         rows = [(line, row) for line, row in table.rows if folded(row[mark]) in _MARKS]
         if rows:
             front = _read_rows(table._replace(rows=rows), columns, space)
@@ -249,7 +248,7 @@ def _value_columns(header: list[str], objectives: Objectives | None) -> dict[str
 
     A loose match must not take another objective's column, or a built-in one.
     """
-    if objectives is None and _ON_FRONT in header:  # it may have an objective such as "Value (€)"
+    if objectives is None and ON_FRONT in header:  # it may have an objective such as "Value (€)"
         return {"value": header.index("value") if "value" in header else None}
     names = _value_names(objectives)
 
@@ -351,7 +350,7 @@ def _tell_of_unread(path: Path, table: CsvTable, columns: _Columns, lacking: lis
         lacking: The columns of values that the file does not have.
     """
     header = table.header
-    built_in = {*EVALUATIONS, "searcher", _ON_FRONT}
+    built_in = {*EVALUATIONS, "searcher", ON_FRONT}
     if columns.violation is not None:  # which sums them up
         built_in |= {"constraints", *filter(_CONSTRAINT.fullmatch, header)}
     if columns.status is None:

@@ -1,6 +1,5 @@
 """Pareto selection, in which a trial and its target may both stay."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -86,7 +85,7 @@ class Pareto(SeveralObjectives):
             breaks no constraint by more. Otherwise the lesser sum wins.
     """
 
-    prune: Callable[[Floats, int], Bools] = field(default=pruning.by_crowding, repr=False)
+    prune: pruning.Pruning = field(default=pruning.by_crowding, repr=False)
     compares_each_constraint: bool = field(default=False, repr=False)
 
     def __call__(
