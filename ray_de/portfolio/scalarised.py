@@ -71,6 +71,7 @@ class Scalarised(Searcher):
 
     _own_score: Floats  # of the best point that it has asked for, in the subproblem
     _own_best: list[Floats] | None  # that point and its scores, as rows
+    _last_gain: list[float]  # the points asked by then, and the violation and cost that it reached
 
     def __init__(
         self,
