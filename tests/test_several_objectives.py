@@ -13,6 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
+from scipy.optimize import NonlinearConstraint
 
 import ray_de
 from ray_de import Choice, Integer, Islands, Outcome, Real, Workers
@@ -176,7 +177,54 @@ def test_a_large_fronts_hypervolume_lags_but_never_falls_and_ends_exact():
 
 def test_the_default_reference_is_a_range_beyond_the_worst_value_that_is_no_outlier():
     costs = np.column_stack([[*range(10), 10, 1e10], [-4] * 12, [0] * 12])
-    assert default_reference(costs) == pytest.approx([20, 0, 1])
+    assert default_reference(costs, costs[:0]) == pytest.approx([20, 0, 1])
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "gde3"])
+def test_a_penalty_on_most_of_the_space_does_not_set_the_reference(algorithm):
+    def penalised(x):
+        return (1e10, 1e10) if x[2] > 0.2 else (x[0], 1 - x[0] + x[1])
+
+    result = run(penalised, [(0, 1)] * 3, algorithm=algorithm, budget=400)
+    assert (result.reference <= [2, 4]).all()
+
+
+def test_a_lone_nan_is_a_failure_and_no_bug():
+    assert run(lambda x: math.nan, budget=100).n_failed == 100  # a bug would stop the run
+
+    optimizer = ray_de.Optimizer(BOX, objectives=NAMES, budget=50, seed=1)
+    optimizer.tell(optimizer.ask()[:3], [(1, 4), math.nan, (2, 3)])
+    assert optimizer.result.n_failed == 1
+    assert values(optimizer.result.front).tolist() == [[1, 4], [2, 3]]
+
+
+@pytest.mark.parametrize(("space", "name"), [(BOX, "x1"), ({"w": Real(0, 1, size=2)}, "w[1]")])
+def test_an_objective_cannot_have_the_exported_column_of_a_variable(space, name):
+    with pytest.raises(ValueError, match="is the name of a variable"):
+        run(space=space, objectives=[name, "drag"])
+
+
+def test_ordinary_points_beside_a_cluster_are_no_outliers():
+    costs = np.array([*(1 + 1e-8 * np.arange(10)), 3, 7])[:, None]
+    assert default_reference(costs, costs[:0]) == pytest.approx([13])
+
+
+def test_feasible_points_that_nearly_coincide_take_their_margin_from_the_infeasible():
+    feasible = np.array([[1, 5], [1 + 1e-8, 5 - 1e-8]])
+    infeasible = np.column_stack([range(5), [0, 10, 20, 30, 1e9]])
+    assert default_reference(feasible, infeasible) == pytest.approx([1 + 2, 5 + 20])
+
+
+def test_auto_spreads_along_a_curved_equality():
+    on_a_sphere = NonlinearConstraint(lambda x: x @ x, 1, 1)
+    results = [
+        run(lambda x: x[:2], [(-2, 2)] * 3, constraints=on_a_sphere, budget=1500, seed=seed)
+        for seed in range(5)
+    ]
+    fronts = [values(result.front) for result in results]
+    # The front is a quarter of the unit circle, so each objective has a range of 1.
+    assert np.median([np.ptp(front, axis=0).min() for front in fronts]) > 0.5
+    assert np.median([result.reference.min() for result in results]) > 0
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "gde3", "jade"])
