@@ -79,6 +79,6 @@ def test_a_run_that_goes_on_has_its_figures_and_ends_with_the_whole_curves(track
     for column, key in [("hypervolume", "1 Overview/hypervolume"), ("best_g", "best_g")]:
         history = dict(zip(*result.history.select(["nfev", column]).to_pydict().values()))
         curve = {each.step: each.value for each in client.get_metric_history(run.info.run_id, key)}
-        assert curve.keys() == history.keys()
+        assert curve.keys() >= history.keys()  # an upload may also fall within a generation
         assert curve[200] == history[200]
         assert [curve[step] for step in sorted(curve)] == sorted(curve.values())
