@@ -71,6 +71,7 @@ class Scalarised(Searcher):
 
     _own_score: Floats  # of the best point that it has asked for, in the subproblem
     _own_best: list[Floats] | None  # that point and its scores, as rows
+    _last_gain: list[float]  # the points asked by then, and the violation and cost that it reached
 
     def __init__(
         self,
@@ -116,6 +117,10 @@ class Scalarised(Searcher):
         if row >= 0 and ordering.have_values(single.scores)[row]:
             self._own_score = single.scores[[row]]
             self._own_best = [evaluations.x[[row]], evaluations.scores[[row]]]
+        if ordering.are_infeasible(single.scores).all():
+            # These are no stall: steps along an equality leave it, and gain only on their return.
+            asked, *score = self._last_gain
+            self._last_gain = [asked + len(rows), *score]
         self._searcher.tell(single, rows, tag)
 
     def drop(self, rows: Ints, tag: Any) -> None:
