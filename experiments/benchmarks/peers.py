@@ -9,6 +9,7 @@ import targets
 # The timed sections come first, before a campaign has started Ray.
 SECTIONS = {
     "speed": speed.time_per_evaluation,
+    "recipes": speed.recipes_beside_pygmo,
     "overhead": overhead.auto_beside_peers,
     "twins-time": overhead.variants_beside_minion,
     "bbob": targets.auto_on_bbob,

@@ -112,6 +112,25 @@ def compare_dimensions(algorithm: str) -> None:
     compare(title, workload(100), workload(1000), rounds=2)
 
 
+def recipes_beside_pygmo() -> None:
+    """Print the papers' methods on the built-in Rastrigin, beside pygmo's ``de`` on its own."""
+
+    def workload(name: str, dim: int) -> Workload:
+        problem = ray_de.problem("classic/rastrigin", dim)
+        settings: dict[str, Any] = {
+            "budget": GENERATIONS * POPULATION,
+            "seed": 1,
+            "progress": False,
+        }
+        return lambda: ray_de.minimize(problem, algorithm=name, **settings).nfev
+
+    print_header("pygmo")
+    for dim in (10, 30):
+        peer = with_pygmo(pygmo.rastrigin(dim), pygmo_de("bin"))
+        for name in ("de", "jade", "rcr-jade", "gade", "agde", "mrl-de"):
+            compare(f"`{name}`, {dim}-D", workload(name, dim), peer)
+
+
 def time_per_evaluation() -> None:
     """Print the whole table."""
     print_header()

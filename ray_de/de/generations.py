@@ -33,6 +33,8 @@ from ray_de.de.recipe import Recipe
 GO_ON, PAUSE = 0x600D, 0x5709
 CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
 
+_COLUMNS = ("size", "best", "diversity", "population", "archive_size")  # then the controllers'
+
 
 class Buffers(NamedTuple):
     """The trials of the generation under way, and their values."""
@@ -87,19 +89,45 @@ def supports(recipe: Recipe) -> bool:
     return has_room and not moves_traits and all(map(stand_ins.is_compilable, parts))
 
 
-@compilable
-def _write(source: Floats, destination: Floats, first: int) -> None:
+@kernel
+def _write_rows(source: Floats, destination: Floats, first: int) -> None:
     for i in range(len(source)):
         for j in range(source.shape[1]):
             destination[first + i, j] = source[i, j]
 
 
-@compilable
-def _note_best(x: Floats, scores: Floats, best: Floats, best_score: Floats) -> None:
+@kernel
+def _rows_of(matrix: Floats, rows: Ints) -> Floats:
+    taken = np.empty((len(rows), matrix.shape[1]))
+    for i, row in enumerate(rows):
+        for j in range(matrix.shape[1]):
+            taken[i, j] = matrix[row, j]
+    return taken
+
+
+@kernel
+def _update_best(x: Floats, scores: Floats, best: Floats, best_score: Floats) -> None:
     row = ordering.best_row_before(scores, best_score)
     if row >= 0:
-        _write(x[row : row + 1], best, 0)
-        _write(scores[row : row + 1], best_score, 0)
+        _write_rows(x[row : row + 1], best, 0)
+        _write_rows(scores[row : row + 1], best_score, 0)
+
+
+@compilable
+def _blank_contests(targets: Ints, parameters: Columns) -> Contests:
+    """CR is blank too, since crossover may repair it."""
+    n = len(targets)
+    won = np.empty(n, np.bool_)
+    return Contests(targets, parameters | named(CR=np.empty(n)), won, np.empty(n), np.empty(n))
+
+
+@compilable
+def _write_contests(some: Contests, contests: Contests, first: int) -> None:
+    for i in range(len(some.won)):
+        contests.parameters["CR"][first + i] = some.parameters["CR"][i]
+        contests.won[first + i] = some.won[i]
+        contests.gain[first + i] = some.gain[i]
+        contests.target_cost[first + i] = some.target_cost[i]
 
 
 @kernel
@@ -127,52 +155,38 @@ def _evolve(
     while count < limits.generations and spent + len(x) <= limits.budget and answer == GO_ON:
         size, dim = x.shape
         step = 1 if recipe.is_immediate else size
-        # So that the generation can be given back. Otherwise nothing changes before it is whole.
+        # What to go back to. A deferred generation changes nothing before it has its values.
         old = (x.copy(), scores.copy(), archive) if step < size else (x, scores, archive)
         drawn = rng.cursor[1]
 
+        # Trials and selection, a step at a time. Traits wait until the generation is whole.
         members = _Population(x, scores, traits, archive, box, generation, progress)
         targets = np.arange(size)
         parameters = first.propose(first_state, members, targets, rng)
         parameters = parameters | second.propose(second_state, members, targets, rng)
-        contests = Contests(
-            targets,
-            parameters | named(CR=np.empty(size)),
-            np.empty(size, np.bool_),
-            np.empty(size),
-            np.empty(size),
-        )
-        trial_scores = np.empty((size, ordering.SCORE_WIDTH))
+        contests = _blank_contests(targets, parameters)
+        new_scores = np.empty((size, ordering.SCORE_WIDTH))
         for start in range(0, size, step):
             rows = slice(start, start + step)
-            # The traits are passed on below, so that they too stay until the generation is whole.
             bare = _Population(x, scores, named(), archive, box, generation, progress)
-            trials = recipe.make_trials(
-                bare, targets[rows], take_rows(parameters, rows), bounds, rng
-            )
-            _write(trials.x, buffers.x, start)
+            own_parameters = take_rows(parameters, rows)
+            trials = recipe.make_trials(bare, targets[rows], own_parameters, bounds, rng)
+            _write_rows(trials.x, buffers.x, start)
             answer = call_address(evaluate, start, step)
-            is_whole = answer == GO_ON or (answer == PAUSE and start + step == size)
-            has_failed = (
-                is_whole
-                and ordering.fill_scores(buffers.values[rows], sign, trial_scores[rows]) > 0
-            )
-            is_at_target = (
-                step < size and ordering.cost_at(trial_scores, start) <= limits.target_cost
-            )
-            if has_failed or not is_whole or is_at_target:
+            if (
+                not (answer == GO_ON or (answer == PAUSE and start + step == size))
+                or ordering.fill_scores(buffers.values[rows], sign, new_scores[rows]) > 0
+                or (step < size and ordering.cost_at(new_scores, start) <= limits.target_cost)
+            ):
                 rng.cursor[1] = drawn
                 return count, (first_state, second_state), old[0], old[1], old[2], ids
-            outcome, beaten = apply(recipe.selection, bare, trials, trial_scores[rows])
+            outcome, beaten = apply(recipe.selection, bare, trials, new_scores[rows])
             archive = recipe.archived(archive, beaten, size, rng)
-            for i in range(step):
-                contests.parameters["CR"][start + i] = outcome.parameters["CR"][i]
-                contests.won[start + i] = outcome.won[i]
-                contests.gain[start + i] = outcome.gain[i]
-                contests.target_cost[start + i] = outcome.target_cost[i]
+            _write_contests(outcome, contests, start)
         pass_on_traits(traits, contests.parameters, targets, contests.won)
-        _note_best(buffers.x, trial_scores, best, best_score)
+        _update_best(buffers.x, new_scores, best, best_score)
 
+        # The controllers learn, and the population shrinks.
         spent += size
         generation += 1
         progress = min(spent / limits.budget, 1.0)
@@ -186,29 +200,21 @@ def _evolve(
             archive = recipe.archived(archive, archive[:0], planned, rng)
             members = _Population(x, scores, traits, archive, box, generation, progress)
 
-        row = history[count]
-        row[0], row[1] = size, sign * ordering.cost_at(best_score, 0)
-        row[2], row[3], row[4] = diversity(x, box.low, box.high), len(x), len(archive)
-        columns = (
-            named(spare=0.0)
-            | first.report(first_state, members)
-            | second.report(second_state, members)
+        cost = ordering.cost_at(best_score, 0)
+        row = named(  # in the order of _COLUMNS
+            size=float(size),
+            best=sign * cost,
+            diversity=diversity(x, box.low, box.high),
+            population=float(len(x)),
+            archive_size=float(len(archive)),
         )
-        for i in range(1, len(columns)):
-            row[4 + i] = columns[i]
+        reports = first.report(first_state, members) | second.report(second_state, members)
+        for column, cell in enumerate(row | reports):
+            history[count, column] = cell
         count += 1
-        if ordering.cost_at(best_score, 0) <= limits.target_cost:
+        if cost <= limits.target_cost:
             break
     return count, (first_state, second_state), x, scores, archive, ids
-
-
-@kernel
-def _rows_of(matrix: Floats, rows: Ints) -> Floats:
-    taken = np.empty((len(rows), matrix.shape[1]))
-    for i, row in enumerate(rows):
-        for j in range(matrix.shape[1]):
-            taken[i, j] = matrix[row, j]
-    return taken
 
 
 @functools.lru_cache(maxsize=64)
@@ -224,8 +230,7 @@ def run(de: DifferentialEvolution, evaluate: int, buffers: Buffers, limits: Limi
     assert context.best.x is not None
     best, best_score = context.best.x[None].copy(), context.best.score.copy()
     reported = de.report()
-    own = [name for name in reported if name not in ("population", "archive_size")]
-    names = ["size", "best", "diversity", "population", "archive_size", *own]
+    names = [*dict.fromkeys([*_COLUMNS, *reported])]
     history = np.empty((limits.generations, len(names)))
     members = _Population(
         population.x,
