@@ -47,8 +47,7 @@ class DifferentialEvolution(Searcher):
 
     def start(self) -> None:
         context, size = self.context, self._initial_size
-        sample = context.box.latin_sample if self.recipe.start == "latin" else context.box.sample
-        x = sample(size, context.start_rng)
+        x = context.box.design(self.recipe.start, size, context.start_rng)
         x[: len(context.x0)] = context.x0
         self.population = Population(
             x=x,

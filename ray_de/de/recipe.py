@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ray_de.core import checks, limits
+from ray_de.core.box import DESIGNS
 from ray_de.de.adaptation.base import Controller
 from ray_de.de.adaptation.fixed import Fixed
 from ray_de.de.operators.crossover import Binomial, Crossover
@@ -27,7 +28,7 @@ class Recipe:
     Attributes:
         population: The size at the start, or None to leave it to ``sizing``.
         sizing: The population for a dimension and an island's budget.
-        start: How the start points are drawn: "uniform" or "latin".
+        start: How the start points are drawn: "uniform", "latin", "sobol" or "halton".
         restart: What renews the population between generations, if anything does.
         archive: The capacity of the archive of beaten parents, in populations.
         repair_cr: Learn from the share that crossover really took, not from the CR that was drawn.
@@ -64,7 +65,7 @@ class Recipe:
         checks.number("archive", self.archive, low=0)
         checks.boolean("repair_cr", self.repair_cr)
         checks.one_of("constraint_handling", self.constraint_handling, ("epsilon", "feasibility"))
-        checks.one_of("start", self.start, ("uniform", "latin"))
+        checks.one_of("start", self.start, DESIGNS)
         checks.one_of("updating", self.updating, ("deferred", "immediate"))
         if self.batch is not None:
             batch = checks.integer("batch", self.batch, 1, limits.WORKERS)
