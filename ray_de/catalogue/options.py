@@ -18,6 +18,7 @@ from ray_de.de.adaptation.base import Controller
 from ray_de.de.adaptation.dither import Dither
 from ray_de.de.adaptation.fixed import Fixed
 from ray_de.de.adaptation.gade import GadeControl
+from ray_de.de.adaptation.generation_dither import GenerationDither
 from ray_de.de.adaptation.inherited import InheritedF
 from ray_de.de.adaptation.jade import JadeControl
 from ray_de.de.adaptation.jde import JdeControl
@@ -45,6 +46,7 @@ Part = TypeVar("Part")
 CONTROLS: dict[str, Controller[Any]] = {
     "fixed": Fixed(),
     "dither": Dither(),
+    "generation-dither": GenerationDither(),
     "jade": JadeControl(),
     "gade": GadeControl(),
     "jde": JdeControl(),

@@ -207,6 +207,7 @@ MUTATIONS: dict[str, Mutation] = {
     "current-to-rand/1": Differential("current", "rand", 1),
     "current-to-best/1": Differential("current", Best(), 1),
     "current-to-best/2": Differential("current", Best(), 2),
+    "rand-to-best/1": Differential("rand", Best(), 1),
     "current-to-pbest/1": Differential("current", PBest(), 1),
     "rand-to-pbest/1": Differential("rand", PBest(), 1),
     "current-to-pbest-w/1": Weighted("current", NarrowingPBest(), 1),
