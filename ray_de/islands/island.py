@@ -297,6 +297,11 @@ class Island:
         if has_begun:
             self._searcher.extend()
 
+    def members(self) -> Members | None:
+        """A copy of its searcher's points and scores, if it keeps any, between generations."""
+        members = None if self._told or self._pending else self._searcher.members()
+        return members and Members(members.x.copy(), members.scores.copy())
+
     def emigrants(self, generation: int) -> list[Migrant]:
         """Those who leave at the migration after ``generation``."""
         islands = self.config.islands

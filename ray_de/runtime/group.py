@@ -11,7 +11,7 @@ import numpy as np
 
 from ray_de.core.arrays import id_array
 from ray_de.core.evaluations import Evaluations, OnEvaluated, Points
-from ray_de.core.searcher import Migrant
+from ray_de.core.searcher import Members, Migrant
 from ray_de.core.sources import without_printed_values
 from ray_de.evaluation.objective import Objective
 from ray_de.islands.config import RunConfig
@@ -57,6 +57,7 @@ class StepReply(NamedTuple):
     emigrants: list[Migrant] | None  # None until the island has finished the epoch
     points: Points | None = None  # for the workers; each is handed out once
     sample: tuple[Evaluations, ...] = ()  # those of the group's first evaluations that are new
+    members: Members | None = None  # if the setup asks for them
     handover: Handover | None = None
 
 
@@ -67,6 +68,7 @@ class GroupSetup(NamedTuple):
     objective: Objective | None  # with one, groups evaluate in place; without, they hand points out
     record: bool
     strict: bool
+    reports_members: bool = False
 
 
 class ResumeState(NamedTuple):
@@ -231,7 +233,8 @@ class IslandGroup:
             emigrants = island.emigrants(int(request.until)) if migrates else []
         sample = tuple(self._sample)
         self._sample.clear()
-        return StepReply(island.report(), emigrants, points, sample, island.hand_over())
+        members = island.members() if self._setup.reports_members else None
+        return StepReply(island.report(), emigrants, points, sample, members, island.hand_over())
 
     def _hand_out(self, island: Island, request: StepRequest) -> Points | None:
         """The island's points that workers do not have yet, as far as they are wanted."""
