@@ -16,6 +16,7 @@ from ray_de.evaluation.objective import Objective
 from ray_de.islands.config import RunConfig, algorithms_of
 from ray_de.result import Result
 from ray_de.runtime.backend import Backend
+from ray_de.runtime.coordinator import Callback
 from ray_de.runtime.run import Run
 from ray_de.settings import Diagnostics, Islands, Tracking, Workers
 from ray_de.space import Space
@@ -52,7 +53,7 @@ def minimize(
     record: str = "auto",
     tracking: str | bool | Tracking | None = None,
     on_error: str = "record",
-    callback: Callable[[Result], Any] | None = None,
+    callback: Callback | None = None,
     progress: bool | None = None,
     diagnostics: Diagnostics | None = None,
     metadata: Mapping[str, Any] | None = None,

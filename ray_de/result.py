@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from ray_de.postprocessing.front import Design, Front
     from ray_de.postprocessing.linearisation import Linearisation
 
-Stop = Literal["budget", "target", "time", "callback", "exhausted", "interrupted", "error"]
+Stop = Literal[
+    "budget", "target", "time", "callback", "converged", "exhausted", "interrupted", "error"
+]
 PlotKind = Literal["convergence", "slices", "importance", "residuals", "front"]
 TABLES = ("history", "evaluations", "migrations", "snapshots")
 SINGLE_NOISY_VALUE = (  # a sentence of the message
@@ -46,7 +48,8 @@ class Result:
             it had one.
         message: The outcome in words.
         stop: Why the run ended: "budget", "target", "time", "callback", "exhausted", "interrupted"
-            or "error". It is None while the run goes on. A killed run loads as "interrupted".
+            or "error", or for ``differential_evolution`` also "converged". It is None while the run
+            goes on. A killed run loads as "interrupted".
         seed: The seed, whether it was given or drawn. Passing it again repeats the run.
         n_failed: The number of evaluations that gave no value.
         violation: The sum of the best point's constraint values above 0. It is infinite if there

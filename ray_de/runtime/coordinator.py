@@ -2,13 +2,14 @@
 
 import contextlib
 import math
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from time import monotonic
 from typing import Any, Protocol
 
 from ray_de.core.failure import ObjectiveFailed
-from ray_de.core.searcher import Migrant
+from ray_de.core.searcher import Members, Migrant
 from ray_de.islands.history import IslandReport
 from ray_de.islands.topology import routes
 from ray_de.portfolio.taking_turns import Handover
@@ -42,6 +43,23 @@ class Observer(Protocol):
         """It is called a few times a second, and last with a result whose ``stop`` is set."""
 
 
+class Monitor(ABC):
+    """A callback that sees a single island's members, and spares the making of a result."""
+
+    @abstractmethod
+    def __call__(self, report: IslandReport, members: Members | None) -> Stop | None:
+        """Say why the run stops, or None if it goes on.
+
+        It is called after each generation, and first with the state that a resumed run is in.
+
+        Args:
+            members: They are None inside a generation, and for a searcher that keeps none.
+        """
+
+
+Callback = Callable[[Result], Any] | Monitor
+
+
 class Coordinator:
     """Steps a run's scheduler, and between epochs migrates, calls back and decides whether to stop.
 
@@ -68,7 +86,7 @@ class Coordinator:
         store: Callable[[Checkpoint, RunHistory], None] | None = None,
         wants_checkpoint: Callable[[], bool] | None = None,
         observers: Sequence[Observer] = (),
-        callback: Callable[[Result], Any] | None = None,
+        callback: Callback | None = None,
         max_time: float | None = None,
         stop_request: StopRequest | None = None,
         stops_if_broken: bool = True,
@@ -87,6 +105,7 @@ class Coordinator:
         self._source = source
         self._early_warnings = early_warnings
         self._has_warned_of_noise = False
+        self._members: Members | None = None  # for a monitor
         self._deadline = monotonic() + (max_time or math.inf)
         self._next_publication = 0.0
         self._next_checkpoint = monotonic() + CHECKPOINT_SECONDS
@@ -121,7 +140,8 @@ class Coordinator:
         if self._early_warnings:
             self._early_warnings.add([each for reply in replies for each in reply.sample])
         self._take_reports([reply.report for reply in replies])
-        for report, emigrants, *_, handover in replies:
+        for report, emigrants, *_, members, handover in replies:
+            self._members = members
             if report.reached_target and self._scheduler.stops_at_target:
                 return "target"
             if emigrants is not None:
@@ -159,17 +179,22 @@ class Coordinator:
         self._scheduler.begin_epoch(opening)
 
     def _end_epoch(self) -> Stop | None:
-        asked_to_stop = self._callback and self._callback(self._run_history.result())
+        asked_to_stop = self._call_back()
         finished = self._run_history.finished()
         is_last_stage = self._stage == len(self._config.stages) - 1
         if finished == "target" or (finished and is_last_stage):
             return finished
         if asked_to_stop:
-            return "callback"
+            return asked_to_stop
         if stop := self._cut_short():
             return stop
         self._begin_epoch(self._next_stage() if finished else self._next_epoch())
         return None
+
+    def _call_back(self) -> Stop | None:
+        if isinstance(self._callback, Monitor):
+            return self._callback(self._run_history.reports[0], self._members)
+        return "callback" if self._callback and self._callback(self._run_history.result()) else None
 
     def _next_epoch(self) -> StepRequest:
         """The request that opens the next epoch, with the migrants."""

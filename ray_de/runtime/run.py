@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import signal
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +18,7 @@ from ray_de.evaluation.outputs import OutputPolicy
 from ray_de.islands.config import RunConfig
 from ray_de.result import Interrupted, Result
 from ray_de.runtime.backend import Backend, RunSinks
-from ray_de.runtime.coordinator import Coordinator
+from ray_de.runtime.coordinator import Callback, Coordinator, Monitor
 from ray_de.runtime.early_warnings import EarlyWarnings
 from ray_de.runtime.group import GroupSetup, ResumeState
 from ray_de.runtime.ray.jobs import warn_of_results_in_cache
@@ -60,7 +60,7 @@ class Run:
     on_error: str
     tracking: Tracking | None
     progress: bool
-    callback: Callable[[Result], Any] | None
+    callback: Callback | None
     max_time: float | None
     metadata: Mapping[str, Any] | None
     x0_source: str | None
@@ -111,7 +111,13 @@ class Run:
             views.append(stack.enter_context(contextlib.closing(progress)))
         stack.enter_context(refreshing([view.refresh for view in views]))
 
-        setup = GroupSetup(self.config, self.objective, self.record, self.on_error == "raise")
+        setup = GroupSetup(
+            self.config,
+            self.objective,
+            self.record,
+            strict=self.on_error == "raise",
+            reports_members=isinstance(self.callback, Monitor),
+        )
         source = ValueSource(run_history, writer, checkpoint, resume.journal)
         try:
             sinks = self._sinks(writer)
@@ -145,7 +151,8 @@ class Run:
                 result = stored
         if result.stop == "interrupted":
             raise Interrupted(result, stop_request.signal or signal.SIGINT)
-        if result.n_failed or not result.feasible:
+        # A monitor's owner makes a result of its own, and may yet find a feasible point.
+        if result.n_failed or not (result.feasible or isinstance(self.callback, Monitor)):
             _log.warning("%s", result.message)
         return result
 
@@ -214,7 +221,9 @@ def _freed_after_failed_start(writer: "RunWriter") -> Iterator[None]:
     """Let the next call start afresh, if this one fails before any evaluation gives a value."""
     try:
         yield
-    except Exception as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
         if writer.is_new and not writer.holds_work:
             writer.discard()
         elif isinstance(error, ObjectiveFailed) and error.failures_in_a_row:

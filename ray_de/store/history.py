@@ -36,6 +36,7 @@ REASONS: dict[Stop | None, str] = {
     "target": "Reached the target",
     "time": "Reached the time limit",
     "callback": "Stopped by the callback",
+    "converged": "Converged",
     "exhausted": "Found no new point to evaluate",
     "interrupted": "Interrupted",
     "error": "Stopped by an error",
