@@ -18,6 +18,8 @@ from .reporting.report import Report as Report
 from .reporting.report import report as report
 from .result import Interrupted as Interrupted
 from .result import Result as Result
+from .scipy_api.evolution import differential_evolution as differential_evolution
+from .scipy_api.method import scipy_method as scipy_method
 from .settings import Diagnostics as Diagnostics
 from .settings import Islands as Islands
 from .settings import Tracking as Tracking

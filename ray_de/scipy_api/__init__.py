@@ -1,0 +1,1 @@
+"""SciPy's interfaces, as a layer over ``minimize``."""
