@@ -21,6 +21,10 @@ def rastrigin(x: Any, axis: int = -1) -> Any:
     return (x * x - 10 * np.cos(2 * np.pi * x) + 10).sum(axis=axis)
 
 
+def sum_of_squares(x: Any) -> float:
+    return float(x @ x)
+
+
 def first_coordinate(x: Any) -> float:
     """About the cheapest objective that a user can write in Python."""
     return float(x[0])
@@ -129,6 +133,21 @@ def recipes_beside_pygmo() -> None:
         peer = with_pygmo(pygmo.rastrigin(dim), pygmo_de("bin"))
         for name in ("de", "jade", "rcr-jade", "gade", "agde", "mrl-de"):
             compare(f"`{name}`, {dim}-D", workload(name, dim), peer)
+
+
+def drop_in_beside_scipy() -> None:
+    """Print ``differential_evolution`` with its defaults, but for the stopping rule and polish."""
+
+    def workload(solve: Any, dim: int, updating: str) -> Workload:
+        settings = {"maxiter": 2000 // dim, "tol": 0, "polish": False, "updating": updating}
+        return lambda: int(solve(sum_of_squares, BOUNDS[:dim], rng=1, **settings).nfev)
+
+    print_header("SciPy")
+    for updating in ("immediate", "deferred"):
+        for dim in (2, 10, 30):
+            solvers = (ray_de.differential_evolution, differential_evolution)
+            workloads = (workload(solve, dim, updating) for solve in solvers)
+            compare(f"{updating}, {dim}-D", *workloads, rounds=3)
 
 
 def time_per_evaluation() -> None:
