@@ -207,10 +207,11 @@ def gain(new: Floats, i: int, old: Floats, j: int) -> float:
 @kernel
 def best_row(scores: Floats) -> int:
     """The first of the best rows."""
-    best = 0
-    for i in range(1, len(scores)):
-        if precedes(scores, i, scores, best):
-            best = i
+    best, least_violation, least_cost = 0, np.inf, np.inf
+    for i in range(len(scores)):
+        violation, cost = max(scores[i, _VIOLATION], 0.0), scores[i, _COST]
+        if violation < least_violation or (violation == least_violation and cost < least_cost):
+            best, least_violation, least_cost = i, violation, cost
     return best
 
 

@@ -49,6 +49,8 @@ class PlainCalls:
         self._deadline = deadline
         self._context = EvaluationContext(objective.key)
         self._usage = usage_of_children()
+        space = objective.space
+        self._points = np.ndarray.copy if space.names is None and space.is_plain else space.points
         self.count = 0
         self.irregular: Evaluations | None = None
         self.fill: Callable[[int, int], bool] = self._one_by_one
@@ -56,7 +58,7 @@ class PlainCalls:
             self.fill = self._built_in
         elif objective.vectorized:
             self.fill = self._vectorized
-        elif objective.space.names is None and numba.extending.is_jitted(objective.fun):
+        elif space.names is None and numba.extending.is_jitted(objective.fun):
             self.fill = self._compiled
 
     @contextlib.contextmanager
@@ -113,7 +115,7 @@ class PlainCalls:
     def _one_by_one(self, start: int, count: int) -> bool:
         objective, context = self._objective, self._context
         fun, args, values, ids = objective.fun, objective.args, self._values, self._ids
-        points = objective.space.points(self._x[start : start + count])
+        points = self._points(self._x[start : start + count])
         for i in range(count):
             if i and perf_counter() > self._deadline:
                 return False

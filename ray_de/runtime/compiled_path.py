@@ -7,6 +7,7 @@ from ray_de.evaluation.objective import Objective
 from ray_de.islands.island import Island
 
 MAX_SECONDS = 2e-4  # of an evaluation; beside a slower one, the search's own time hardly counts
+TELL_SECONDS = 1e-3  # far more than the island takes to hear of a batch, which is timed with it
 # Compiling a recipe takes seconds, once. It is done when a process has been asked for so many of
 # its generations, with an immediate one counting as many.
 MIN_GENERATIONS = 500
@@ -33,7 +34,7 @@ class CompiledPath:
     def note(self, count: int, seconds: float) -> None:
         """Hear how long some evaluations took on the ordinary path."""
         self._until_start -= count
-        self._is_cheap = self._until_start <= 0 and seconds < MAX_SECONDS * count
+        self._is_cheap = self._until_start <= 0 and seconds < MAX_SECONDS * count + TELL_SECONDS
 
     def run(self, island: Island, until: float, deadline: float) -> bool:
         """Run generations up to ``until``, or until the deadline. Returns whether it did."""
