@@ -28,7 +28,7 @@ from ray_de.core import pareto
 from ray_de.core.arrays import Bools, Floats, Ints
 from ray_de.core.evaluations import Evaluations, with_columns
 from ray_de.core.failure import Failure
-from ray_de.core.kernels import in_kernels_for, inline, kernel
+from ray_de.core.kernels import compilable, in_kernels_for, inline, kernel
 from ray_de.core.objectives import Sign
 
 SCORE_WIDTH = 2  # with one objective
@@ -37,6 +37,7 @@ _MAX_COUNTED = 400  # rows; more are sorted by merging
 _MAX_VIOLATION = 1e300  # infinity is for failures
 
 
+@compilable
 def unscored(count: int, n_objectives: int = 1) -> Floats:
     """The scores of points that have no value, or none yet."""
     return np.full((count, _COST + n_objectives), np.inf)

@@ -45,8 +45,9 @@ class DifferentialEvolution(Searcher):
 
     @property
     def is_between_generations(self) -> bool:
-        """Whether its next points are a whole generation's trials, with no violation tolerated."""
-        return not (self._unasked or self._contests or self._next_target or self.population.epsilon)
+        """Whether a generation of trials has just ended, and no violation is tolerated."""
+        is_under_way = self._unasked or self._contests or self._next_target
+        return self.population.generation > 1 and not (is_under_way or self.population.epsilon)
 
     def start(self) -> None:
         context, size = self.context, self.initial_size
@@ -280,7 +281,7 @@ class DifferentialEvolution(Searcher):
         for i, controller in enumerate(recipe.controllers):
             states[i] = controller.observe(states[i], population, contests, rng)
         for place, restart in recipe.restarts.items():
-            states[place] = restart.observe(states[place], population, rng)
+            states[place] = restart.watch(states[place], population, rng)
 
     def _restart(self, place: int) -> Floats | None:
         """Let one of the recipe's restarts act. Returns the points that it wants evaluated."""

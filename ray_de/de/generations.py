@@ -69,6 +69,7 @@ class _Population(NamedTuple):
     box: Box
     generation: int
     progress: float
+    planned_size: int
 
 
 @compilable
@@ -80,12 +81,22 @@ class _NoControl(Controller[Stateless]):
         return named()
 
 
+@compilable
+@dataclass(frozen=True)
+class _NoRestart:
+    def watch(self, state: Stateless, population: Any, rng: Stream) -> Stateless:
+        return state
+
+    def may_act(self, state: Stateless, population: Any) -> bool:
+        return False
+
+
 @functools.lru_cache(maxsize=64)
 def supports(recipe: Recipe) -> bool:
     """Whether all its parts are compilable. Members with traits must also keep their rows."""
-    has_room = len(recipe.controllers) <= 2 and not (recipe.restarts or recipe.batch)
+    has_room = len(recipe.controllers) <= 2 and not recipe.batch
     moves_traits = recipe.has_traits and recipe.shrinks
-    parts = (recipe, *recipe.controllers)
+    parts = (recipe, *recipe.stateful_parts)
     return has_room and not moves_traits and all(map(stand_ins.is_compilable, parts))
 
 
@@ -133,8 +144,8 @@ def _write_contests(some: Contests, contests: Contests, first: int) -> None:
 @kernel
 def _evolve(
     recipe: Any,
-    controllers: tuple[Any, Any],
-    states: tuple[Any, Any],
+    parts: tuple[Any, Any, Any],
+    states: tuple[Any, ...],
     population: _Population,
     ids: Ints,
     initial_size: int,
@@ -147,10 +158,13 @@ def _evolve(
     best: Floats,
     best_score: Floats,
     history: Floats,
-) -> tuple[int, tuple[Any, Any], Floats, Floats, Floats, Ints]:
-    """Returns the number of generations, and the states, members, scores, archive and ids."""
-    (first, second), (first_state, second_state) = controllers, states
-    x, scores, traits, archive, box, generation, progress = population
+) -> tuple[int, tuple[Any, Any, Any], int, Floats, Floats, Floats, Ints]:
+    """Returns the generations made, the parts' states, and what it has changed of the population.
+
+    The ``parts`` are two controllers and a restart.
+    """
+    (first, second, restart), (first_state, second_state, restart_state) = parts, states
+    x, scores, traits, archive, box, generation, progress, planned = population
     spent, count, answer = limits.spent, 0, GO_ON
     while count < limits.generations and spent + len(x) <= limits.budget and answer == GO_ON:
         size, dim = x.shape
@@ -160,7 +174,9 @@ def _evolve(
         drawn = rng.cursor[1]
 
         # Trials and selection, a step at a time. Traits wait until the generation is whole.
-        members = _Population(x, scores, traits, archive, box, generation, progress)
+        members = _Population(x, scores, traits, archive, box, generation, progress, planned)
+        if restart.may_act(restart_state, members):
+            break
         targets = np.arange(size)
         parameters = first.propose(first_state, members, targets, rng)
         parameters = parameters | second.propose(second_state, members, targets, rng)
@@ -168,7 +184,7 @@ def _evolve(
         new_scores = np.empty((size, ordering.SCORE_WIDTH))
         for start in range(0, size, step):
             rows = slice(start, start + step)
-            bare = _Population(x, scores, named(), archive, box, generation, progress)
+            bare = _Population(x, scores, named(), archive, box, generation, progress, planned)
             own_parameters = take_rows(parameters, rows)
             trials = recipe.make_trials(bare, targets[rows], own_parameters, bounds, rng)
             _write_rows(trials.x, buffers.x, start)
@@ -179,7 +195,15 @@ def _evolve(
                 or (step < size and ordering.cost_at(new_scores, start) <= limits.target_cost)
             ):
                 rng.cursor[1] = drawn
-                return count, (first_state, second_state), old[0], old[1], old[2], ids
+                return (
+                    count,
+                    (first_state, second_state, restart_state),
+                    planned,
+                    old[0],
+                    old[1],
+                    old[2],
+                    ids,
+                )
             outcome, beaten = apply(recipe.selection, bare, trials, new_scores[rows])
             archive = recipe.archived(archive, beaten, size, rng)
             _write_contests(outcome, contests, start)
@@ -190,15 +214,16 @@ def _evolve(
         spent += size
         generation += 1
         progress = min(spent / limits.budget, 1.0)
-        members = _Population(x, scores, traits, archive, box, generation, progress)
+        members = _Population(x, scores, traits, archive, box, generation, progress, planned)
         first_state = first.observe(first_state, members, contests, rng)
         second_state = second.observe(second_state, members, contests, rng)
+        restart_state = restart.watch(restart_state, members, rng)
         planned = recipe.planned_size(initial_size, dim, progress)
         if planned < size:
             kept = recipe.shrink.survivors(members, planned)
             x, scores, ids = _rows_of(x, kept), _rows_of(scores, kept), ids[kept]
             archive = recipe.archived(archive, archive[:0], planned, rng)
-            members = _Population(x, scores, traits, archive, box, generation, progress)
+            members = _Population(x, scores, traits, archive, box, generation, progress, planned)
 
         cost = ordering.cost_at(best_score, 0)
         row = named(  # in the order of _COLUMNS
@@ -214,14 +239,17 @@ def _evolve(
         count += 1
         if cost <= limits.target_cost:
             break
-    return count, (first_state, second_state), x, scores, archive, ids
+    return count, (first_state, second_state, restart_state), planned, x, scores, archive, ids
 
 
 @functools.lru_cache(maxsize=64)
-def _prepared(recipe: Recipe) -> tuple[Any, tuple[Any, ...]]:
-    """The stand-ins of a recipe and of its two controllers."""
+def _prepared(recipe: Recipe) -> tuple[Any, tuple[Any, ...], tuple[int | None, ...]]:
+    """The stand-ins of a recipe and of the loop's three parts, and the places of their states."""
     stand_ins.register()
-    return stand_in(recipe), tuple(map(stand_in, (*recipe.controllers, _NoControl())[:2]))
+    places = (0, 1 if len(recipe.controllers) > 1 else None, next(iter(recipe.restarts), None))
+    absent = (None, _NoControl(), _NoRestart())
+    parts = [each if at is None else recipe.stateful_parts[at] for at, each in zip(places, absent)]
+    return stand_in(recipe), tuple(map(stand_in, parts)), places
 
 
 def run(de: DifferentialEvolution, evaluate: int, buffers: Buffers, limits: Limits) -> Generations:
@@ -232,6 +260,7 @@ def run(de: DifferentialEvolution, evaluate: int, buffers: Buffers, limits: Limi
     reported = de.report()
     names = [*dict.fromkeys([*_COLUMNS, *reported])]
     history = np.empty((limits.generations, len(names)))
+    whole, parts, places = _prepared(recipe)
     members = _Population(
         population.x,
         population.scores,
@@ -240,10 +269,20 @@ def run(de: DifferentialEvolution, evaluate: int, buffers: Buffers, limits: Limi
         population.box,
         population.generation,
         float(population.progress),
+        population.planned_size,
     )
-    count, states, population.x, population.scores, population.archive, ids = _evolve(
-        *_prepared(recipe),
-        (*de.states, Stateless())[:2],
+    (
+        count,
+        states,
+        population.planned_size,
+        population.x,
+        population.scores,
+        population.archive,
+        ids,
+    ) = _evolve(
+        whole,
+        parts,
+        tuple(de.states[place] if place is not None else Stateless() for place in places),
         members,
         population.ids,
         de.initial_size,
@@ -259,13 +298,12 @@ def run(de: DifferentialEvolution, evaluate: int, buffers: Buffers, limits: Limi
     )
     sizes = history[:count, 0].astype(int).tolist()
     if count:
-        de.states[:] = states[: len(de.states)]
+        de.states[:] = (state for state, place in zip(states, places) if place is not None)
         population.ids = ids
         population.generation += count
         population.progress = context.progress = min(
             (limits.spent + sum(sizes)) / limits.budget, 1.0
         )
-        population.planned_size = len(population)
     shown = ["best", "diversity", *reported]
     cells = history[:count, [*map(names.index, shown)]].tolist()
     if ordering.precedes(best_score, 0, context.best.score, 0):

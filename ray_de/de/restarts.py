@@ -8,9 +8,9 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 
 from ray_de.core import checks, ordering
-from ray_de.core.arrays import Floats, Ints, take_rows
+from ray_de.core.arrays import Floats, take_rows
 from ray_de.core.box import Box
-from ray_de.core.kernels import kernel
+from ray_de.core.kernels import compilable, kernel
 from ray_de.core.ordering import SCORE_WIDTH
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.arrde import FIRST, LAST_TENTH, REFINE, RESTART, ArrdeControl, latest
@@ -42,9 +42,13 @@ class Restart(ABC, Generic[State]):
     def start(self, rng: Stream) -> State:
         """The state before the first generation."""
 
-    def observe(self, state: State, population: Population, rng: Stream) -> State:
+    def watch(self, state: State, population: Population, rng: Stream) -> State:
         """The state after a generation of trials."""
         return state
+
+    def may_act(self, state: State, population: Population) -> bool:
+        """Whether ``step`` might do anything now. The compiled loop goes on for as long as not."""
+        return True
 
     @abstractmethod
     def step(self, state: State, population: Population, rng: Stream) -> tuple[State, RestartStep]:
@@ -93,7 +97,7 @@ class Opposition(Restart[JumpsDue]):
     def start(self, rng: Stream) -> JumpsDue:
         return JumpsDue()
 
-    def observe(self, state: JumpsDue, population: Population, rng: Stream) -> JumpsDue:
+    def watch(self, state: JumpsDue, population: Population, rng: Stream) -> JumpsDue:
         return JumpsDue(initial=False, jump=bool(rng.uniforms(1)[0] < self.jumping_rate))
 
     def step(
@@ -127,6 +131,7 @@ class ArrdePhases(NamedTuple):
     explored: Floats | None = None  # per finished phase, the lower and upper ends of its region
 
 
+@compilable
 @dataclass(frozen=True)
 class ArrdeRestarts(Restart[ArrdePhases]):
     """ARRDE's restarts and refinements (Muzakka et al., 2025), as Minion 1.9 has them.
@@ -142,23 +147,27 @@ class ArrdeRestarts(Restart[ArrdePhases]):
     def start(self, rng: Stream) -> ArrdePhases:
         return ArrdePhases()
 
-    def observe(self, state: ArrdePhases, population: Population, rng: Stream) -> ArrdePhases:
+    def watch(self, state: ArrdePhases, population: Population, rng: Stream) -> ArrdePhases:
         if state.phase != FIRST:
             return state
-        known = state.milestones
-        bar = ordering.unscored(1) if known is None else _scores(known[-1:])
-        best = ordering.best_row_before(population.scores, bar)
+        best = ordering.best_row_before(population.scores, _score_of_last(state.milestones))
         if best < 0:
             return state
         newest = _as_rows(population, slice(best, best + 1))
-        return state._replace(milestones=latest(known, newest, MAX_MILESTONES))
+        milestones = latest(state.milestones, newest, MAX_MILESTONES)
+        phase, tolerance, restarts, past_members, _, explored = state
+        return ArrdePhases(phase, tolerance, restarts, past_members, milestones, explored)
+
+    def may_act(self, state: ArrdePhases, population: Population) -> bool:
+        must_grow = population.planned_size > len(population.x)
+        return must_grow or has_converged(population.scores, state.tolerance)
 
     def step(
         self, state: ArrdePhases, population: Population, rng: Stream
     ) -> tuple[ArrdePhases, RestartStep]:
-        must_grow = population.planned_size > len(population.x)
-        if not (must_grow or has_converged(population.scores, state.tolerance)):
+        if not self.may_act(state, population):
             return state, NOTHING
+        must_grow = population.planned_size > len(population.x)
         restarts = not must_grow and self._may_restart(state, population)
         state = self._end_phase(state, population)
         if not restarts:
@@ -188,7 +197,9 @@ class ArrdeRestarts(Restart[ArrdePhases]):
         centre = population.x.mean(axis=0)
         deviation = population.x.std(axis=0)
         region = np.array([[centre - deviation, centre + deviation]])
-        members = latest(state.past_members, _as_rows(population), 2 * MAX_PAST_MEMBERS)
+        members = latest(
+            state.past_members, _as_rows(population, slice(None)), 2 * MAX_PAST_MEMBERS
+        )
         if len(members) > MAX_PAST_MEMBERS:
             members = members[ordering.ranking(_scores(members))[:MAX_PAST_MEMBERS]]
         return state._replace(
@@ -235,10 +246,19 @@ def unexplored_points(explored: Floats, box: Box, count: int, rng: Stream) -> Fl
     return points.clip(*box)
 
 
-def _as_rows(population: Population, rows: Ints | slice = slice(None)) -> Floats:
+@compilable
+def _as_rows(population: Population, rows: slice) -> Floats:
     return np.hstack((population.scores[rows], population.x[rows]))
 
 
+@compilable
+def _score_of_last(rows: Floats | None) -> Floats:
+    if rows is None:
+        return ordering.unscored(1)
+    return _scores(rows[-1:])
+
+
+@compilable
 def _scores(rows: Floats) -> Floats:
     return rows[:, :SCORE_WIDTH].copy()
 

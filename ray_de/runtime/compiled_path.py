@@ -52,8 +52,9 @@ class CompiledPath:
             return self.run(island, until, deadline)
         from ray_de.runtime.compiled import run_generations
 
+        ids = island.ids_left()
         self._is_worth_it[index] = run_generations(island, de, objective, until, deadline)
-        return True
+        return island.ids_left() != ids
 
 
 def _is_worth_compiling(recipe: Recipe, objective: Objective, count: int) -> bool:

@@ -22,6 +22,7 @@ pytestmark = pytest.mark.xdist_group("compiled")
 
 BOX = [(-5, 4)] * 4
 COMPILED = {"de", "agde", "gade", "mrl-de", "jade", "rcr-jade", "jde", "shade", "l-shade", "jso"}
+COMPILED |= {"derl", "tde", "arrde"}
 
 
 @pytest.fixture
@@ -77,6 +78,12 @@ def test_a_subclass_of_a_compilable_part_stays_in_python():
 )
 def test_each_recipe_on_a_noisy_built_in_problem(both_ways, name, options, updating):
     both_ways(ray_de.problem("cec2005/f4", 7), None, name, options | {"updating": updating})
+
+
+@pytest.mark.slow
+def test_arrde_leaves_the_loop_for_its_restarts_and_comes_back(both_ways):
+    result = both_ways(ray_de.problem("classic/rastrigin", 2), None, "arrde", budget=8000)
+    assert set(result.history["phase"].to_pylist()) == {0, 1, 2}
 
 
 @pytest.mark.parametrize("updating", ["deferred", "immediate"])

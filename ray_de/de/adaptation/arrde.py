@@ -1,12 +1,13 @@
 """ARRDE's adaptation of F and CR (Muzakka et al., 2025). Its restarts are in ``de.restarts``."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from ray_de.core.arrays import Columns, Floats, Ints
+from ray_de.core.arrays import Columns, Floats, Ints, named
+from ray_de.core.kernels import compilable
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller
 from ray_de.de.adaptation.sampling import draw_f_and_cr
@@ -25,16 +26,15 @@ class ArrdeMemory(NamedTuple):
     phase: int = FIRST
     past_centres: Floats | None = None  # those that finished phases learnt, a row of F and CR each
 
-    @property
-    def history(self) -> SuccessHistory:
-        return SuccessHistory(self.centres, self.slot)
 
-
+@compilable
 @dataclass(frozen=True)
 class ArrdeControl(Controller[ArrdeMemory]):
     """jSO's memory, which a restart resets, and a refinement draws from earlier phases' centres."""
 
     learns_from_cr = True
+
+    jso: JsoControl = field(default_factory=lambda: _JSO, init=False, repr=False)
 
     def start(self, rng: Stream) -> ArrdeMemory:
         return ArrdeMemory(_initial_centres(), slot=0)
@@ -50,7 +50,8 @@ class ArrdeControl(Controller[ArrdeMemory]):
     def observe(
         self, state: ArrdeMemory, population: Population, contests: Contests, rng: Stream
     ) -> ArrdeMemory:
-        centres, slot = _JSO.observe(state.history, population, contests, rng)
+        history = SuccessHistory(state.centres, state.slot)
+        centres, slot = self.jso.observe(history, population, contests, rng)
         return ArrdeMemory(centres, slot, state.phase, state.past_centres)
 
     def after_restart(self, state: ArrdeMemory, from_new_points: bool, rng: Stream) -> ArrdeMemory:
@@ -63,17 +64,20 @@ class ArrdeControl(Controller[ArrdeMemory]):
         return ArrdeMemory(centres, slot=0, phase=REFINE, past_centres=past)
 
     def report(self, state: ArrdeMemory, population: Population) -> dict[str, float]:
-        return _JSO.report(state.history, population) | {"phase": state.phase}
+        history = SuccessHistory(state.centres, state.slot)
+        return self.jso.report(history, population) | named(phase=float(state.phase))
 
 
 def _initial_centres() -> Floats:
     return np.array([[_JSO.F], [_JSO.CR]]).repeat(_JSO.memory, axis=1)
 
 
+@compilable
 def latest(old: Floats | None, new: Floats, count: int) -> Floats:
     """The last ``count`` rows of ``old`` followed by ``new``."""
-    rows = new if old is None else np.concatenate((old, new))
-    return rows[-count:]
+    if old is None:
+        return new[-count:]
+    return np.concatenate((old, new))[-count:]
 
 
 def initial_size(dim: int, budget: int) -> int:

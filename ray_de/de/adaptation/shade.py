@@ -104,14 +104,18 @@ class LShadeControl(ShadeControl):
         return lehmer_f, lehmer_cr
 
 
+@kernel
+def _limit(f: Floats, max_f: float, cr: Floats, min_cr: float) -> None:
+    for i in range(len(f)):
+        f[i] = min(f[i], max_f)
+        cr[i] = max(cr[i], min_cr)
+
+
 @compilable
 def apply_jso_limits(parameters: Columns, progress: float) -> Columns:
     """Apply jSO's early limits in place, which keep CR high and F low. Return ``parameters``."""
-    if progress < 0.5:
-        min_cr = 0.7 if progress < 0.25 else 0.6
-        np.maximum(parameters["CR"], min_cr, parameters["CR"])
-    if progress < 0.6:
-        np.minimum(parameters["F"], 0.7, parameters["F"])
+    min_cr = 0.7 if progress < 0.25 else 0.6 if progress < 0.5 else 0.0
+    _limit(parameters["F"], 0.7 if progress < 0.6 else np.inf, parameters["CR"], min_cr)
     return parameters
 
 

@@ -107,6 +107,7 @@ class Halving(Schedule):
         return ranking[first_of_each_group]
 
 
+@compilable
 @dataclass(frozen=True)
 class Refining(Linear):
     """ARRDE's schedule, which shrinks over 90% of the budget, then regrows in part and repeats."""

@@ -8,13 +8,14 @@ import numpy as np
 
 from ray_de.core import checks, ordering
 from ray_de.core.arrays import Bools, Columns, Floats, Ints
-from ray_de.core.kernels import kernel
+from ray_de.core.kernels import compilable, kernel
 from ray_de.core.ordering import cost_at, precedes
 from ray_de.core.stream import Stream
 from ray_de.de.operators.mutation import Mutation, make_mutants
 from ray_de.de.population import Population
 
 
+@compilable
 def _from_base(population: Population, base: Ints, pair: Ints, f: Floats) -> Floats:
     return make_mutants(population, base, base, pair, f, f)
 
@@ -32,6 +33,7 @@ def _move_best_first(parents: Ints, scores: Floats) -> None:
             parents[k - 1, i], parents[k, i] = parents[k, i], parents[k - 1, i]
 
 
+@compilable
 @dataclass(frozen=True)
 class Tournament(Mutation):
     """DERL: the best of three parents is the base (Kaelo and Ali, 2006)."""
@@ -64,6 +66,7 @@ def _put_trigonometric(
                     mutants[i, j] += (4 / 3 - 3 * share) * x[parent, j]
 
 
+@compilable
 @dataclass(frozen=True)
 class Trigonometric(Mutation):
     """TDE: rand/1 or, by chance ``m_t``, the trigonometric mutant (Fan and Lampinen, 2003)."""
