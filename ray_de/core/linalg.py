@@ -10,11 +10,19 @@ from ray_de.core.kernels import kernel
 
 @kernel
 def _multiply(a: Floats, b: Floats, result: Floats) -> None:
+    """Add up each entry from left to right, four terms to a pass over the result's row."""
+    terms = a.shape[1]
+    in_fours = terms - terms % 4
     for i in range(a.shape[0]):
-        for k in range(a.shape[1]):
-            factor = a[i, k]
+        for k in range(0, in_fours, 4):
+            p, q, r, s = a[i, k], a[i, k + 1], a[i, k + 2], a[i, k + 3]
             for j in range(b.shape[1]):
-                result[i, j] += factor * b[k, j]
+                total = result[i, j] + p * b[k, j] + q * b[k + 1, j]
+                result[i, j] = total + r * b[k + 2, j] + s * b[k + 3, j]
+        for k in range(in_fours, terms):
+            p = a[i, k]
+            for j in range(b.shape[1]):
+                result[i, j] += p * b[k, j]
 
 
 def product(a: Floats, b: Floats) -> Floats:
@@ -23,6 +31,16 @@ def product(a: Floats, b: Floats) -> Floats:
     result = np.zeros((len(rows), b.shape[1]))
     _multiply(rows, np.ascontiguousarray(b), result)
     return result if a.ndim == 2 else result.ravel()
+
+
+@kernel
+def are_finite(matrix: Floats) -> bool:
+    """Whether no entry is infinite or NaN."""
+    count = 0
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            count += math.isfinite(matrix[i, j])
+    return count == matrix.size
 
 
 def dot(a: Floats, b: Floats) -> float:

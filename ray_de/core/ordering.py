@@ -103,7 +103,15 @@ def violations(scores: Floats) -> Floats:
 
 def feasible_costs(scores: Floats) -> Floats:
     """The costs, with infinity for each infeasible row."""
-    return np.where(scores[:, _VIOLATION] == 0, scores[:, _COST], np.inf)
+    costs = np.empty(len(scores))
+    _fill_feasible_costs(scores, costs)
+    return costs
+
+
+@kernel
+def _fill_feasible_costs(scores: Floats, costs: Floats) -> None:
+    for i in range(len(scores)):
+        costs[i] = scores[i, _COST] if scores[i, _VIOLATION] == 0 else np.inf
 
 
 def have_values(scores: Floats) -> Bools:
@@ -395,7 +403,8 @@ class BestPoint(NamedTuple):
     @property
     def feasible_cost(self) -> float:
         """Its cost if it is feasible, and else infinity."""
-        return np.inf if self.violation else self.cost
+        score = self.score
+        return np.inf if score.item(0, _VIOLATION) else score.item(0, _COST)
 
     def reaches(self, cost: float) -> bool:
         return self.violation == 0 and self.cost <= cost

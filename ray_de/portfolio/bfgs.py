@@ -6,6 +6,8 @@ Optimization", second edition.
 """
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +43,8 @@ class BFGS(RestartingSearcher):
         directions: D. Along each row the curvature is thought to be 1.
         h: How far along each direction the next difference is taken.
         gradient: ∇f, or None before the first.
+        p: The search direction, in the cube's own coordinates.
+        descent: How fast the cost falls along it, −∇fᵀp.
         s: The last step (Eq. 6.5), or None if the last line search failed.
         alphas: The step lengths to try next, or None while a gradient is wanted.
         tried: The length and the cost of each step tried on this line.
@@ -65,6 +69,12 @@ class BFGS(RestartingSearcher):
         small, medium, large = BFGS.shares
         self.shares = (real * small, real * medium, real * large)
 
+    @np.errstate(all="ignore")
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        if state["run"] is not None and self.gradient is not None:
+            self._set_gradient(self.gradient)
+
     def begin(self, start: StartInfo) -> None:
         n = len(start.best)
         self.is_from_random = not start.is_new
@@ -83,7 +93,7 @@ class BFGS(RestartingSearcher):
 
     def propose(self) -> Floats:
         if self.alphas is not None:
-            return self.x + self.alphas[:, None] * self._p  # Eq. 6.3
+            return self.x + self.alphas[:, None] * self.p  # Eq. 6.3
         offsets = self.h[:, None] * self.directions
         if self._takes_central_differences:
             return np.vstack([self.x + offsets, self.x - offsets])
@@ -111,12 +121,6 @@ class BFGS(RestartingSearcher):
         return 2.0 if self.cost <= self.standing.rival_cost else 0.7
 
     @property
-    def _p(self) -> Floats:
-        """The search direction, in the cube's own coordinates."""
-        assert self.gradient is not None
-        return -product(self.gradient, self.directions)
-
-    @property
     def _takes_central_differences(self) -> bool:
         """They follow a failed line search."""
         return self.gradient is not None and self.s is None
@@ -140,12 +144,17 @@ class BFGS(RestartingSearcher):
             gradient = self._rescale(gradient, steepness**-0.5)
         elif self.s is not None:
             gradient = self._update_directions(self.s, gradient - self.gradient, gradient)
-        self.gradient = gradient
+        self._set_gradient(gradient)
         self.tried = []
         self.line_rounds = 0
-        reach = norm(self._p)
+        reach = norm(self.p)
         self.alphas = lengths_around(1 / max(reach, 1.0), self.context.batch, ratio=2.0)
         return 0 < reach < math.inf
+
+    def _set_gradient(self, gradient: Floats) -> None:
+        self.gradient = gradient
+        self.p = -product(gradient, self.directions)
+        self.descent = dot(gradient, gradient)
 
     def _central_gradient(self, ahead: Floats, behind: Floats) -> Floats:
         """Eq. 8.7. The differences also show each direction's curvature, which is set to 1."""
@@ -157,7 +166,7 @@ class BFGS(RestartingSearcher):
 
     def _rescale(self, gradient: Floats, scales: Floats | float) -> Floats:
         """Scale the directions. Returns the gradient in the new basis."""
-        self.directions = self.directions * np.reshape(scales, (-1, 1))
+        self.directions = (self.directions.T * scales).T
         return gradient * scales
 
     def _update_directions(self, s: Floats, y: Floats, gradient: Floats) -> Floats:
@@ -180,14 +189,14 @@ class BFGS(RestartingSearcher):
         assert self.gradient is not None
         self.tried += map(list, zip(self.alphas.tolist(), new_costs.tolist()))
         self.line_rounds += 1
-        alphas, costs = np.array([[0.0, self.cost], *sorted(self.tried)]).T
-        best = int(costs.argmin())
-        gain = self.cost - costs.item(best)
-        descent = dot(self.gradient, self.gradient)
+        alphas, costs = zip([0.0, self.cost], *sorted(self.tried))
+        best = costs.index(min(costs))
+        gain = self.cost - costs[best]
         rounding = ROUNDING * abs(self.cost)
         batch = self.context.batch
 
-        alpha, further_gain = next_length(alphas, costs - self.cost, descent)
+        rises = [cost - self.cost for cost in costs]
+        alpha, further_gain = next_length(alphas, rises, self.descent)
         is_worth_more = max(rounding, MIN_FURTHER_GAIN * gain * batch) < further_gain
         if is_worth_more and self.line_rounds < MAX_LINE_ROUNDS:
             self.alphas = lengths_around(alpha, batch, ratio=1.2)
@@ -198,10 +207,10 @@ class BFGS(RestartingSearcher):
             self._set_differences(WIDENING if self._takes_central_differences else 1)
             self.s = None
             self.failures += 1
-            return self.failures <= MAX_FAILURES and descent > rounding
+            return self.failures <= MAX_FAILURES and self.descent > rounding
         self.s = -alphas[best] * self.gradient
-        self.x = self.x + alphas[best] * self._p
-        self.cost = costs.item(best)
+        self.x = self.x + alphas[best] * self.p
+        self.cost = costs[best]
         self.gains = [*self.gains[-3:], gain]
         self.failures = max(self.failures - 0.34, 0.0)
         self._set_differences(1)
@@ -221,7 +230,7 @@ def lengths_around(alpha: float, count: int, ratio: float) -> Floats:
     return np.array([alpha * ratio ** (i - 2 * count // 3) for i in range(count)])
 
 
-def next_length(alphas: Floats, rises: Floats, descent: float) -> tuple[float, float]:
+def next_length(alphas: Sequence[float], rises: list[float], descent: float) -> tuple[float, float]:
     """The step length to try next, by quadratic interpolation.
 
     Args:
@@ -232,11 +241,12 @@ def next_length(alphas: Floats, rises: Floats, descent: float) -> tuple[float, f
     Returns:
         The length, and what the parabola expects to gain there beyond the best so far.
     """
-    best = int(rises.argmin())
+    best = rises.index(min(rises))
     if 0 < best < len(alphas) - 1:  # the parabola through the best and its two neighbours
         if not math.isfinite(rises[best + 1]):
             return alphas[best], 0.0
-        left, right = alphas[best] - alphas[best - 1], alphas[best + 1] - alphas[best]
+        left = np.float64(alphas[best] - alphas[best - 1])  # NumPy's floats can divide by 0
+        right = np.float64(alphas[best + 1] - alphas[best])
         left_slope = (rises[best] - rises[best - 1]) / left
         right_slope = (rises[best + 1] - rises[best]) / right
         curvature = (right_slope - left_slope) / (left + right)
@@ -244,7 +254,7 @@ def next_length(alphas: Floats, rises: Floats, descent: float) -> tuple[float, f
         return alphas[best] - slope / (2 * curvature), slope * slope / (4 * curvature)
 
     # The parabola with the slope at 0, through one further point (Eq. 3.58)
-    alpha = alphas[max(best, 1)]
+    alpha = np.float64(alphas[max(best, 1)])
     rise = rises[max(best, 1)]
     curvature = (rise / alpha + descent) / alpha
     vertex = descent / (2 * curvature) if curvature > 0 else math.inf

@@ -88,6 +88,7 @@ class CMAES(RestartingSearcher):
         p_sigma: The evolution path of the step size.
         p_c: The evolution path of the covariance.
         z: The standard normal samples of the generation under way, a row each.
+        y: Those samples times ``factor``, which are distributed as N(0, C).
         medians: The median violation, or else cost, of recent generations.
     """
 
@@ -115,6 +116,8 @@ class CMAES(RestartingSearcher):
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         self._means = dict(state.get("means", {}))
+        if state["run"] is not None:
+            self.y = product(self.z, self.factor)
 
     def extend(self) -> None:
         """Start again, with a population for the new budget. Its random points repeat none."""
@@ -134,7 +137,7 @@ class CMAES(RestartingSearcher):
         self.sigma = INITIAL_SIGMA
         self.covariance = self.factor = np.eye(n)
         self.p_sigma = self.p_c = np.zeros(n)
-        self.z = np.empty((0, n))
+        self.z = self.y = np.empty((0, n))
         self.generation = 0
         self.medians: list[float] = []
 
@@ -143,7 +146,8 @@ class CMAES(RestartingSearcher):
         if self.context.noisy:  # curvature cancels within a pair, which leaves the slope
             pairs = self.popsize // 2
             self.z[pairs : 2 * pairs] = -self.z[:pairs]
-        return self.mean + self.sigma * product(self.z, self.factor)  # Eqs. 39 and 40
+        self.y = product(self.z, self.factor)  # Eq. 39
+        return self.mean + self.sigma * self.y  # Eq. 40
 
     def update(self, scores: Floats) -> float | None:
         ranking = ordering.ranking(scores)
@@ -156,7 +160,7 @@ class CMAES(RestartingSearcher):
         if factor is None:
             return 1.0
         self.factor = factor
-        return 1.0 if self._has_ended(scores[ranking]) else None
+        return 1.0 if self._has_ended(scores, ranking) else None
 
     def _popsize(self, n: int, evaluations: float) -> int:
         """As large as can converge within the evaluations, since that sees past local minima."""
@@ -173,7 +177,8 @@ class CMAES(RestartingSearcher):
 
     def _adapt(self, ranking: Ints) -> None:
         """Update the distribution from the ranking of the samples."""
-        z = self.z[ranking]
+        z = self.z.take(ranking, axis=0)
+        y = self.y.take(ranking, axis=0)
         n = len(self.mean)
         weights, mu, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu = strategy_parameters(n, self.popsize)
         if self.context.noisy:
@@ -181,7 +186,6 @@ class CMAES(RestartingSearcher):
         self.generation += 1
 
         # Selection and recombination
-        y = product(z, self.factor)
         z_w = product(weights[:mu], z[:mu])  # stands in for C^(-1/2) y_w
         y_w = product(z_w, self.factor)  # Eq. 41
         self.mean = self.mean + self.sigma * y_w  # Eq. 42
@@ -206,24 +210,24 @@ class CMAES(RestartingSearcher):
         decay = 1 - c_1 * (1 - delta_h) - np.add.reduce(rates)
         rates[mu:] *= n / np.add.reduce(z[mu:] ** 2, axis=1)  # Eq. 46
         rank_one = (c_1 * self.p_c)[:, None] * self.p_c
-        rank_mu = product(y.T * rates, y)
+        rank_mu = product(np.multiply(y.T, rates, order="C"), y)
         self.covariance = decay * self.covariance + rank_one + rank_mu  # Eq. 47
 
-    def _has_ended(self, ranked_scores: Floats) -> bool:
+    def _has_ended(self, scores: Floats, ranking: Ints) -> bool:
         """Whether the run has converged, diverged or stagnated, or cannot catch up."""
-        deviation = self.sigma * math.sqrt(self.covariance.diagonal().max())
+        deviation = self.sigma * math.sqrt(max(self.covariance.diagonal().tolist()))
         if not MIN_DEVIATION < deviation < MAX_DEVIATION:
             return True
 
         window = 5 + 10 * len(self.mean) // self.popsize
         patience = (NOISY_PATIENCE if self.context.noisy else PATIENCE) * window
-        violation, median_cost = ordering.violation_and_cost(ranked_scores, self.popsize // 2)
+        violation, median_cost = ordering.violation_and_cost(scores, ranking[self.popsize // 2])
         self.medians = [*self.medians[1 - patience :], violation or median_cost]
         recent = self.medians[-window:]
         if len(recent) < window:
             return False
 
-        _, own_best = ordering.violation_and_cost(ranked_scores, 0)
+        _, own_best = ordering.violation_and_cost(scores, ranking[0])
         lag = own_best - self.standing.best.feasible_cost
         if violation or self.context.noisy:  # no run can catch up with a lucky value
             lag = 0.0

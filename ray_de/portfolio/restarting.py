@@ -1,5 +1,6 @@
 """The base of CMA-ES and the local searches: a batch at a time, with restarts."""
 
+import functools
 import math
 from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 
 from ray_de.core import ordering
 from ray_de.core.arrays import Floats, Ints
+from ray_de.core.linalg import are_finite
 from ray_de.core.ordering import BestPoint, ScoredEvaluations
 from ray_de.core.searcher import Candidates, SearchContext, Searcher, checked_candidates
 from ray_de.portfolio.unit_cube import UnitCube
@@ -15,6 +17,8 @@ from ray_de.portfolio.unit_cube import UnitCube
 ROUNDING = 4e-16  # the relative error of a value
 OVERFLOW_TRUST = 0.25  # the factor on the trust in a run that proposes points that are not finite
 _RANDOM_POINT = "random point"
+
+_quietly = np.errstate(all="ignore")  # values can be anything; the methods check what comes out
 
 
 class StartInfo(NamedTuple):
@@ -142,15 +146,15 @@ class RestartingSearcher(Searcher):
         self._anchor: Floats | None = None  # the point that the run began at; None between runs
         self._scores: Floats | None = None  # of the batch under way; NaN until they are told
 
+    @_quietly
     def ask(self, count: int | None) -> Candidates:
         """The next batch. It is empty if the run has overflowed, and so ended."""
         if self._anchor is None:
             if not self.has_start:
                 return Candidates(self.context.box.sample(1, self.context.rng), _RANDOM_POINT)
             self._anchor = self._begin_run()
-        with np.errstate(all="ignore"):
-            x = self.cube.decode(self.propose(), self._anchor)
-        if not np.isfinite(x).all():
+        x = self.cube.decode(self.propose(), self._anchor)
+        if not are_finite(x):
             self._end_run(OVERFLOW_TRUST)
             return Candidates(x[:0])
         if self._is_cut_off:
@@ -158,9 +162,10 @@ class RestartingSearcher(Searcher):
             self._is_cut_off = False
             missing = np.flatnonzero(np.isnan(self._scores).any(axis=1))
             return Candidates(x[missing], tag=missing)
-        self._scores = np.full((len(x), 1), np.nan)
+        self._scores = _none_told(len(x))
         return Candidates(x)
 
+    @_quietly
     def tell(self, evaluations: ScoredEvaluations, rows: Ints, tag: Any) -> None:
         """The tag is None for a whole batch, and else the rows in it of what was asked."""
         if isinstance(tag, str):  # a random point
@@ -175,8 +180,7 @@ class RestartingSearcher(Searcher):
             if np.isnan(scores).any():
                 return
         self._scores = None
-        with np.errstate(all="ignore"):  # values can be anything; the methods check what comes out
-            trust_factor = self.update(scores)
+        trust_factor = self.update(scores)
         if trust_factor is not None:
             self._end_run(trust_factor)
 
@@ -218,8 +222,7 @@ class RestartingSearcher(Searcher):
     def _begin_run(self) -> Floats:
         start = self.standing.begin_run(self.restarts)
         encode = self.cube.encode
-        with np.errstate(all="ignore"):
-            self.begin(start._replace(best=encode(start.best), members=encode(start.members)))
+        self.begin(start._replace(best=encode(start.best), members=encode(start.members)))
         return start.best
 
     def _end_run(self, trust_factor: float) -> None:
@@ -227,6 +230,12 @@ class RestartingSearcher(Searcher):
         self.restarts += 1
         self.is_finished = trust_factor == 0
         self.standing.end_run(trust_factor)
+
+
+@functools.lru_cache(maxsize=64)
+def _none_told(count: int) -> Floats:
+    """The scores of a new batch. They are shared, so ``tell`` replaces them by wider ones."""
+    return np.full((count, 1), np.nan)
 
 
 def checked_ask(searcher: Searcher, count: int | None) -> Candidates:

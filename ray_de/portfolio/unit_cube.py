@@ -4,31 +4,36 @@ import numpy as np
 
 from ray_de.core.arrays import Floats, Ints
 from ray_de.core.box import Box
-from ray_de.core.kernels import kernel
+from ray_de.core.kernels import inline, kernel
 from ray_de.core.searcher import SearchContext
 
 MARGIN = 0.05  # the share of a range, at each end, in which the map bends
 
 
-@kernel
-def fold(u: Floats) -> Floats:
+@inline
+def fold(t: float) -> float:
     """Mirror the real line into [0, 1].
 
     The map is flat at the ends, so an optimum on a bound becomes a smooth one.
     """
-    folded = np.empty_like(u)
+    if MARGIN <= t <= 1 - MARGIN:
+        return t
     period = 2 + 4 * MARGIN
+    t = abs(t + MARGIN - period * np.rint((t + MARGIN) / period)) - MARGIN
+    if t < MARGIN:
+        return (t + MARGIN) ** 2 / (4 * MARGIN)
+    if t > 1 - MARGIN:
+        return 1 - (1 + MARGIN - t) ** 2 / (4 * MARGIN)
+    return t
+
+
+@kernel
+def _fold_into(low: Floats, high: Floats, u: Floats, x: Floats) -> None:
+    """Fill ``x`` with the points of a box that the rows of ``u`` are folded onto."""
     for i in range(u.shape[0]):
         for j in range(u.shape[1]):
-            t = u[i, j]
-            if not MARGIN <= t <= 1 - MARGIN:
-                t = abs(t + MARGIN - period * np.rint((t + MARGIN) / period)) - MARGIN
-                if t < MARGIN:
-                    t = (t + MARGIN) ** 2 / (4 * MARGIN)
-                elif t > 1 - MARGIN:
-                    t = 1 - (1 + MARGIN - t) ** 2 / (4 * MARGIN)
-            folded[i, j] = t
-    return folded
+            coordinate = low[j] + (high[j] - low[j]) * fold(u[i, j])
+            x[i, j] = high[j] if coordinate >= high[j] else coordinate
 
 
 def unfold(shares: Floats) -> Floats:
@@ -66,18 +71,22 @@ class UnitCube:
 
     def decode(self, u: Floats, anchor: Floats) -> Floats:
         """Rows of the cube, in the search's box. The other coordinates are the anchor's."""
-        return self._at_shares(fold(u) if self.confined else u, anchor)
+        if not self.confined:
+            return self._completed(self._at_shares(u), anchor)
+        covered = np.empty(u.shape)
+        _fold_into(self._low, self._high, u, covered)
+        return self._completed(covered, anchor)
 
     def _shares(self, x: Floats) -> Floats:
         return (x[..., self._columns] - self._low) / self._width
 
-    def _at_shares(self, shares: Floats, anchor: Floats) -> Floats:
-        covered = self._low + self._width * shares
-        if self.confined:
-            np.minimum(covered, self._high, out=covered)
+    def _at_shares(self, shares: Floats) -> Floats:
+        return self._low + self._width * shares
+
+    def _completed(self, covered: Floats, anchor: Floats) -> Floats:
         if self.dim == len(anchor):
             return covered
-        points = np.tile(anchor, (len(shares), 1))
+        points = anchor[None].repeat(len(covered), axis=0)
         points[:, self._columns] = covered
         return points
 
@@ -99,7 +108,11 @@ class ClippedCube(UnitCube):
         return self._shares(x)
 
     def decode(self, u: Floats, anchor: Floats | None = None) -> Floats:
-        return self._at_shares(u.clip(min=0) if self.confined else u, self.context.box.low)
+        if self.confined:
+            covered = np.minimum(self._at_shares(u.clip(min=0)), self._high)
+        else:
+            covered = self._at_shares(u)
+        return self._completed(covered, self.context.box.low)
 
     def as_evaluated(self, u: Floats) -> Floats:
         """Rows of the cube, moved into the box, onto any linear constraints and onto levels."""

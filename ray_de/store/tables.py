@@ -2,6 +2,7 @@
 
 import itertools
 from array import array
+from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -53,12 +54,20 @@ class NumberTable:
         return self._length
 
     def extend(self, rows: Sequence[Row]) -> None:
-        for names in dict.fromkeys(map(tuple, rows)):
-            for name in names:
-                if name not in self._columns:
-                    self._columns[name] = array("d", [np.nan]) * self._length
-        for name, column in self._columns.items():
-            column.extend([row.get(name, np.nan) for row in rows])
+        places_by_names: dict[tuple[str, ...], list[int]] = defaultdict(list)
+        for place, row in enumerate(rows):
+            places_by_names[tuple(row)].append(place)
+        for name in itertools.chain.from_iterable(places_by_names):
+            if name not in self._columns:
+                self._columns[name] = array("d", [np.nan]) * self._length
+        numbers = {name: number for number, name in enumerate(self._columns)}
+        block = np.full((len(rows), len(numbers)), np.nan)
+        for names, places in places_by_names.items():  # rows of one kind are converted together
+            cells = itertools.chain.from_iterable([rows[place].values() for place in places])
+            part = np.fromiter(cells, float).reshape(len(places), len(names))
+            block[np.ix_(places, [numbers[name] for name in names])] = part
+        for column, new in zip(self._columns.values(), block.T):
+            column.frombytes(new.tobytes())
         self._length += len(rows)
 
     def blank(self, name: str) -> None:

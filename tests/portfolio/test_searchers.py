@@ -56,7 +56,8 @@ def test_the_linear_algebra_is_numpys():
 
 
 def test_the_cube_bends_at_the_ends_and_mirrors_beyond_them():
-    assert_allclose(fold(floats([-0.05, 0, 0.3, 1, 1.05, 1.4])), [[0, 0.0125, 0.3, 0.9875, 1, 0.7]])
+    folded = [fold(t) for t in (-0.05, 0.0, 0.3, 1.0, 1.05, 1.4)]
+    assert_allclose(folded, [0, 0.0125, 0.3, 0.9875, 1, 0.7])
     cube = UnitCube(Box(floats(0, 5, -4), floats(9, 7, 4)), ints(1, 2), confined=True)
     x = floats([3, 5, 3.99], [3, 6.5, 4])
     assert_allclose(cube.decode(cube.encode(x), anchor=x[0]), x)
@@ -66,8 +67,8 @@ def test_the_cube_bends_at_the_ends_and_mirrors_beyond_them():
     ("lengths", "expected"), [([0, 1], (2, 1)), ([0, 5], (2, 4)), ([0, 1, 4], (2, 1))]
 )
 def test_the_next_step_is_a_parabolas_vertex(lengths, expected):
-    lengths = floats(*lengths)
-    assert next_length(lengths, (lengths - 2) ** 2 - 4, descent=4) == expected
+    rises = [(length - 2) ** 2 - 4 for length in lengths]
+    assert next_length(lengths, rises, descent=4) == expected
 
 
 def test_a_line_is_searched_by_a_parabola_or_where_that_is_easiest():
