@@ -125,9 +125,8 @@ class IslandHistory:
         return self.delta.cells > MAX_UNREPORTED_CELLS
 
     def note_searchers(self, ids: Ids, searchers: list[str]) -> None:
-        """Note who asked for some evaluations of the generation under way, if they are recorded."""
-        if self.records:
-            self._searchers.update(zip(map(int, ids), searchers))
+        """Note who asked for some evaluations of the generation under way, for their record."""
+        self._searchers.update(zip(map(int, ids), searchers))
 
     def add_generation(
         self, evaluations: Evaluations, best: BestPoint, members: Members, searchers_columns: Row
@@ -156,7 +155,8 @@ class IslandHistory:
             row["hopkins"] = hopkins(members.x, config.space.start_box, rng)
         if config.diagnostics.snapshots and self.generation % config.diagnostics.snapshots == 0:
             self._take_snapshot(members)
-        self._add_row(len(evaluations.x), row | searchers_columns)
+        row |= searchers_columns
+        self._add_row(len(evaluations.x), row)
 
     def add_plain_rows(self, sizes: list[int], rows: list[Row]) -> None:
         """End generations in which every evaluation gave a plain number."""

@@ -628,11 +628,14 @@ class Island:
             self._repeats.observe(evaluations)
         self._cache.add(evaluations.x, evaluations.scores)
         best = context.best.updated_by(evaluations)
-        if self._portfolio and rows is not None and (best is not context.best or history.records):
-            searchers = self._portfolio.searchers_of(rows, batch.tag)
-            history.note_searchers(evaluations.ids, searchers)
+        if self._portfolio and rows is not None:
+            if history.records:
+                searchers = self._portfolio.searchers_of(rows, batch.tag)
+                history.note_searchers(evaluations.ids, searchers)
             if best is not context.best:
-                best = best._replace(searcher=searchers[ordering.best_row(evaluations.scores)])
+                row = ordering.best_row(evaluations.scores)
+                [finder] = self._portfolio.searchers_of(rows[row : row + 1], batch.tag)
+                best = best._replace(searcher=finder)
         context.best = best
         context.archive.add(evaluations)
         self._tell_searcher(evaluations, rows, batch.tag)

@@ -99,6 +99,8 @@ class CMAES(RestartingSearcher):
         *("mean", "sigma", "popsize", "covariance", "factor"),
         *("p_sigma", "p_c", "z", "generation", "medians"),
     )
+    z: Floats
+    factor: Floats
 
     def start(self) -> None:
         super().start()

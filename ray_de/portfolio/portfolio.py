@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import astuple, dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ MAX_BUDGET_TO_FILL = 500  # per variable. With more, DE has a better use for spa
 # into its basin.
 SHARE_BEST_FROM = 0.8
 
+_SPENT = attrgetter("spent")
+
 
 @dataclass
 class Allocation:
@@ -49,12 +52,8 @@ class Allocation:
     least_cost: float = math.inf
     knows_best: bool = False
 
-    @property
-    def weight(self) -> float:
-        return self.share * self.trust * (FAVOUR if self.spent < self.favoured_until else 1)
-
     def clock_after(self, evaluations: int) -> float:
-        weight = self.weight
+        weight = self.share * self.trust * (FAVOUR if self.spent < self.favoured_until else 1)
         return self.clock + evaluations / weight if weight >= 1e-9 else math.inf
 
     def charge(self, evaluations: int) -> None:
@@ -81,7 +80,7 @@ class Portfolio(Searcher):
     def __init__(self, de: DifferentialEvolution, others: dict[str, Searcher]) -> None:
         self.de = de
         self._others = others
-        self._reporting = [s for s in others.values() if type(s).report is not Searcher.report]
+        self._reporting = [s for s in others.values() if _overrides(s, "report")]
         self.allocations: dict[str, Allocation] = {}
         self._has_new_members = True  # that ``best`` may not know of
 
@@ -189,10 +188,10 @@ class Portfolio(Searcher):
     def report(self) -> dict[str, float]:
         """The searchers' own columns, their shares so far, and which found the best point."""
         columns = self.de.report()
-        total = sum([allocation.spent for allocation in self.allocations.values()]) or 1
+        total = sum(map(_SPENT, self.allocations.values())) or 1
         finder = self.context.best.searcher
-        for name, share_column, found_column in self._columns:
-            columns[share_column] = self.allocations[name].spent / total
+        for name, allocation, share_column, found_column in self._columns:
+            columns[share_column] = allocation.spent / total
             columns[found_column] = 1.0 if name == finder else 0.0
         for searcher in self._reporting:
             columns |= searcher.report()
@@ -201,7 +200,8 @@ class Portfolio(Searcher):
     def searchers_of(self, rows: Ints, tag: Any) -> list[str]:
         """The name of the searcher that asked for each of some rows of a batch."""
         name, own_count, *_ = tag
-        return [name if row < own_count else _filler_in(tag) for row in rows.tolist()]
+        filler = _filler_in(tag)
+        return [name if row < own_count else filler for row in rows.tolist()]
 
     def state(self) -> dict[str, Any]:
         return {
@@ -245,8 +245,9 @@ class Portfolio(Searcher):
 
     def _update_active(self) -> None:
         self._active = {name: s for name, s in self._others.items() if self._is_active(name)}
+        self._observing = [(n, s) for n, s in self._active.items() if _overrides(s, "observe")]
         self._columns = [
-            (name, share(name), found_best(name))
+            (name, allocation, share(name), found_best(name))
             for name, allocation in self.allocations.items()
             if allocation.spent or self._takes_part(name)
         ]
@@ -315,7 +316,7 @@ class Portfolio(Searcher):
         else:
             self._update_best(name, evaluations.x, evaluations.scores)
             self._others[name].tell(evaluations, rows, tag)
-        for other, searcher in self._active.items():
+        for other, searcher in self._observing:
             if other != name and not searcher.is_finished:
                 searcher.observe(evaluations)
 
@@ -324,18 +325,22 @@ class Portfolio(Searcher):
         finder = self.allocations[name]
         row = ordering.best_row(scores)
         violation, cost = ordering.violation_and_cost(scores, row)
-        score = scores[row : row + 1]
-        if violation == 0:
-            finder.least_cost = min(finder.least_cost, cost)
-        else:
-            score = ordering.relax(score, 0)
-        if not ordering.precedes(score, 0, self.best.score, 0):
+        finder.least_cost = min(finder.least_cost, math.inf if violation else cost)
+        if not (violation, cost) < ordering.violation_and_cost(self.best.score, 0):
             return
         if self.best.x is not None and not self.context.noisy:  # there it may be luck
             finder.favoured_until = finder.spent + max(FAVOURED_FOR * self._dim, 3 * len(x))
-        self.best = BestPoint(x[row].copy(), score.copy())
+        score = scores[row : row + 1]
+        self.best = BestPoint(
+            x[row].copy(), ordering.relax(score, 0) if violation else score.copy()
+        )
         for allocation in self.allocations.values():
             allocation.knows_best = allocation is finder
+
+
+def _overrides(searcher: Searcher, hook: str) -> bool:
+    """Whether a hook does anything. The others need not be called in every generation."""
+    return getattr(type(searcher), hook) is not getattr(Searcher, hook)
 
 
 def _filler_in(tag: Any) -> str:

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import ray_de
 from ray_de.core.box import Box
-from ray_de.core.linalg import cholesky, product
+from ray_de.core.linalg import are_finite, cholesky, product
 from ray_de.core.ordering import BestPoint
 from ray_de.portfolio.bfgs import BFGS, next_length
 from ray_de.portfolio.cmaes import CMAES, strategy_parameters
@@ -53,6 +53,19 @@ def test_the_linear_algebra_is_numpys():
     assert_allclose(product(a[0], b), a[0] @ b)
     assert_allclose(cholesky(a @ a.T), np.linalg.cholesky(a @ a.T).T)
     assert cholesky(floats([1, 2], [2, 1])) is None
+
+
+@pytest.mark.parametrize("terms", [1, 4, 7, 30])
+def test_a_product_adds_its_terms_from_left_to_right(terms):
+    rng = np.random.default_rng(terms)
+    a, b = rng.normal(size=(5, terms)), rng.normal(size=(terms, 19))
+    expected = sum(np.outer(column, row) for column, row in zip(a.T, b))
+    assert product(a, b).tobytes() == expected.tobytes()
+
+
+@pytest.mark.parametrize("entry", [1e308, np.inf, -np.inf, np.nan])
+def test_one_entry_decides_whether_a_matrix_is_finite(entry):
+    assert are_finite(floats([1e308, 1e308], [0, entry])) == np.isfinite(entry)
 
 
 def test_the_cube_bends_at_the_ends_and_mirrors_beyond_them():
