@@ -8,7 +8,6 @@ import numba
 from ray_de.core.numba_internals import cache_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Result = TypeVar("Result")
 
 
 def kernel(function: Function) -> Function:
@@ -36,7 +35,7 @@ def compilable(subject: Function) -> Function:
     """Mark a function or a class as written in the Python that Numba compiles.
 
     It stays ordinary Python, and a kernel can also use it, through ``stand_ins``. There it makes
-    dicts with ``named`` and calls parts with ``apply``.
+    dicts with ``named`` and calls parts with ``operator.call``.
     """
     COMPILABLE[subject] = subject
     return subject
@@ -50,8 +49,3 @@ def in_kernels_for(general: Callable[..., Any]) -> Callable[[Function], Function
         return function
 
     return mark
-
-
-def apply(part: Callable[..., Result], *arguments: Any) -> Result:
-    """Call a part. What stands in for it in a kernel cannot be called directly."""
-    return part(*arguments)

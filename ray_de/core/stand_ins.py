@@ -107,8 +107,8 @@ def _register_method(name: str, example: Callable[..., Any]) -> None:
     overload_method(_InstanceType, name, jit_options=_OPTIONS, strict=False)(find)
 
 
-def _of_apply(part: Any, *_: Any) -> Any:
-    return _class_behind(part).__call__
+def _of_call(part: Any, *_: Any) -> Any:
+    return _class_behind(part).__call__ if isinstance(part, _InstanceType) else None
 
 
 def _of_getitem(columns: Any, name: Any) -> Any:
@@ -145,7 +145,7 @@ def _of_shared_columns(a: Any, b: Any) -> Any:
 
 # Given the types of a function's arguments, each returns what Numba is to compile for it.
 _IMPLEMENTATIONS: dict[Any, Callable[..., Any]] = {
-    kernels.apply: _of_apply,
+    operator.call: _of_call,
     operator.or_: _of_or,
     take_rows: _of_take_rows,
     shared_columns: _of_shared_columns,

@@ -8,6 +8,7 @@ no constraints, and every evaluation giving a number. It gives any other generat
 import ctypes
 import functools
 from dataclasses import dataclass
+from operator import call
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ray_de.core import ordering, stand_ins
 from ray_de.core.arrays import Columns, Floats, Ints, named, take_rows
 from ray_de.core.box import Box
 from ray_de.core.diagnostics import diversity
-from ray_de.core.kernels import apply, compilable, kernel
+from ray_de.core.kernels import compilable, kernel
 from ray_de.core.numba_internals import call_address
 from ray_de.core.ordering import BestPoint
 from ray_de.core.stand_ins import stand_in
@@ -204,7 +205,7 @@ def _evolve(
                     old[2],
                     ids,
                 )
-            outcome, beaten = apply(recipe.selection, bare, trials, new_scores[rows])
+            outcome, beaten = call(recipe.selection, bare, trials, new_scores[rows])
             archive = recipe.archived(archive, beaten, size, rng)
             _write_contests(outcome, contests, start)
         pass_on_traits(traits, contests.parameters, targets, contests.won)

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import call
 from typing import Any
 
 from ray_de.core import checks, limits
 from ray_de.core.arrays import Columns, Floats, Ints, named
 from ray_de.core.box import DESIGNS, Box
-from ray_de.core.kernels import apply, compilable
+from ray_de.core.kernels import compilable
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller
 from ray_de.de.adaptation.fixed import Fixed
@@ -142,11 +143,11 @@ class Recipe:
         self, population: Population, targets: Ints, parameters: Columns, bounds: Box, rng: Stream
     ) -> Trials:
         """A trial for each target, with the parameters that the controllers have proposed."""
-        parents = apply(self.parents, population, targets, self.parent_count, rng)
-        x = apply(self.mutation, population, targets, parents, parameters, rng)
-        share_from_mutant = apply(self.crossover, x, population, targets, parameters, rng)
+        parents = call(self.parents, population, targets, self.parent_count, rng)
+        x = call(self.mutation, population, targets, parents, parameters, rng)
+        share_from_mutant = call(self.crossover, x, population, targets, parameters, rng)
         anchors = parents[0] if self.repairs_towards_base else targets
-        apply(self.repair, x, population.x, anchors, bounds, rng)
+        call(self.repair, x, population.x, anchors, bounds, rng)
         cr = share_from_mutant if self.repair_cr else parameters["CR"]
         return Trials(x, targets, parameters | named(CR=cr))
 
@@ -161,7 +162,7 @@ class Recipe:
         planned = max(self.shrink.size(initial, dim, progress), self.smallest_population)
         return planned if self.grows else min(planned, initial)
 
-    @property
+    @cached_property
     def shrinks(self) -> bool:
         return not isinstance(self.shrink, Constant)
 

@@ -32,7 +32,7 @@ def add_an_option(monkeypatch, **in_every_variant):
         def build(**arguments):
             parts = variant(**arguments)
             recipe, portfolio = parts if isinstance(parts, tuple) else (parts, PortfolioOptions())
-            fields = {f.name: getattr(recipe, f.name) for f in dataclasses.fields(recipe)}
+            fields = {f.name: getattr(recipe, f.name) for f in dataclasses.fields(recipe) if f.init}
             return LaterRecipe(**fields, **in_every_variant), portfolio
 
         build.__wrapped__ = variant  # for its signature

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from operator import call
 from typing import Any, Literal
 
 import numpy as np
 
 from ray_de.core.arrays import Columns, Floats, Ints
-from ray_de.core.kernels import apply, compilable, kernel
+from ray_de.core.kernels import compilable, kernel
 from ray_de.core.stream import Stream
 from ray_de.de.adaptation.base import Controller
 from ray_de.de.operators.leaders import Best, Leader, NarrowingPBest, PBest, TopT
@@ -151,7 +152,7 @@ class _ByLeader:
     def __call__(
         self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
     ) -> Ints:
-        return apply(self.leader, population, targets, parameters, rng)
+        return call(self.leader, population, targets, parameters, rng)
 
 
 def _picker(role: Role) -> _TargetOrParent | _ByLeader:
@@ -196,8 +197,8 @@ class Differential(Mutation):
     def __call__(
         self, population: Population, targets: Ints, parents: Ints, parameters: Columns, rng: Stream
     ) -> Floats:
-        base = apply(self.pick_base, population, targets, parents, parameters, rng)
-        toward = apply(self.pick_toward, population, targets, parents, parameters, rng)
+        base = call(self.pick_base, population, targets, parents, parameters, rng)
+        toward = call(self.pick_toward, population, targets, parents, parameters, rng)
         toward = toward if self.is_pulled else base
         pairs = parents[-2 * self.differences :]
         pull = self._pull(population, parameters, rng)
