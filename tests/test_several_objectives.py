@@ -296,6 +296,15 @@ def test_values_of_the_wrong_kind_stop_the_run_with_their_cause(returned, messag
         run(lambda x: returned)
 
 
+def test_a_batchs_constraints_give_the_run_of_single_points():
+    def constrained(x):
+        return Outcome(two_spheres(x), np.asfortranarray(x[..., :1] * np.arange(1, 12) / 7 - 0.3))
+
+    assert_same_front(
+        run(constrained, algorithm="gde3", vectorized=True), run(constrained, algorithm="gde3")
+    )
+
+
 def test_a_transposed_batch_and_unnamed_objectives_are_explained():
     with pytest.raises(Exception, match=r"not an array of shape \(100, 2\)"):
         run(lambda x: two_spheres(x).T, vectorized=True, algorithm="gde3")

@@ -193,8 +193,7 @@ class Contests(NamedTuple):
         parameters: Each trial's parameters, such as "F" and "CR".
         won: Whether each trial counts as a success.
         gain: By how much it was better. It is finite, and 0 for a loss, a tie, or a target
-            without a finite value. With several objectives, it is how far the trial is from being
-            dominated by a member, in ranges of the members' front.
+            without a finite value. With several objectives, most selections leave it at 0.
         target_cost: The cost that its target had, or NaN with several objectives.
     """
 

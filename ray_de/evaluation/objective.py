@@ -32,6 +32,7 @@ from ray_de.evaluation.values import (
     PLAIN_FLOATS,
     Value,
     no_value,
+    only_constraints,
     read_outcome,
     split_outcome,
     values_of_points,
@@ -135,12 +136,7 @@ class Objective:
         """A built-in problem's own constraints, by id."""
         if not (isinstance(self.fun, SeededFunction) and self.fun.is_constrained):
             return {}
-        signed = self.fun.constraints(self.space.array(points.x))
-        violations = np.maximum(signed, 0).sum(axis=1)
-        return {
-            int(id_): EvaluationInfo(violation=violation, constraints=row)
-            for id_, violation, row in zip(points.ids, violations.tolist(), signed.tolist())
-        }
+        return _info_of_constraints(points.ids, self.fun.constraints(self.space.array(points.x)))
 
     def _one_by_one(
         self,
@@ -261,6 +257,10 @@ class Objective:
             if not (self.constraints or isinstance(returned, Outcome)):
                 values = values_of_points(returned, count, self.objectives)
                 return Evaluations(points.ids, points.x, values, elapsed / count, {})
+            if not self.constraints and (signed := only_constraints(returned, count)) is not None:
+                values = values_of_points(returned.value, count, self.objectives)
+                info = _info_of_constraints(points.ids, signed)
+                return Evaluations(points.ids, points.x, values, elapsed / count, info)
             outcomes = split_outcome(returned, count, self.objectives)
         except TypeError as error:
             return Evaluations.all_failed(points, Failure.wrong_kind(str(error)), elapsed)
@@ -290,6 +290,14 @@ class Objective:
     ) -> tuple[Value, EvaluationInfo | None]:
         constraints = constraint_values(self.constraints, self.space, x, screening)
         return read_outcome(returned, constraints, self.objectives)
+
+
+def _info_of_constraints(ids: Ids, signed: Floats) -> dict[int, EvaluationInfo]:
+    violations = np.maximum(signed, 0, order="C").sum(axis=1)  # each row as it would sum alone
+    return {
+        int(id_): EvaluationInfo(None, violation, None, 1, row)
+        for id_, violation, row in zip(ids, violations.tolist(), signed.tolist())
+    }
 
 
 def usage_of_children() -> object:

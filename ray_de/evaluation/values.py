@@ -192,6 +192,16 @@ def _with_origin(
     return value, (info or NO_INFO)._replace(source=source, line=line)
 
 
+def only_constraints(outcome: Outcome, count: int) -> Floats | None:
+    """A batch's constraints, if they are a finite matrix and all that it has besides values."""
+    signed = outcome.constraints
+    is_matrix = type(signed) is np.ndarray and signed.dtype is _FLOAT and signed.ndim == 2
+    is_alone = outcome.residuals is None and isinstance(outcome.extras, dict) and not outcome.extras
+    if is_matrix and is_alone and signed.size and len(signed) == count:
+        return signed if np.isfinite(signed).all() else None
+    return None
+
+
 def split_outcome(returned: Any, count: int, objectives: Objectives | None = None) -> list[Outcome]:
     """An outcome for each point of a vectorized call."""
     whole = returned if isinstance(returned, Outcome) else Outcome(returned)

@@ -114,7 +114,7 @@ def auto_for_several(n_objectives: int) -> tuple[Recipe, PortfolioOptions]:
         mutation=FrontStrategies(),
         control=StrategyControl(),
         repair=ClipOrBounceBack(),
-        selection=Pareto(prune=pruning.by_shifted_distance),
+        selection=Pareto(prune=pruning.by_shifted_distance, measures_gain=True),
         shrink=Growing(),
     )
     return recipe, PortfolioOptions(scouts="trust-region+surrogate+neighbours+covariance")

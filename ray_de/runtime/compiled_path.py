@@ -28,13 +28,16 @@ class CompiledPath:
     def __init__(self, objective: Objective | None, first_evaluations: int) -> None:
         self._objective = objective
         self._until_start = first_evaluations
-        self._is_cheap = False
+        self._is_cheap = self._was_quick = False
         self._is_worth_it: dict[int, bool] = {}  # by island
 
     def note(self, count: int, seconds: float) -> None:
         """Hear how long some evaluations took on the ordinary path."""
         self._until_start -= count
-        self._is_cheap = self._until_start <= 0 and seconds < MAX_SECONDS * count + TELL_SECONDS
+        is_quick = seconds < MAX_SECONDS * count + TELL_SECONDS
+        # The one before counts too, since a generation's end is timed with its last trial.
+        self._is_cheap = self._until_start <= 0 and (is_quick or self._was_quick)
+        self._was_quick = is_quick
 
     def run(self, island: Island, until: float, deadline: float) -> bool:
         """Run generations up to ``until``, or until the deadline. Returns whether it did."""

@@ -18,6 +18,7 @@ from ray_de.islands.history import GenerationRecord, Row
 # the front. That keeps the time per evaluation level, however large the front grows.
 RENEWAL_SHARE = 0.1
 MANY_OBJECTIVES_RENEWAL_SHARE = 0.3
+RUN_SHARE, MAX_RUN_PART = 0.05, 20_000  # they must also be this share of the run, or so many
 POINTS_FOR_REFERENCE = 10
 OUTLIER_DISTANCE = 100  # in interquartile ranges above the third quartile
 MAX_USABLE_COST = 1e100
@@ -79,7 +80,7 @@ class RunFront:
     def receive(self, records: Iterable[GenerationRecord]) -> None:
         self._waiting |= {(each.generation, each.island): each.evaluations for each in records}
 
-    def figures_after(self, generation: int, island: int, is_last: bool) -> Row:
+    def figures_after(self, generation: int, island: int, nfev: int, is_last: bool) -> Row:
         """The front's columns for the next row of the history."""
         self._count(evaluations := self._waiting.pop((generation, island)))
         self._until_renewal -= len(evaluations)
@@ -89,7 +90,7 @@ class RunFront:
             self._first_costs = self._first_costs[:0]
             self._until_renewal = 0
         if self._until_renewal <= 0 or is_last:
-            self._renew_figures()
+            self._renew_figures(nfev)
         return self._figures
 
     def current(self, others: Sequence[Evaluations] = ()) -> ScoredEvaluations:
@@ -140,12 +141,12 @@ class RunFront:
             return evaluations
         return ordering.score(evaluations, self._signs)
 
-    def _renew_figures(self) -> None:
+    def _renew_figures(self, nfev: int) -> None:
         front = self._counted_front()
         costs = front.costs[front.violations == 0]
         is_many = len(self._objectives) > 3
         share = MANY_OBJECTIVES_RENEWAL_SHARE if is_many else RENEWAL_SHARE
-        self._until_renewal = share * len(front)
+        self._until_renewal = max(share * len(front), min(RUN_SHARE * nfev, MAX_RUN_PART))
         volume = math.nan if self.reference is None else pareto.hypervolume(costs, self.reference)
         self._figures = {"hypervolume": volume, "front_size": len(costs)}
         for name, sign, column in zip(self._objectives.names, self._signs.tolist(), costs.T):

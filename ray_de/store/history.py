@@ -214,7 +214,7 @@ class RunHistory:
             if self._front:
                 is_last = row is rows[-1] and horizon == math.inf
                 row |= self._front.figures_after(
-                    int(row["generation"]), int(row["island"]), is_last
+                    int(row["generation"]), int(row["island"]), self._numbered_nfev, is_last
                 )
         self.history.extend(rows)
 

@@ -190,6 +190,15 @@ def test_ctrl_c_keeps_every_evaluation(monkeypatch, how):
     assert (caught.value.result.nfev, caught.value.result.fun) == (len(values), min(values))
 
 
+def test_an_objective_is_cheap_by_either_of_its_last_two_batches():
+    path = compiled_path.CompiledPath(None, first_evaluations=100)
+    verdicts = []
+    for count, seconds in [(99, 0.001), (1, 0.0001), (1, 0.01), (1, 0.01), (100, 0.01)]:
+        path.note(count, seconds)
+        verdicts.append(path._is_cheap)
+    assert verdicts == [False, True, True, False, True]
+
+
 def test_a_users_tuple_keeps_a_field_that_is_named_like_a_parts_method():
     stand_ins.register()
     beam = namedtuple("Beam", "size report")(2.0, 3.0)

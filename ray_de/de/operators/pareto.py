@@ -77,16 +77,18 @@ class Pareto(SeveralObjectives):
 
     A trial replaces its target if it is as good in every objective, and is dropped if the target
     dominates it. Otherwise both stay, and the population is then cut back to its planned size. For
-    the controllers, a trial wins if it is still there, and its gain is its margin.
+    the controllers, a trial wins if it is still there.
 
     Attributes:
         prune: What cuts the last rank.
         compares_each_constraint: Whether an infeasible trial beats an infeasible target only if it
             breaks no constraint by more. Otherwise the lesser sum wins.
+        measures_gain: Whether a winner's gain is its margin. Otherwise all winners weigh the same.
     """
 
     prune: pruning.Pruning = field(default=pruning.by_crowding, repr=False)
     compares_each_constraint: bool = field(default=False, repr=False)
+    measures_gain: bool = field(default=False, repr=False)
 
     def __call__(
         self, population: Population, trials: Trials, scores: Floats
@@ -99,7 +101,7 @@ class Pareto(SeveralObjectives):
         stay[stay] = pruning.survivors(pool[stay], max(population.planned_size, size), self.prune)
 
         won = stay[size:]
-        gains = margins(scores, population.scores) * won
+        gains = margins(scores, population.scores) * won if self.measures_gain else 0.0 * won
         traits = {
             name: np.concatenate([trait, trials.parameters.get(name, trait[trials.targets])])
             for name, trait in population.traits.items()

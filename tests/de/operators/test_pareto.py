@@ -26,7 +26,9 @@ def on_a_line(*positions):
 def test_a_trial_replaces_its_target_loses_to_it_or_joins_it():
     population = members([[0, 9], [3, 6], [6, 3], [9, 0]], room=4, F=[0.5] * 4, t=[1, 2, 3, 4])
     costs = [[0, 8], [3, 6], [7, 3], [8, 1]]  # better, equal, dominated, neither
-    contests, beaten = select(population, costs, range(4), F=[0.1, 0.2, 0.3, 0.4])
+    contests, beaten = select(
+        population, costs, range(4), None, Pareto(measures_gain=True), F=[0.1, 0.2, 0.3, 0.4]
+    )
     assert_array_equal(population.x[:, 0], [10, 11, 2, 3, 13])
     assert_array_equal(population.costs, [[0, 8], [3, 6], [6, 3], [9, 0], [8, 1]])
     assert_array_equal(population.traits["F"], [0.1, 0.2, 0.5, 0.5, 0.4])
