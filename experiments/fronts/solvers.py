@@ -1,6 +1,5 @@
 """Ours and pymoo's, each with its defaults. A solver gives the record of all its evaluations."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -15,17 +14,13 @@ PEERS = ("pymoo's NSGA-II", "pymoo's GDE3")
 class Recorder:
     """A problem that keeps the costs of its evaluations, with NaN for the infeasible ones."""
 
-    seconds = 0.0  # of CPU, in all recorders' evaluations
-
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
         self._batches: list[Floats] = []
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats]:
-        start = time.process_time()
         costs, constraints = self._instance.evaluate(x)
         self._batches.append(np.where((constraints <= 0).all(axis=1)[:, None], costs, np.nan))
-        Recorder.seconds += time.process_time() - start
         return costs, constraints
 
     @property

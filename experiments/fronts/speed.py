@@ -1,12 +1,11 @@
 """The CPU time per evaluation of ``gde3``: beside pymoo's, and as the run and its front grow."""
 
-import time
 from functools import partial
 
 import ray_de
 from experiments.benchmarks.timing import Workload, compare, print_header
 from experiments.fronts.cases import SUITES
-from experiments.fronts.solvers import PEERS, Recorder, ours, pymoos
+from experiments.fronts.solvers import PEERS, ours, pymoos
 
 BUDGET = 20_000
 
@@ -14,10 +13,6 @@ BUDGET = 20_000
 def of_pymoos_problem(solver: str, suite: str, name: str) -> int:
     solve = partial(pymoos, solver) if solver in PEERS else partial(ours, solver)
     return len(solve(SUITES[suite][name](1), BUDGET, 1))
-
-
-def own_time() -> float:
-    return time.process_time() - Recorder.seconds
 
 
 def long_run(problem: ray_de.Problem, budget: int) -> Workload:
@@ -29,7 +24,6 @@ if __name__ == "__main__":
     for case in (("zdt", "zdt1"), ("dtlz", "dtlz2, 3 objectives"), ("constrained", "osy")):
         workloads = [partial(of_pymoos_problem, solver, *case) for solver in ("gde3", PEERS[1])]
         compare(case[1], *workloads, rounds=5)
-        compare(f"{case[1]}, without the objective", *workloads, rounds=5, clock=own_time)
 
     print("\n| | 100,000 evaluations, µs | a million, µs | ratio |\n|---|---|---|---|")
     for problem in (
