@@ -9,7 +9,7 @@ from ray_de.islands.island import Island
 MAX_SECONDS = 2e-4  # of an evaluation; beside a slower one, the search's own time hardly counts
 TELL_SECONDS = 1e-3  # far more than the island takes to hear of a batch, which is timed with it
 # Compiling a recipe takes seconds, once. It is done when a process has been asked for so many of
-# its generations, with an immediate one counting as many.
+# its generations. With immediate updating, a few trials cost as much Python as one of those.
 MIN_GENERATIONS = 500
 TRIALS_PER_GENERATION = 4
 MAX_RECIPES = 1000

@@ -74,6 +74,7 @@ def test_a_subclass_of_a_compilable_part_stays_in_python():
         *((name, {}) for name in sorted(COMPILED)),
         ("de", {"mutation": "best/2", "crossover": "exp", "repair": "bounce-back"}),
         ("de", {"mutation": "current-to-best/1", "repair": "reflect", "accept_ties": False}),
+        ("de", {"mutation": "rand-to-best/1", "control": "generation-dither"}),
     ],
 )
 def test_each_recipe_on_a_noisy_built_in_problem(both_ways, name, options, updating):
