@@ -438,6 +438,7 @@ ray_de.minimize(dying, BEAM, objectives=["mass", "stiffness"], maximize=["stiffn
 
 @pytest.mark.filterwarnings("ignore:This run was stored with other code")
 @pytest.mark.parametrize("pause", [0, 1000])
+@pytest.mark.slow
 def test_a_killed_run_has_its_whole_front_and_pays_for_nothing_again(pause, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=":")
     program = "import ray_de.runtime.coordinator" + KILLED.format(pause=pause)

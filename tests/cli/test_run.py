@@ -96,6 +96,7 @@ def test_options_without_a_name_reach_every_islands_algorithm():
     assert ray_de.load("out").history["nfev"].to_pylist() == [7, 14, 21, 28]
 
 
+@pytest.mark.slow
 def test_a_run_shows_progress_on_a_terminal_and_then_opens_in_the_ui(project):
     screen, terminal = pty.openpty()
     command = cli("run", project, "--islands", 2, "--workers", 2, "--budget", 60)

@@ -78,6 +78,7 @@ def test_a_head_requires_its_token_and_leaves_nothing_behind():
 
 
 @needs_namespaces
+@pytest.mark.slow
 def test_a_local_cluster_runs_a_command_and_contacts_only_its_own_nodes():
     source = """
         import os, ray, sys

@@ -103,6 +103,7 @@ def test_python_native_and_external_hangs_are_killed_with_their_descendants(tmp_
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_no_simulator_or_folder_outlives_the_driver(number, tmp_path):
     program = (CLEANS_UP + HANGS).format(cleaned=tmp_path / "cleaned", pids=tmp_path / "pids")
     Path("sim.sh").write_text(f"pwd > {tmp_path}/folder; {program}")
